@@ -1,0 +1,31 @@
+"""The errors that coneopf raises. An infeasible problem is a status, not an error."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class ConeOPFError(Exception):
+    """Base of every error that coneopf raises on purpose."""
+
+
+class InputError(ConeOPFError, ValueError):
+    """A file, table or argument is wrong. The message names the place and the cause."""
+
+
+class UnknownNameError(InputError, AttributeError, KeyError):
+    """No such table, column or result. It also serves `hasattr` and mapping look-ups."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+class UnavailableError(ConeOPFError):
+    """An optional package or a solver licence is missing."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> UnknownNameError:
+    """Build the error for a misspelt name, with the nearest known one or else all of them."""
+    names = list(known)
+    close = get_close_matches(str(name), names, n=1)
+    hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(names)}"
+    return UnknownNameError(f"unknown {kind} {name!r}; {hint}")
