@@ -1,0 +1,38 @@
+"""Conic programs, and the solvers that take them. Nothing here knows of power systems."""
+
+from coneopf_backends.arrays import Bools, Floats, Ints
+from coneopf_backends.backend import Answer, Attempt, Backend, Settings
+from coneopf_backends.errors import (
+    BackendError,
+    ProgramError,
+    SettingsError,
+    SolverUnavailableError,
+)
+from coneopf_backends.jit import kernel
+from coneopf_backends.program import Cones, ConicProgram
+from coneopf_backends.registry import backend_class, backend_names, register_backend, solve
+from coneopf_backends.result import ConicResult, Residuals, Status
+
+__all__ = [
+    "Answer",
+    "Attempt",
+    "Backend",
+    "BackendError",
+    "Bools",
+    "Cones",
+    "ConicProgram",
+    "ConicResult",
+    "Floats",
+    "Ints",
+    "ProgramError",
+    "Residuals",
+    "Settings",
+    "SettingsError",
+    "SolverUnavailableError",
+    "Status",
+    "backend_class",
+    "backend_names",
+    "kernel",
+    "register_backend",
+    "solve",
+]

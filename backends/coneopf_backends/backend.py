@@ -1,0 +1,199 @@
+"""What all back ends share: settings, updates, and the check that decides the status."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from time import perf_counter
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from coneopf_backends.arrays import Floats
+from coneopf_backends.certificates import (
+    CERTIFICATE_TOL,
+    infeasibility_error,
+    unboundedness_error,
+)
+from coneopf_backends.errors import SettingsError
+from coneopf_backends.program import ConicProgram
+from coneopf_backends.residuals import ACCEPTED_TOL_MULTIPLE, measure
+from coneopf_backends.result import ConicResult, Residuals, Status
+
+# Factors on the native tolerance for the further attempts after a claim fails the check.
+_TIGHTENINGS = (1e-2, 1e-4)
+_NO_RESIDUALS = Residuals(math.nan, math.nan, math.nan)
+_CLAIMS = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`None` means the back end's default. `options` are the solver's own, and take precedence."""
+
+    tol: float | None = None
+    max_iter: int | None = None
+    time_limit: float | None = None
+    verbose: bool = False
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.tol is not None and not (_is_positive(self.tol, Real) and self.tol < 1):
+            raise SettingsError(f"tol must be a number between 0 and 1, not {self.tol!r}")
+        if self.max_iter is not None and not (
+            _is_positive(self.max_iter, Integral) and self.max_iter < 2**31
+        ):
+            raise SettingsError(
+                f"max_iter must be a positive 32-bit integer, not {self.max_iter!r}"
+            )
+        if self.time_limit is not None and not _is_positive(self.time_limit, Real):
+            raise SettingsError(f"time_limit must be positive seconds, not {self.time_limit!r}")
+        if not isinstance(self.options, Mapping) or not all(
+            isinstance(name, str) for name in self.options
+        ):
+            raise SettingsError(f"options must map names to values, not {self.options!r}")
+
+
+def _is_positive(value: Any, kind: type) -> bool:
+    return bool(isinstance(value, kind) and value is not True and value > 0)
+
+
+class Attempt(NamedTuple):
+    """The tolerance and limits of one native solve. `None` leaves the solver's default."""
+
+    tol: float
+    max_iter: int | None
+    time_limit: float | None
+
+
+class Answer(NamedTuple):
+    """A solver's unchecked claim: `z` is the ray if `infeasible`, `x` if `unbounded`."""
+
+    status: Status
+    x: Floats
+    z: Floats
+    iterations: int
+    message: str
+
+
+class _Verdict(NamedTuple):
+    status: Status
+    answer: Answer
+    residuals: Residuals
+    objective: float
+    message: str
+
+
+class Backend(ABC):
+    """One solver holding one program. An adapter supplies `_set_up`, `_update` and `_run`."""
+
+    name: ClassVar[str]
+    default_tol: ClassVar[float] = 1e-8
+
+    def __init__(self, program: ConicProgram, settings: Settings | None = None) -> None:
+        start = perf_counter()
+        program.validate()
+        self.program = program
+        self.settings = settings = settings or Settings()
+        self.tol = float(settings.tol or self.default_tol)
+        self._first_attempt = Attempt(self.tol, settings.max_iter, settings.time_limit)
+        self._set_up(self._first_attempt)
+        self._setup_time = perf_counter() - start
+
+    @abstractmethod
+    def _set_up(self, attempt: Attempt) -> None:
+        """Hand `self.program` to the solver, raising `SettingsError` on a bad native option."""
+
+    @abstractmethod
+    def _update(self, changes: dict[str, Floats]) -> None:
+        """Pass on the changed entries of `self.program.values()`."""
+
+    @abstractmethod
+    def _run(self, attempt: Attempt) -> Answer:
+        """Solve once."""
+
+    def update(self, program: ConicProgram) -> None:
+        """Switch to a program with the same cones and sparsity pattern, and new values."""
+        start = perf_counter()
+        changes = program.changes_since(self.program)
+        self.program = program
+        if changes:
+            self._update(changes)
+        self._setup_time += perf_counter() - start
+
+    def solve(self) -> ConicResult:
+        """Solve, check the answer, and tighten the solver's tolerance if the check refutes it."""
+        start = perf_counter()
+        answer = self._run(self._first_attempt)
+        verdict = self._judge(answer)
+        iterations, note = answer.iterations, ""
+        for factor in _TIGHTENINGS:
+            if answer.status not in _CLAIMS or verdict.status in _CLAIMS:
+                break
+            attempt = self._next_attempt(factor, iterations, perf_counter() - start)
+            if attempt is None:
+                break
+            answer = self._run(attempt)
+            iterations += answer.iterations
+            verdict = min(verdict, self._judge(answer), key=_badness)
+            note = f"; solved again at tolerance {attempt.tol:.0e} after a failed check"
+
+        x, z = verdict.answer.x, verdict.answer.z
+        if verdict.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.FAILED):
+            x, z = np.full(self.program.c.size, np.nan), np.full(self.program.b.size, np.nan)
+        setup_time, self._setup_time = self._setup_time, 0.0
+        return ConicResult(
+            status=verdict.status,
+            x=x,
+            z=z,
+            objective=verdict.objective,
+            residuals=verdict.residuals,
+            iterations=iterations,
+            solver=self.name,
+            setup_time=setup_time,
+            solve_time=perf_counter() - start,
+            message=verdict.message + note,
+        )
+
+    def _next_attempt(self, factor: float, iterations: int, seconds: float) -> Attempt | None:
+        """A tighter attempt within what is left of the user's limits, if anything is."""
+        tol, max_iter, time_limit = self._first_attempt
+        max_iter = None if max_iter is None else max_iter - iterations
+        time_limit = None if time_limit is None else time_limit - seconds
+        if any(left is not None and left <= 0 for left in (max_iter, time_limit)):
+            return None
+        return Attempt(tol * factor, max_iter, time_limit)
+
+    def _judge(self, answer: Answer) -> _Verdict:
+        if answer.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            return self._judge_certificate(answer)
+        residuals, objective = measure(self.program, answer.x, answer.z)
+        accepted = ACCEPTED_TOL_MULTIPLE * self.tol
+        if residuals.within(accepted):
+            return _Verdict(Status.OPTIMAL, answer, residuals, objective, answer.message)
+        if answer.status is Status.FAILED:
+            return _Verdict(Status.FAILED, answer, _NO_RESIDUALS, math.nan, answer.message)
+        if answer.status is Status.LIMIT:
+            return _Verdict(Status.LIMIT, answer, residuals, math.nan, answer.message)
+        if math.isnan(objective):
+            message = f"{answer.message}, but the answer is not finite"
+            return _Verdict(Status.FAILED, answer, _NO_RESIDUALS, math.nan, message)
+        message = f"{answer.message}, but a residual of {max(residuals):.1e} exceeds {accepted:.1e}"
+        return _Verdict(Status.INACCURATE, answer, residuals, objective, message)
+
+    def _judge_certificate(self, answer: Answer) -> _Verdict:
+        if answer.status is Status.INFEASIBLE:
+            error = infeasibility_error(self.program, answer.z)
+        else:
+            error = unboundedness_error(self.program, answer.x)
+        if error <= CERTIFICATE_TOL:
+            return _Verdict(answer.status, answer, _NO_RESIDUALS, math.nan, answer.message)
+        message = f"{answer.message}, but the certificate is off by {error:.1e}"
+        return _Verdict(Status.FAILED, answer, _NO_RESIDUALS, math.nan, message)
+
+
+def _badness(verdict: _Verdict) -> tuple[int, float]:
+    """Orders attempts, since a tighter one can end worse than the one before it."""
+    if verdict.status is Status.INACCURATE:
+        return 1, max(verdict.residuals)
+    return {Status.LIMIT: 2, Status.FAILED: 3}.get(verdict.status, 0), 0.0

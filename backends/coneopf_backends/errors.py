@@ -1,0 +1,17 @@
+"""Errors in how a back end is called. An infeasible program is a status, not an error."""
+
+
+class BackendError(Exception):
+    """Base class of every error that this package raises."""
+
+
+class ProgramError(BackendError):
+    """The program's data is malformed, or an update changes its structure."""
+
+
+class SettingsError(BackendError):
+    """An unknown solver, a bad tolerance or limit, or a bad native option."""
+
+
+class SolverUnavailableError(BackendError):
+    """The solver's package or licence is missing."""

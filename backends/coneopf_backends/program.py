@@ -1,0 +1,124 @@
+"""The one form of problem that every back end takes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from coneopf_backends.arrays import Floats, Ints
+from coneopf_backends.errors import ProgramError
+
+
+@dataclass(frozen=True)
+class Cones:
+    """Rows in order: equalities, inequalities, then second-order cones `s[0] >= norm(s[1:])`."""
+
+    zero: int
+    nonneg: int
+    soc: list[int]
+
+    @cached_property
+    def soc_sizes(self) -> Ints:
+        """`soc` as an int32 array, for kernels."""
+        return np.array(self.soc, dtype=np.int32)
+
+    @cached_property
+    def rows(self) -> int:
+        return self.zero + self.nonneg + sum(self.soc)
+
+
+@dataclass(frozen=True, eq=False)
+class ConicProgram:
+    """Minimise `scale * (x'Px/2 + c'x) + offset` subject to `Ax + s = b`, `s` in `cones`.
+
+    `P` is the upper triangle of a positive semidefinite matrix. `P` and `A` have sorted indices
+    and no duplicates; explicit zeros and empty rows and columns are fine. Back ends take an array
+    that they have seen before to be unchanged, so new values need new arrays.
+    """
+
+    P: sparse.csc_array[np.float64]
+    c: Floats
+    A: sparse.csc_array[np.float64]
+    b: Floats
+    cones: Cones
+    scale: float = 1.0
+    offset: float = 0.0
+
+    def objective(self, x: Floats) -> float:
+        """The objective at `x`, in the user's units."""
+        quadratic = x @ (self.P @ x) - 0.5 * (self.P.diagonal() * x) @ x
+        return float(self.scale * (quadratic + self.c @ x) + self.offset)
+
+    def values(self) -> dict[str, Floats]:
+        """The arrays that can change while the sparsity pattern stays."""
+        return {"P": self.P.data, "c": self.c, "A": self.A.data, "b": self.b}
+
+    def validate(self) -> None:
+        """Raise `ProgramError` unless the structure is consistent and every value is finite."""
+        cones = self.cones
+        if cones.zero < 0 or cones.nonneg < 0 or (cones.soc_sizes < 1).any():
+            raise ProgramError("row counts cannot be negative, nor second-order cones empty")
+        columns = np.size(self.c)
+        if columns == 0:
+            raise ProgramError("the program has no variables")
+        _require_matrix("P", self.P, (columns, columns))
+        _require_matrix("A", self.A, (cones.rows, columns))
+        if (self.P.indices > np.repeat(np.arange(columns), np.diff(self.P.indptr))).any():
+            raise ProgramError("P must be upper triangular")
+        sizes = {"P": self.P.nnz, "c": columns, "A": self.A.nnz, "b": cones.rows}
+        for name, values in self.values().items():
+            _require_values(name, values, sizes[name])
+        self._require_units()
+
+    def changes_since(self, previous: ConicProgram) -> dict[str, Floats]:
+        """The entries of `values()` that differ from those of a valid program, validated."""
+        same_cones = self.cones is previous.cones or self.cones == previous.cones
+        if not (
+            same_cones and _same_pattern(self.P, previous.P) and _same_pattern(self.A, previous.A)
+        ):
+            raise ProgramError("an update must keep the cones and the sparsity pattern")
+        self._require_units()
+        changes = {}
+        for (name, new), old in zip(self.values().items(), previous.values().values(), strict=True):
+            if new is not old:
+                _require_values(name, new, old.size)
+                if (new != old).any():
+                    changes[name] = new
+        return changes
+
+    def _require_units(self) -> None:
+        if not (0 < self.scale < np.inf and abs(self.offset) < np.inf):
+            raise ProgramError("scale must be positive and finite, and offset finite")
+
+
+def _require_matrix(
+    name: str, matrix: sparse.csc_array[np.float64], shape: tuple[int, int]
+) -> None:
+    if getattr(matrix, "format", None) != "csc":
+        raise ProgramError(f"{name} must be a SciPy CSC matrix")
+    if matrix.shape != shape:
+        raise ProgramError(f"{name} has shape {matrix.shape}; c and the cones ask for {shape}")
+    if matrix.nnz and not 0 <= matrix.indices.min() <= matrix.indices.max() < shape[0]:
+        raise ProgramError(f"{name} has a row index out of range")
+    # Solvers reorder anything else on the way in, and updates would then land in the wrong place.
+    if not matrix.has_canonical_format:
+        raise ProgramError(f"{name} must have sorted indices and no duplicate entries")
+
+
+def _require_values(name: str, values: Floats, size: int) -> None:
+    if not isinstance(values, np.ndarray) or values.dtype != np.float64 or values.shape != (size,):
+        raise ProgramError(f"{name} must hold {size} float64 values in a flat array")
+    if not np.isfinite(values).all():
+        raise ProgramError(f"{name} holds a value that is not finite")
+
+
+def _same_pattern(new: sparse.csc_array[np.float64], old: sparse.csc_array[np.float64]) -> bool:
+    return new is old or (
+        getattr(new, "format", None) == "csc"
+        and new.shape == old.shape
+        and (new.indptr is old.indptr or np.array_equal(new.indptr, old.indptr))
+        and (new.indices is old.indices or np.array_equal(new.indices, old.indices))
+    )

@@ -1,0 +1,118 @@
+"""The solver-independent check of an answer, from `x` and `z` alone."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coneopf_backends.arrays import Floats, Ints
+from coneopf_backends.jit import kernel
+from coneopf_backends.program import ConicProgram
+from coneopf_backends.result import Residuals
+
+# Solvers measure norms of scaled data; this check takes the worst row, so it needs some room.
+ACCEPTED_TOL_MULTIPLE = 10.0
+
+
+def measure(program: ConicProgram, x: Floats, z: Floats) -> tuple[Residuals, float]:
+    """The residuals of `x` and `z`, and the objective in the user's units."""
+    P, A, cones = program.P, program.A, program.cones
+    if (z.size, x.size) != A.shape:
+        raise ValueError(f"x and z have {x.size} and {z.size} entries, but A has shape {A.shape}")
+    arrays = (P.indptr, P.indices, P.data, program.c, A.indptr, A.indices, A.data, program.b)
+    arguments: list[Any] = [_read_only(array) for array in (*arrays, x, z, cones.soc_sizes)]
+    arguments += (int(cones.zero), int(cones.nonneg))
+    primal, dual, gap, objective = residual_kernel(*arguments)
+    return Residuals(primal, dual, gap), program.scale * objective + program.offset
+
+
+def _read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """numba would compile the kernel again for each mix of writable and read-only arrays."""
+    view = np.ascontiguousarray(array).view()
+    view.setflags(write=False)
+    return view
+
+
+@kernel
+def residual_kernel(
+    p_indptr: Ints,
+    p_indices: Ints,
+    p_data: Floats,
+    c: Floats,
+    a_indptr: Ints,
+    a_indices: Ints,
+    a_data: Floats,
+    b: Floats,
+    x: Floats,
+    z: Floats,
+    soc_sizes: Ints,
+    zero: int,
+    nonneg: int,
+) -> tuple[float, float, float, float]:
+    """Return the primal residual, dual residual, gap and `x'Px/2 + c'x`; nan if not finite."""
+    rows, columns = b.size, c.size
+    work = np.empty(2 * (rows + columns))
+    slack, row_scale = work[:rows], work[rows : 2 * rows]
+    gradient, column_scale = work[2 * rows : 2 * rows + columns], work[2 * rows + columns :]
+
+    linear = quadratic = bz = 0.0
+    for i in range(rows):
+        slack[i] = b[i]
+        row_scale[i] = max(1.0, abs(b[i]))
+        bz += b[i] * z[i]
+
+    for j in range(columns):
+        linear += c[j] * x[j]
+        total, largest = c[j], max(1.0, abs(c[j]))
+        for k in range(a_indptr[j], a_indptr[j + 1]):
+            row = a_indices[k]
+            term = a_data[k] * x[j]
+            slack[row] -= term
+            row_scale[row] = max(row_scale[row], abs(term))
+            term = a_data[k] * z[row]
+            total += term
+            largest = max(largest, abs(term))
+        for k in range(p_indptr[j], p_indptr[j + 1]):
+            row = p_indices[k]
+            term = p_data[k] * x[row]
+            total += term
+            largest = max(largest, abs(term))
+            quadratic += term * x[j]
+            if row != j:  # the mirrored entry, which belongs to a column already visited
+                term = p_data[k] * x[j]
+                gradient[row] += term
+                column_scale[row] = max(column_scale[row], abs(term))
+                quadratic += term * x[row]
+        gradient[j], column_scale[j] = total, largest
+
+    # max() can swallow a nan, so anything not finite is caught by a sum instead.
+    checksum = linear + quadratic + bz
+    primal = dual = 0.0
+    for j in range(columns):
+        checksum += gradient[j]
+        dual = max(dual, abs(gradient[j]) / column_scale[j])
+    for i in range(rows):
+        checksum += slack[i]
+    if not math.isfinite(checksum):
+        return math.nan, math.nan, math.nan, math.nan
+
+    for i in range(zero):
+        primal = max(primal, abs(slack[i]) / row_scale[i])
+    for i in range(zero, zero + nonneg):
+        primal = max(primal, -slack[i] / row_scale[i])
+        dual = max(dual, -z[i] / max(1.0, abs(z[i])))
+    head = zero + nonneg
+    for size in soc_sizes:
+        slack_squared = z_squared = 0.0
+        cone_scale = row_scale[head]
+        for i in range(head + 1, head + size):
+            slack_squared += slack[i] * slack[i]
+            z_squared += z[i] * z[i]
+            cone_scale = max(cone_scale, row_scale[i])
+        primal = max(primal, (math.sqrt(slack_squared) - slack[head]) / cone_scale)
+        dual = max(dual, (math.sqrt(z_squared) - z[head]) / max(1.0, abs(z[head])))
+        head += size
+
+    objective = 0.5 * quadratic + linear
+    return primal, dual, abs(quadratic + linear + bz) / max(1.0, abs(objective)), objective
