@@ -16,7 +16,7 @@ from coneopf_backends.certificates import (
     infeasibility_error,
     unboundedness_error,
 )
-from coneopf_backends.errors import SettingsError
+from coneopf_backends.errors import BackendError, SettingsError
 from coneopf_backends.program import ConicProgram
 from coneopf_backends.residuals import ACCEPTED_TOL_MULTIPLE, measure
 from coneopf_backends.result import ConicResult, Residuals, Status
@@ -55,7 +55,8 @@ class Settings:
 
 
 def _is_positive(value: Any, kind: type) -> bool:
-    return bool(isinstance(value, kind) and value is not True and value > 0)
+    is_number = isinstance(value, kind) and not isinstance(value, bool)
+    return is_number and bool(value > 0)
 
 
 class Attempt(NamedTuple):
@@ -112,13 +113,25 @@ class Backend(ABC):
     def _run(self, attempt: Attempt) -> Answer:
         """Solve once."""
 
+    def _native_program(self) -> ConicProgram:
+        """The program that `_run` answers, for a solver that needs it in an equivalent form."""
+        return self.program
+
+    def _restore(self, answer: Answer) -> tuple[Floats, Floats]:
+        """`x` and `z` of `self.program`, from an answer to `_native_program()`."""
+        return answer.x, answer.z
+
     def update(self, program: ConicProgram) -> None:
         """Switch to a program with the same cones and sparsity pattern, and new values."""
         start = perf_counter()
         changes = program.changes_since(self.program)
-        self.program = program
+        previous, self.program = self.program, program
         if changes:
-            self._update(changes)
+            try:
+                self._update(changes)
+            except BackendError:
+                self.program = previous
+                raise
         self._setup_time += perf_counter() - start
 
     def solve(self) -> ConicResult:
@@ -138,7 +151,7 @@ class Backend(ABC):
             verdict = min(verdict, self._judge(answer), key=_badness)
             note = f"; solved again at tolerance {attempt.tol:.0e} after a failed check"
 
-        x, z = verdict.answer.x, verdict.answer.z
+        x, z = self._restore(verdict.answer)
         if verdict.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.FAILED):
             x, z = np.full(self.program.c.size, np.nan), np.full(self.program.b.size, np.nan)
         setup_time, self._setup_time = self._setup_time, 0.0
@@ -167,7 +180,7 @@ class Backend(ABC):
     def _judge(self, answer: Answer) -> _Verdict:
         if answer.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             return self._judge_certificate(answer)
-        residuals, objective = measure(self.program, answer.x, answer.z)
+        residuals, objective = measure(self._native_program(), answer.x, answer.z)
         accepted = ACCEPTED_TOL_MULTIPLE * self.tol
         if residuals.within(accepted):
             return _Verdict(Status.OPTIMAL, answer, residuals, objective, answer.message)
@@ -183,9 +196,9 @@ class Backend(ABC):
 
     def _judge_certificate(self, answer: Answer) -> _Verdict:
         if answer.status is Status.INFEASIBLE:
-            error = infeasibility_error(self.program, answer.z)
+            error = infeasibility_error(self._native_program(), answer.z)
         else:
-            error = unboundedness_error(self.program, answer.x)
+            error = unboundedness_error(self._native_program(), answer.x)
         if error <= CERTIFICATE_TOL:
             return _Verdict(answer.status, answer, _NO_RESIDUALS, math.nan, answer.message)
         message = f"{answer.message}, but the certificate is off by {error:.1e}"

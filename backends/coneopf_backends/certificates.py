@@ -18,7 +18,7 @@ def infeasibility_error(program: ConicProgram, z: Floats) -> float:
     """How far `z` is from `A'z = 0` and the dual cone, given `b'z < 0`."""
     if not np.isfinite(z).all():
         return math.inf
-    error = max(_largest(program.A.T @ z), _inequality_violation(program.cones, z))
+    error = max(_largest(np.asarray(program.A.T @ z)), _inequality_violation(program.cones, z))
     return _relative(error, z, progress=-float(program.b @ z))
 
 
@@ -27,7 +27,7 @@ def unboundedness_error(program: ConicProgram, x: Floats) -> float:
     if not np.isfinite(x).all():
         return math.inf
     P, cones = program.P, program.cones
-    slack = -(program.A @ x)
+    slack = -np.asarray(program.A @ x)
     error = max(
         _largest(P @ x + P.T @ x - P.diagonal() * x),
         _largest(slack[: cones.zero]),

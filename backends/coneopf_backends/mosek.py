@@ -1,0 +1,155 @@
+"""MOSEK: a commercial interior-point solver, given the program as affine conic constraints."""
+
+import math
+import sys
+from collections.abc import Container
+from dataclasses import replace
+from typing import Any
+
+import mosek
+import numpy as np
+
+from coneopf_backends.arrays import Floats
+from coneopf_backends.backend import Answer, Attempt, Backend
+from coneopf_backends.epigraph import from_epigraph, to_epigraph
+from coneopf_backends.errors import SettingsError, SolverUnavailableError
+from coneopf_backends.program import ConicProgram
+from coneopf_backends.result import Status
+
+_INTERIOR = mosek.soltype.itr
+_CLAIMS = {
+    mosek.solsta.optimal: Status.OPTIMAL,
+    mosek.solsta.prim_infeas_cer: Status.INFEASIBLE,
+    mosek.solsta.dual_infeas_cer: Status.UNBOUNDED,
+}
+_STOPS = {
+    "trm_max_iterations": Status.LIMIT,
+    "trm_max_time": Status.LIMIT,
+    "trm_stall": Status.INACCURATE,
+}
+_DEFAULTS = {
+    "MSK_IPAR_OPTIMIZER": "MSK_OPTIMIZER_INTPNT",
+    "MSK_IPAR_INTPNT_BASIS": "MSK_BI_NEVER",
+    "MSK_IPAR_NUM_THREADS": 1,
+}
+# MOSEK keeps one set of tolerances for conic programs and another for linear ones.
+_TOLERANCES = [
+    f"MSK_DPAR_INTPNT_{kind}_{measure}"
+    for kind in ("CO_TOL", "TOL")
+    for measure in ("PFEAS", "DFEAS", "REL_GAP")
+]
+_SMALLEST_TOL = 1e-14
+_DEFAULT_MAX_ITER = 400
+_NO_TIME_LIMIT = -1.0
+
+
+class MosekBackend(Backend):
+    """`task` is the `mosek.Task`: `b - Ax` in the cones, with the objective before `scale`."""
+
+    name = "mosek"
+
+    def _set_up(self, attempt: Attempt) -> None:
+        self._linear = to_epigraph(self.program)
+        self.task = _build_task(self._linear)
+        if self.settings.verbose:
+            self.task.set_Stream(mosek.streamtype.log, sys.stdout.write)
+        self._configure(attempt)
+
+    def _update(self, changes: dict[str, Floats]) -> None:
+        if "P" in changes:  # its rank, and so the epigraph's shape, may have changed
+            self._set_up(self._attempt)
+            return
+        self._linear = to_epigraph(self.program)
+        _put_values(self.task, self._linear, changes)
+
+    def _native_program(self) -> ConicProgram:
+        # An epigraph cone pins Px + c + A'z only to the square root of the tolerance, so a right
+        # answer would fail the check in the quadratic form.
+        return replace(self._linear, scale=self.program.scale, offset=self.program.offset)
+
+    def _restore(self, answer: Answer) -> tuple[Floats, Floats]:
+        return from_epigraph(self.program, answer.x, answer.z)
+
+    def _run(self, attempt: Attempt) -> Answer:
+        if attempt != self._attempt:
+            self._configure(attempt)
+        task = self.task
+        rows, columns = self._linear.A.shape
+        x, z = np.full(columns, np.nan), np.full(rows, np.nan)
+        try:
+            stop = _name(task.optimize())
+        except mosek.Error as error:
+            if any(word in _name(error.errno) for word in ("license", "flexlm")):
+                raise SolverUnavailableError(
+                    "MOSEK has no usable licence: put yours in ~/mosek/mosek.lic, set "
+                    f"MOSEKLM_LICENSE_FILE, or choose another solver. MOSEK says: {error.msg}"
+                ) from error
+            return Answer(Status.FAILED, x, z, 0, str(error))
+
+        claim = mosek.solsta.unknown
+        if task.solutiondef(_INTERIOR):
+            claim = task.getsolsta(_INTERIOR)
+            x = np.array(task.getxx(_INTERIOR), dtype=np.float64)
+            if rows:
+                z = np.array(task.getaccdotys(_INTERIOR), dtype=np.float64)
+        status = _CLAIMS.get(claim, _STOPS.get(stop, Status.FAILED))
+        iterations = task.getintinf(mosek.iinfitem.intpnt_iter)
+        return Answer(status, x, z, iterations, f"{_name(claim)} ({stop})")
+
+    def _configure(self, attempt: Attempt) -> None:
+        seconds = attempt.time_limit or math.inf
+        values = {
+            **_DEFAULTS,
+            **dict.fromkeys(_TOLERANCES, max(attempt.tol, _SMALLEST_TOL)),
+            "MSK_IPAR_INTPNT_MAX_ITERATIONS": attempt.max_iter or _DEFAULT_MAX_ITER,
+            "MSK_DPAR_OPTIMIZER_MAX_TIME": seconds if seconds < math.inf else _NO_TIME_LIMIT,
+            **self.settings.options,
+        }
+        for name, value in values.items():
+            try:
+                self.task.putparam(name, str(int(value) if isinstance(value, bool) else value))
+            except mosek.Error as error:
+                raise SettingsError(
+                    f"MOSEK option {name}={value!r}: {error.msg.strip()} "
+                    "Options are written like MSK_IPAR_NUM_THREADS=1."
+                ) from error
+        self._attempt = attempt
+
+
+def _name(constant: Any) -> str:
+    return str(constant).rpartition(".")[2]
+
+
+def _build_task(program: ConicProgram) -> Any:
+    rows, columns = program.A.shape
+    cones = program.cones
+    task = mosek.Task()
+    task.putobjsense(mosek.objsense.minimize)
+    task.appendvars(columns)
+    task.putvarboundsliceconst(0, columns, mosek.boundkey.fr, -np.inf, np.inf)
+    task.appendafes(rows)
+    _put_values(task, program, program.values())
+
+    domains = [task.appendrzerodomain(cones.zero)] if cones.zero else []
+    domains += [task.appendrplusdomain(cones.nonneg)] if cones.nonneg else []
+    by_size = {
+        size: task.appendquadraticconedomain(size) if size > 1 else task.appendrplusdomain(1)
+        for size in set(cones.soc)
+    }
+    domains += [by_size[size] for size in cones.soc]
+    if domains:
+        task.appendaccsseq(domains, rows, 0, None)
+    return task
+
+
+def _put_values(task: Any, program: ConicProgram, names: Container[str]) -> None:
+    # MOSEK's bindings want writable arrays, and the program's may be read-only.
+    if "c" in names:
+        task.putcslice(0, program.c.size, program.c.copy())
+    if "b" in names and program.b.size:
+        task.putafegslice(0, program.b.size, program.b.copy())
+    if "A" in names and program.A.nnz:
+        entries = program.A.tocoo()
+        task.putafefentrylist(
+            entries.row.astype(np.int64), entries.col.astype(np.int32), -entries.data
+        )

@@ -1,0 +1,76 @@
+"""Runs the MOSEK adapter without a licence: Clarabel solves what is read back from the Task."""
+
+from functools import cache
+
+import mosek
+import numpy as np
+from scipy import sparse
+
+from coneopf_backends import Attempt, Cones, ConicProgram, SolverUnavailableError, Status, solve
+from coneopf_backends.clarabel import ClarabelBackend
+from tests.backends.programs import LP
+
+INTERIOR = mosek.soltype.itr
+
+
+@cache
+def has_licence() -> bool:
+    try:
+        solve(LP.program, "mosek")
+    except SolverUnavailableError:
+        return False
+    return True
+
+
+def read_back(task) -> ConicProgram:
+    """The program in a Task, from MOSEK's getters alone."""
+    columns, rows = task.getnumvar(), task.getaccntot()
+    assert task.getobjsense() == mosek.objsense.minimize
+    assert all(key == mosek.boundkey.fr for key in task.getvarboundslice(0, columns)[0])
+    kinds = [task.getdomaintype(task.getaccdomain(i)) for i in range(task.getnumacc())]
+    sizes = [task.getaccn(i) for i in range(task.getnumacc())]
+    zero = sizes.pop(0) if kinds[:1] == [mosek.domaintype.rzero] else 0
+    soc = []
+    for kind, size in zip(kinds[bool(zero) :], sizes, strict=True):
+        soc += {mosek.domaintype.rplus: [1] * size, mosek.domaintype.quadratic_cone: [size]}[kind]
+    row, column, value = task.getaccftrip() if rows else ([], [], [])
+    return ConicProgram(
+        sparse.csc_array((columns, columns)),
+        np.array(task.getc(), float),
+        -sparse.csc_array((value, (row, column)), shape=(rows, columns), dtype=float),
+        np.array(task.getaccgvector() if rows else [], float),
+        Cones(zero, 0, soc),
+    )
+
+
+def put_answer(task, x, z) -> None:
+    free, zeros = [mosek.stakey.supbas] * x.size, np.zeros(x.size)
+    task.putsolutionnew(INTERIOR, [], free, [], [], x, [], [], [], zeros, zeros, zeros, z)
+
+
+class StandInTask(mosek.Task):
+    def optimize(self):
+        seconds = self.getdouparam(mosek.dparam.optimizer_max_time)
+        attempt = Attempt(
+            self.getdouparam(mosek.dparam.intpnt_co_tol_pfeas),
+            self.getintparam(mosek.iparam.intpnt_max_iterations),
+            seconds if seconds >= 0 else None,
+        )
+        self.answer = ClarabelBackend(read_back(self))._run(attempt)
+        put_answer(self, self.answer.x, self.answer.z)
+        if self.answer.status is Status.LIMIT:
+            out_of_time = self.answer.message == "MaxTime"
+            return mosek.rescode.trm_max_time if out_of_time else mosek.rescode.trm_max_iterations
+        stalled = self.answer.status is Status.INACCURATE
+        return mosek.rescode.trm_stall if stalled else mosek.rescode.ok
+
+    def getsolsta(self, which):
+        return {
+            Status.OPTIMAL: mosek.solsta.optimal,
+            Status.INFEASIBLE: mosek.solsta.prim_infeas_cer,
+            Status.UNBOUNDED: mosek.solsta.dual_infeas_cer,
+        }.get(self.answer.status, mosek.solsta.unknown)
+
+    def getintinf(self, item):
+        assert item == mosek.iinfitem.intpnt_iter
+        return self.answer.iterations

@@ -1,0 +1,191 @@
+"""What every registered back end must do."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from scipy import sparse
+
+from coneopf_backends import (
+    ProgramError,
+    Settings,
+    SettingsError,
+    Status,
+    backend_class,
+    backend_names,
+)
+from tests.backends.programs import INFEASIBLE, KNOWN, LP, QP, UNBOUNDED, planted
+
+STAND_IN = "mosek with a stand-in optimiser"
+ITERATION_OPTION = {
+    "clarabel": "max_iter",
+    "scs": "max_iters",
+    "mosek": "MSK_IPAR_INTPNT_MAX_ITERATIONS",
+}
+
+
+@pytest.fixture(params=[*backend_names(), STAND_IN])
+def backend(request, monkeypatch):
+    if request.param not in ("mosek", STAND_IN):
+        return backend_class(request.param)
+    mosek = pytest.importorskip("mosek")
+    from tests.backends.mosek_stand_in import StandInTask, has_licence
+
+    if request.param == STAND_IN:
+        monkeypatch.setattr(mosek, "Task", StandInTask)
+    elif not has_licence():
+        pytest.skip("no MOSEK licence")
+    return backend_class("mosek")
+
+
+def same_objective(backend, expected):
+    return pytest.approx(expected, rel=30 * backend.default_tol, abs=30 * backend.default_tol)
+
+
+@pytest.mark.parametrize("name", KNOWN)
+def test_optimum_and_duals(backend, name):
+    known = KNOWN[name]
+    result = backend(known.program).solve()
+    assert (result.status, result.solver) == (Status.OPTIMAL, backend.name)
+    assert result.objective == same_objective(backend, known.objective)
+    assert result.x == pytest.approx(known.x, abs=2e-4)
+    assert result.z == pytest.approx(known.z, abs=2e-4)
+    assert result.residuals.within(10 * backend.default_tol)
+
+
+@pytest.mark.parametrize("name", INFEASIBLE | UNBOUNDED)
+def test_no_solution(backend, name):
+    result = backend((INFEASIBLE | UNBOUNDED)[name]).solve()
+    assert result.status == ("infeasible" if name in INFEASIBLE else "unbounded")
+    assert np.isnan([result.objective, *result.x, *result.z]).all()
+
+
+def test_iteration_limit_keeps_the_last_iterate(backend):
+    result = backend(planted(0).program, Settings(max_iter=2)).solve()
+    assert result.status is Status.LIMIT
+    assert result.iterations <= 2
+    assert np.isnan(result.objective)
+    assert np.isfinite([*result.x, *result.z, *result.residuals]).all()
+
+
+def test_time_limit(backend):
+    program = planted(0, columns=60, nonneg=80).program
+    assert backend(program, Settings(time_limit=1e-9)).solve().status is Status.LIMIT
+    assert backend(program, Settings(time_limit=np.inf)).solve().status is Status.OPTIMAL
+
+
+def test_tolerance_reaches_the_solver(backend):
+    program = planted(1).program
+    loose, tight = (backend(program, Settings(tol=tol)).solve() for tol in (1e-2, 1e-8))
+    assert loose.status is tight.status is Status.OPTIMAL
+    assert loose.iterations < tight.iterations
+
+
+def test_native_options_take_precedence(backend):
+    if backend.name not in ITERATION_OPTION:
+        pytest.skip("no native iteration option")
+    option = ITERATION_OPTION[backend.name]
+    result = backend(planted(0).program, Settings(max_iter=500, options={option: 2})).solve()
+    assert result.status is Status.LIMIT
+    with pytest.raises(SettingsError):
+        backend(LP.program, Settings(options={option: "many"}))
+
+
+def test_misspelt_option(backend):
+    with pytest.raises(SettingsError, match="max_itr"):
+        backend(LP.program, Settings(options={"max_itr": 5}))
+
+
+def test_silent_by_default(backend, capfd):
+    backend(LP.program).solve()
+    assert capfd.readouterr().out == ""
+
+
+@pytest.mark.parametrize("names", [["P"], ["c"], ["A"], ["b"], ["scale"], ["P", "c", "A", "b"]])
+def test_update_equals_fresh(backend, names):
+    first = planted(2).program
+    second = replace(first, **{name: getattr(first, name) * 1.1 for name in names})
+    solver = backend(first)
+    before = solver.solve()
+    solver.update(second)
+    updated, fresh = solver.solve(), backend(second).solve()
+    assert updated.status is fresh.status is Status.OPTIMAL
+    assert updated.objective == same_objective(backend, fresh.objective)
+    assert updated.objective != same_objective(backend, before.objective)
+
+
+def test_update_to_infeasible_and_back(backend):
+    solver = backend(LP.program)
+    solver.update(replace(LP.program, b=np.array([3.0, 2.0, -5.0]), A=abs(LP.program.A)))
+    assert solver.solve().status is Status.INFEASIBLE
+    solver.update(LP.program)
+    assert solver.solve().objective == same_objective(backend, LP.objective)
+
+
+@pytest.mark.parametrize(("name", "thinned_x"), [("P", [1.8, 1.2]), ("A", [3, -1])])
+def test_explicit_zero_comes_and_goes(backend, name, thinned_x):
+    matrix = getattr(QP.program, name).copy()
+    matrix.data[1] = 0.0
+    thinned = replace(QP.program, **{name: matrix})
+    solver = backend(thinned)
+    for program, x in [(thinned, thinned_x), (QP.program, QP.x), (thinned, thinned_x)]:
+        solver.update(program)
+        assert solver.solve().x == pytest.approx(x, abs=2e-4)
+
+
+def test_refused_update_leaves_the_back_end_usable(backend):
+    solver = backend(LP.program)
+    with pytest.raises(ProgramError, match="pattern"):
+        solver.update(replace(LP.program, A=sparse.csc_array(np.ones((3, 2)))))
+    with pytest.raises(ProgramError, match="not finite"):
+        solver.update(replace(LP.program, b=np.array([3.0, np.inf, 0.0])))
+    assert solver.solve().objective == same_objective(backend, LP.objective)
+
+
+def test_empty_rows_and_columns(backend):
+    dense = np.zeros((5, 3))
+    dense[1:4, :2] = LP.program.A.toarray()
+    padded = replace(
+        LP.program,
+        P=sparse.csc_array((3, 3)),
+        c=np.r_[LP.program.c, 0],
+        A=sparse.csc_array(dense),
+        b=np.r_[0, LP.program.b, 1],
+        cones=replace(LP.program.cones, zero=2, nonneg=3),
+    )
+    result = backend(padded).solve()
+    assert result.status is Status.OPTIMAL
+    assert result.objective == same_objective(backend, LP.objective)
+
+
+def test_read_only_data(backend):
+    program, _, _, objective = planted(3)
+    for matrix in (program.P, program.A):
+        matrix.indices.flags.writeable = matrix.indptr.flags.writeable = False
+    for values in program.values().values():
+        values.flags.writeable = False
+    assert backend(program).solve().objective == same_objective(backend, objective)
+
+
+@settings(
+    max_examples=30,
+    deadline=None,
+    derandomize=True,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.differing_executors],
+)
+@given(
+    seed=st.integers(0, 2**32),
+    columns=st.integers(1, 10),
+    zero=st.integers(0, 3),
+    nonneg=st.integers(0, 8),
+    soc=st.lists(st.integers(2, 5), max_size=4),
+    quadratic=st.booleans(),
+)
+def test_planted_optimum(backend, seed, columns, zero, nonneg, soc, quadratic):
+    known = planted(seed, columns, zero, nonneg, soc, quadratic)
+    result = backend(known.program).solve()
+    assert result.status is Status.OPTIMAL, result.message
+    assert result.objective == same_objective(backend, known.objective)
