@@ -40,17 +40,20 @@ class ScsBackend(Backend):
     def _set_up(self, attempt: Attempt) -> None:
         program, cones = self.program, self.program.cones
         self._attempt = attempt
-        P = program.P if program.P.nnz else None
-        data = {"P": P, "c": program.c, "A": program.A, "b": program.b}
+        # Older releases warn about a csc_array, and do not say which option they refuse.
+        P = sparse.csc_matrix(program.P) if program.P.nnz else None
+        data = {"P": P, "c": program.c, "A": sparse.csc_matrix(program.A), "b": program.b}
         native_cones = {"z": int(cones.zero), "l": int(cones.nonneg), "q": cones.soc_sizes.tolist()}
         if cones.rows == 0:  # SCS needs a row, so it gets 0 <= 1
-            data |= {"A": sparse.csc_array((1, program.c.size)), "b": np.ones(1)}
+            data |= {"A": sparse.csc_matrix((1, program.c.size)), "b": np.ones(1)}
             native_cones["l"] = 1
         native = {**_DEFAULTS, **self._settings_for(attempt), **self.settings.options}
         try:
             self._solver = scs.SCS(data, native_cones, **native)
         except (TypeError, ValueError, OverflowError, ImportError) as error:
-            raise SettingsError(f"SCS refused its settings: {error}") from error
+            raise SettingsError(
+                f"SCS refused the options {self.settings.options}: {error}"
+            ) from error
 
     def _update(self, changes: dict[str, Floats]) -> None:
         if "P" in changes or "A" in changes:
