@@ -1,0 +1,245 @@
+"""Run the statements of a case file and collect the fields of the case."""
+
+from array import array
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from coneopf.errors import InputError
+from coneopf.io.matlab import column_numbers, operations, values
+from coneopf.io.matlab.parser import parse
+from coneopf.io.matlab.scanner import LineError
+from coneopf.io.matlab.syntax import (
+    Assignment,
+    Call,
+    Conditional,
+    Expression,
+    Literal,
+    Operation,
+    Reference,
+    Statement,
+)
+from coneopf.io.matlab.values import Cell, Entry, EvaluationError, Matrix, Subscript, Value
+
+# Bounds the time and memory that many large results, each within its own limit, can take.
+MAX_TOTAL_ENTRIES = 8 * values.MAX_ENTRIES
+
+
+@dataclass(frozen=True, slots=True)
+class Field:
+    """A value, the line that defined it and the `%column_names%` comment above that line."""
+
+    value: Value
+    line: int
+    column_names: tuple[str, ...] = ()
+
+
+def read_fields(text: str, source: str) -> dict[str, Field]:
+    """Return the fields of the case that `text` defines. Nested ones have dotted names."""
+    interpreter = _Interpreter()
+    try:
+        program = parse(text)
+        with np.errstate(all="ignore"):
+            interpreter.run(program.statements)
+    except LineError as error:
+        raise InputError(f"{source}, {error}") from None
+    variables = interpreter.variables
+    if len(program.outputs) > 1:
+        # Version 1 returns its tables one by one, and only their order counts.
+        names = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
+        if len(program.outputs) == 5 and program.outputs[4] != "areas":
+            names = ("baseMVA", "bus", "gen", "branch", "gencost", "areas")
+        by_position = dict(zip(program.outputs, names, strict=False))
+        return {
+            by_position.get(output, output): variables[output]
+            for output in program.outputs
+            if output in variables
+        }
+    prefix = f"{program.outputs[0] if program.outputs else 'mpc'}."
+    return {
+        name.removeprefix(prefix): field
+        for name, field in variables.items()
+        if name.startswith(prefix)
+    }
+
+
+class _Interpreter:
+    def __init__(self) -> None:
+        # A struct is not a value here: `mpc.bus` is simply a variable with a dot in its name.
+        self.variables: dict[str, Field] = {}
+        self.structs: set[str] = set()
+        self.ends: list[int] = []  # what `end` means in each open subscript
+        self.entries_made = 0
+        self.returned = False
+
+    def run(self, statements: Sequence[Statement]) -> None:
+        for statement in statements:
+            if self.returned:
+                return
+            try:
+                if isinstance(statement, Assignment):
+                    self._assign(statement)
+                elif isinstance(statement, Conditional):
+                    self.run(statement.then if self._holds(statement) else statement.otherwise)
+                else:
+                    self._call(statement)
+            except EvaluationError as error:
+                raise LineError(statement.line, str(error)) from None
+            except RecursionError:
+                raise LineError(statement.line, "the expression is too long") from None
+
+    def _holds(self, conditional: Conditional) -> bool:
+        condition = values.numbers(self._evaluate(conditional.condition))
+        if np.isnan(condition).any():
+            raise EvaluationError("the condition is NaN")
+        return bool(condition.size and condition.all())
+
+    def _call(self, call: Call) -> None:
+        if call.function == "return" and not call.outputs:
+            self.returned = True
+        elif call.function == "define_constants" and not call.outputs:
+            for constants in column_numbers.OUTPUTS.values():
+                self._define_numbers(constants, call.line)
+        elif call.function in column_numbers.OUTPUTS:
+            numbers = column_numbers.OUTPUTS[call.function].values()
+            if len(call.outputs) > len(numbers):
+                raise EvaluationError(f"{call.function} has only {len(numbers)} outputs")
+            self._define_numbers(dict(zip(call.outputs, numbers, strict=False)), call.line)
+        else:
+            raise EvaluationError(f"unsupported statement {call.function!r}")
+
+    def _define_numbers(self, numbers: dict[str, int], line: int) -> None:
+        for name, number in numbers.items():
+            self._define(name, Field(Matrix(values.numbers(float(number))), line))
+
+    def _define(self, name: str, field: Field) -> None:
+        if name in self.structs:
+            raise EvaluationError(f"this would discard the fields already set in {name!r}")
+        parent = name
+        while parent := parent.rpartition(".")[0]:
+            self.structs.add(parent)
+        self.variables[name] = field
+
+    def _assign(self, statement: Assignment) -> None:
+        target, line = statement.target, statement.line
+        if target.arguments is not None:
+            self._assign_part(statement)
+        elif _is_call(statement.value, "idx_dcline"):
+            fields = column_numbers.DCLINE_FIELDS
+            self._define_numbers({f"{target.name}.{key}": fields[key] for key in fields}, line)
+        else:
+            is_empty_struct = _is_call(statement.value, "struct")
+            value = self._evaluate(Literal([], False) if is_empty_struct else statement.value)
+            self._define(target.name, Field(value, line, statement.column_names))
+
+    def _assign_part(self, statement: Assignment) -> None:
+        target = statement.target
+        table, subscripts = self._subscripted(target)
+        if statement.value == Literal([], False) and not target.braces:
+            table = values.delete(table, subscripts)
+        else:
+            value = self._evaluate(statement.value)
+            if target.braces:
+                value = values.build_cell([[value]], [statement.line])
+            table = values.assign(table, subscripts, value, statement.line)
+        self._count(table)
+        self.variables[target.name] = replace(self.variables[target.name], value=table)
+
+    def _evaluate(self, expression: Expression) -> Value:
+        value: Value
+        if isinstance(expression, str):
+            return expression
+        if isinstance(expression, Reference):
+            value = self._look_up(expression)
+        elif isinstance(expression, Literal):
+            value = self._literal(expression)
+        elif isinstance(expression, Operation):
+            value = self._operate(expression)
+        else:
+            value = Matrix(values.numbers(expression))
+        self._count(value)
+        return value
+
+    def _operate(self, operation: Operation) -> Value:
+        if not operation.operands:
+            raise EvaluationError("':' alone is valid only as a subscript")
+        operands = [self._evaluate(operand) for operand in operation.operands]
+        if operation.symbol == "'" and isinstance(operands[0], Cell):
+            return Cell(operands[0].entries.T)
+        return Matrix(operations.operate(operation.symbol, [values.numbers(o) for o in operands]))
+
+    def _look_up(self, reference: Reference) -> Value:
+        name = reference.name
+        if name == "end" and self.ends:
+            return Matrix(values.numbers(float(self.ends[-1])))
+        if name not in self.variables and not reference.braces:
+            arguments = [self._evaluate(argument) for argument in reference.arguments or ()]
+            if any(not isinstance(argument, Matrix) for argument in arguments):
+                raise EvaluationError(f"unknown or unsupported function {name!r}")
+            return Matrix(operations.call(name, [values.numbers(a) for a in arguments]))
+        if reference.arguments is None:
+            return self.variables[name].value
+        part = values.select(*self._subscripted(reference))
+        if not reference.braces:
+            return part
+        if part.entries.size != 1:
+            raise EvaluationError("curly braces must pick exactly one entry")
+        entry: Entry = part.entries.item()
+        return Matrix(values.numbers(entry)) if isinstance(entry, float) else entry
+
+    def _subscripted(self, reference: Reference) -> tuple[Matrix | Cell, list[Subscript]]:
+        name, arguments = reference.name, reference.arguments or ()
+        if name not in self.variables:
+            raise EvaluationError(f"{name!r} is not defined")
+        table = self.variables[name].value
+        if isinstance(table, str) or (reference.braces and isinstance(table, Matrix)):
+            raise EvaluationError(f"{name!r} cannot be indexed in this way")
+        if len(arguments) not in (1, 2):
+            raise EvaluationError(f"{name!r} takes one or two subscripts")
+        sizes = table.entries.shape if len(arguments) == 2 else (table.entries.size,)
+        subscripts: list[Subscript] = []
+        for argument, size in zip(arguments, sizes, strict=True):
+            self.ends.append(size)
+            is_colon = isinstance(argument, Operation) and not argument.operands
+            subscripts.append(None if is_colon else values.numbers(self._evaluate(argument)))
+            self.ends.pop()
+        return table, subscripts
+
+    def _literal(self, literal: Literal) -> Matrix | Cell:
+        lines = [line for line, _ in literal.rows]
+        rows = [self._row(row, line) for line, row in literal.rows]
+        if literal.braces:
+            return values.build_cell(rows, lines)
+        if rows and all(
+            isinstance(row, array) or all(isinstance(entry, float) for entry in row) for row in rows
+        ):
+            values.check_widths([len(row) for row in rows], lines)
+            return Matrix(np.array(rows, dtype=float), np.array(lines, dtype=np.int64))
+        return values.concatenate(rows, lines)
+
+    def _row(self, row: Sequence[Expression], line: int) -> Sequence[Entry]:
+        if isinstance(row, array):
+            return row
+        try:
+            return [
+                entry if isinstance(entry, float) else _plain(self._evaluate(entry))
+                for entry in row
+            ]
+        except EvaluationError as error:
+            raise LineError(line, str(error)) from None
+
+    def _count(self, value: Value) -> None:
+        self.entries_made += 0 if isinstance(value, str) else value.entries.size
+        if self.entries_made > MAX_TOTAL_ENTRIES:
+            raise EvaluationError(f"the file computes more than {MAX_TOTAL_ENTRIES:,} numbers")
+
+
+def _is_call(expression: Expression, function: str) -> bool:
+    return expression in (Reference(function), Reference(function, []))
+
+
+def _plain(value: Value) -> Entry:
+    """Unwrap single numbers, but not booleans: `[true false]` must remain a mask."""
+    is_mask = isinstance(value, Matrix) and value.entries.dtype == bool
+    return value if is_mask else values.unwrap(value)

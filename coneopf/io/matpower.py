@@ -1,0 +1,153 @@
+"""Build a Network from a MATPOWER case file. Values stay as the file has them."""
+
+from pathlib import Path
+
+import numpy as np
+
+import coneopf.devices  # noqa: F401  (registers the tables)
+from coneopf.errors import InputError
+from coneopf.io.case_file import CaseFile, NumericTable
+from coneopf.io.matlab import read_fields
+from coneopf.io.matpower_costs import split_costs
+from coneopf.io.text import read_text
+from coneopf.network.network import Network
+from coneopf.network.schema import Array, schema_of
+
+Columns = dict[str, Array]
+
+# Columns in file order: coneopf's name, then other spellings that %column_names% may use.
+_BUS = (
+    *("id bus_i", "type bus_type", "pd", "qd", "gs", "bs", "area bus_area", "vm", "va"),
+    *("base_kv", "zone", "vmax", "vmin"),
+)
+_CAPABILITY = ("pc1", "pc2", "qc1min", "qc1max", "qc2min", "qc2max")
+_GEN = (
+    *("bus gen_bus", "pg", "qg", "qmax", "qmin", "vg", "mbase", "status gen_status"),
+    *("pmax", "pmin", *_CAPABILITY),
+)
+_BRANCH = (
+    *("from_bus f_bus", "to_bus t_bus", "r br_r", "x br_x", "b br_b", "rate_a", "rate_b"),
+    *("rate_c", "tap ratio", "shift angle", "status br_status", "angmin", "angmax"),
+)
+_DCLINE = (
+    *("from_bus f_bus", "to_bus t_bus", "status br_status", "pf", "pt", "qf", "qt", "vf", "vt"),
+    *("pmin", "pmax", "qmin_from qminf", "qmax_from qmaxf", "qmin_to qmint", "qmax_to qmaxt"),
+    *("loss0", "loss1"),
+)
+
+# Without these fields, the problem solved would not be the one that the file describes.
+_UNSUPPORTED = {
+    "DC grids": ("busdc", "convdc", "branchdc", "dcbus", "dcconv", "dcbranch"),
+    "user-defined constraints": ("A", "l", "u", "user_constraints"),
+    "user-defined costs": ("N", "H", "Cw", "fparm"),
+    "user-defined variables": ("z0", "zl", "zu"),
+    "three-phase networks": ("bus3p", "buslink", "line3p", "xfmr3p", "load3p", "gen3p"),
+}
+_DESCRIPTIVE = ("areas", "gentype", "genfuel")
+
+
+def read_matpower(path: Path) -> Network:
+    source = str(path)
+    case = CaseFile(read_fields(read_text(path), source), source)
+    _refuse_unsupported(case)
+    if missing := [name for name in ("baseMVA", "bus", "gen", "branch") if name not in case.fields]:
+        raise InputError(
+            f"{source}: the file does not define {', '.join(missing)}; "
+            "it is truncated or not a MATPOWER case"
+        )
+    base_mva = case.number("baseMVA")
+    if not 0 < base_mva < np.inf:
+        raise case.error(case.fields["baseMVA"].line, f"baseMVA must be positive, not {base_mva:g}")
+
+    tables: dict[str, Columns] = {}
+    lines: dict[str, Array] = {}
+    tables["bus"], lines["bus"] = case.columns("bus", _BUS, required=13)
+    tables["gen"], lines["gen"] = case.columns("gen", _GEN, required=10)
+    tables["branch"], lines["branch"] = case.columns("branch", _BRANCH, required=11)
+    link, lines["hvdc"] = case.columns("dcline", _DCLINE, required=17)
+    tables["hvdc"] = {name: link[name] for name in link if name in schema_of("hvdc").by_name}
+    _drop_version_1_results(case, tables["gen"], tables["branch"])
+    if names := case.labels("bus_name", len(lines["bus"])):
+        tables["bus"]["name"] = np.array(names)
+    tables["cost_point"], lines["cost_point"] = _add_generator_costs(case, tables["gen"])
+    _add_link_costs(case, tables["hvdc"])
+    _note_unused_fields(case)
+    return Network.from_tables(
+        tables, base_mva=base_mva, name=path.stem, source=source, lines=lines, notes=case.notes
+    )
+
+
+def _refuse_unsupported(case: CaseFile) -> None:
+    for name, field in case.untaken().items():
+        for feature, names in _UNSUPPORTED.items():
+            if name.partition(".")[0] in names:
+                raise case.error(field.line, f"{feature} are not supported (field {name!r})")
+
+
+def _drop_version_1_results(case: CaseFile, gen: Columns, branch: Columns) -> None:
+    """Version 1 keeps results in the columns where version 2 has capability and angle limits.
+
+    The widths decide, because files in the newer layout exist that call themselves version 1.
+    """
+    version = case.number("version") if "version" in case.fields else 1
+    if version not in (1, 2):
+        raise case.error(case.fields["version"].line, f"version {version:g} is neither 1 nor 2")
+    if all(name in gen for name in _CAPABILITY):
+        return
+    dropped = [gen.pop(name) for name in _CAPABILITY if name in gen]
+    if version == 2 and np.any(dropped):
+        case.notes.append("Not used: the capability curves in gen, which need all six columns.")
+    if version == 1 and not case.fields["branch"].column_names and case.width("branch") in (15, 17):
+        del branch["angmin"], branch["angmax"]
+
+
+def _add_generator_costs(case: CaseFile, gen: Columns) -> tuple[Columns, Array]:
+    """Add the coefficients to `gen`; return the piecewise-linear points and their lines."""
+    table, count = case.table("gencost"), len(gen.get("bus", ()))
+    if not len(table):
+        case.notes.append("The file has no generator costs.")
+        return {}, table.lines
+    if len(table) not in (count, 2 * count):
+        raise case.error(
+            case.fields["gencost"].line,
+            f"gencost has {len(table)} rows, but {count} generators need {count}, "
+            f"or {2 * count} with reactive costs",
+        )
+    points, lines = [], []
+    for reactive, prefix in enumerate(("", "q")[: len(table) // count]):
+        rows = slice(reactive * count, (reactive + 1) * count)
+        half = NumericTable(table.entries[rows], table.lines[rows])
+        costs = split_costs(case, half, "gen", gen["bus"])
+        gen.update({prefix + name: values for name, values in costs.coefficients.items()})
+        flag = np.full(len(costs.point_row), reactive)
+        points.append([costs.point_row, costs.point_power, costs.point_cost, flag])
+        lines.append(costs.point_line)
+    columns = dict(zip(("gen", "power", "cost", "reactive"), np.hstack(points), strict=True))
+    return columns, np.concatenate(lines)
+
+
+def _add_link_costs(case: CaseFile, link: Columns) -> None:
+    table, count = case.table("dclinecost"), len(link.get("from_bus", ()))
+    if not len(table):
+        return
+    if len(table) != count:
+        raise case.error(
+            case.fields["dclinecost"].line,
+            f"dclinecost has {len(table)} rows, but dcline has {count}",
+        )
+    costs = split_costs(case, table, "dcline", link["from_bus"])
+    if len(costs.point_line):
+        raise case.error(
+            costs.point_line[0], "the cost of a dcline must be a polynomial, not piecewise linear"
+        )
+    link.update(costs.coefficients)
+
+
+def _note_unused_fields(case: CaseFile) -> None:
+    first_lines: dict[str, int] = {}
+    for name, field in case.untaken().items():
+        if name not in _DESCRIPTIVE:
+            first_lines.setdefault(name.partition(".")[0], field.line)
+    if first_lines:
+        places = ", ".join(f"{name} (line {line})" for name, line in first_lines.items())
+        case.notes.append(f"Not used: {places}.")
