@@ -1,0 +1,25 @@
+"""Conic optimal power flow, compiled straight to sparse matrices."""
+
+from coneopf import devices as devices  # registers the built-in devices
+from coneopf import wind
+from coneopf.errors import ConeOPFError, InputError, UnavailableError
+from coneopf.io import read
+from coneopf.model import Model, compile
+from coneopf.network.network import Network
+from coneopf.network.samples import Scenarios
+from coneopf.solution import Solution
+from coneopf_backends import Status
+
+__all__ = [
+    "ConeOPFError",
+    "InputError",
+    "Model",
+    "Network",
+    "Scenarios",
+    "Solution",
+    "Status",
+    "UnavailableError",
+    "compile",
+    "read",
+    "wind",
+]

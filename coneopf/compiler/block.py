@@ -1,0 +1,224 @@
+"""The block that devices stamp: one operating state of the network, in per unit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from coneopf.compiler.affine import Affine, Value, constant
+from coneopf.compiler.layout import Kind, Layout
+from coneopf.compiler.options import Options
+from coneopf.network.inputs import TableView
+from coneopf.network.network import Network
+from coneopf.network.schema import Array
+
+
+class Term(NamedTuple):
+    """Adds value * x[columns] to rows + shift of one kind. Without columns it is a constant."""
+
+    kind: Kind
+    rows: Array | None
+    shift: int
+    columns: Array | None
+    value: Value
+
+    @property
+    def length(self) -> int:
+        if self.rows is not None:
+            return len(self.rows)
+        return int(self.value.shape[-1]) if self.columns is None else len(self.columns)
+
+
+class Named(NamedTuple):
+    """A variable or expression. With a unit it is also a result."""
+
+    expression: Affine
+    where: Array
+    unit: str | None
+
+    def same_as(self, other: "Named") -> bool:
+        """True only for a plain variable, which no data can have changed."""
+        return self.expression.is_plain() and other.expression.is_plain()
+
+
+class Relaxed(NamedTuple):
+    """An equation l * w = sum(flow^2) that the program holds only as >=."""
+
+    l: Affine
+    w: Affine
+    flow: Sequence[Affine]
+    where: Array
+
+
+@dataclass
+class Part:
+    """What one device stamped, and the columns and expressions that it read to do so."""
+
+    reads: set[str] = field(default_factory=set)
+    terms: list[Term] = field(default_factory=list)
+    named: dict[str, Named] = field(default_factory=dict)
+    relaxed: dict[str, Relaxed] = field(default_factory=dict)
+    injections: list[tuple[str, Array, Affine]] = field(default_factory=list)
+
+
+class Block:
+    """The interface through which a device adds variables, rows, injections and costs.
+
+    Every call covers all rows of a table, and `where` says which of them exist. Data and masks
+    may have a sample axis. A row or variable that is in the layout but not wanted is made
+    neutral, so that the sparsity pattern holds.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        varying: Mapping[str, Value],
+        options: Options,
+        layout: Layout,
+        first: Network,
+    ) -> None:
+        self.network = network
+        self.inputs = network.inputs(varying)
+        self.samples = max((len(v) for v in varying.values() if v.ndim == 2), default=1)
+        # The network as first compiled. Scaling that is taken from it stays put as data changes.
+        self.first = first
+        self.base_mva = first.base_mva
+        self.options = options
+        self.layout = layout
+        self.parts: dict[str, Part] = {}
+        self.named: dict[str, Named] = {}
+        self._part = Part()
+
+    def begin(self, device: str) -> None:
+        self._part = self.parts[device] = Part()
+        self.inputs.reads = self._part.reads
+
+    def end(self) -> None:
+        """What is read from here on, for results, is no dependency of the last device."""
+        self.inputs.reads = set()
+
+    def table(self, name: str) -> TableView:
+        return self.inputs[name]
+
+    def __getitem__(self, name: str) -> Affine:
+        """A variable or expression of this device or an earlier one."""
+        self._part.reads.add(name)
+        return self.named[name].expression
+
+    def needs(self, name: str, where: Array) -> bool:
+        """Whether this group has any rows, so that a device can skip work on an empty one."""
+        return self.layout.has(name) or bool(where.any())
+
+    def rating(self, column: str, on: Array) -> tuple[Value, Array, Array]:
+        """A rating in per unit, where it applies, and the factor that brings it near 1."""
+        table, name = column.split(".")
+        rate, first = self.table(table)[name] / self.base_mva, self.first[column]
+        unit = self.base_mva / np.where((first > 0) & (first < np.inf), first, self.base_mva)
+        return rate, on & (rate > 0) & (rate < np.inf), unit
+
+    def variable(
+        self, name: str, where: Array, unit: str | None = None, sets: str | None = None
+    ) -> Affine:
+        """New columns. `sets` names a result that they alone decide, for use as a first stage."""
+        group = self.layout.group(name, Kind.VARIABLE, where)
+        if unit or sets:
+            self.layout.decisions[sets or name] = name
+        present = 1.0 if group.matches(where) else where.astype(np.float64)
+        return self.define(name, Affine([(group.index, present)]), where, unit)
+
+    def define(self, name: str, value: Affine, where: Array, unit: str | None = None) -> Affine:
+        self.named[name] = self._part.named[name] = Named(value, where, unit)
+        return value
+
+    def zero(self, name: str, expression: Affine, where: Array) -> None:
+        """expression = 0"""
+        self._rows(name, Kind.ZERO, [expression], where)
+
+    def nonneg(self, name: str, expression: Affine, where: Array, lazy: bool = False) -> None:
+        """expression >= 0. `lazy` marks rows that rarely bind, which a solver may check later."""
+        self._rows(name, Kind.NONNEG, [expression], where, lazy)
+
+    def cone(self, name: str, sides: Sequence[Affine], where: Array, lazy: bool = False) -> None:
+        """sides[0] >= norm(sides[1:])"""
+        self._rows(name, Kind.SOC, sides, where, lazy)
+
+    def rotated_cone(
+        self, name: str, a: Affine, b: Affine, sides: Sequence[Affine], where: Array
+    ) -> None:
+        """a * b >= sum(sides^2), with a, b >= 0. It is best conditioned when a is near b."""
+        a, b = a * 0.5, b * 0.5
+        self.cone(name, [a + b, a - b, *sides], where)
+
+    def loss_cone(
+        self, name: str, l: Affine, w: Affine, flow: Sequence[Affine], where: Array, typical: Value
+    ) -> None:
+        """Relax l * w = sum(flow^2), balanced by a typical flow. `Point.cone_gap` measures it."""
+        self._part.relaxed[name] = Relaxed(l, w, flow, where)
+        self.rotated_cone(f"{name}.loss", l / typical, w * typical, flow, where)
+
+    def between(
+        self, name: str, low: Value, value: Affine, high: Value, where: Array, lazy: bool = False
+    ) -> None:
+        """low <= value <= high, leaving out infinite sides."""
+        # Two inequalities that meet leave no interior, so they become one equation.
+        fixed = (low == high) & where
+        if self.needs(f"{name}.fixed", fixed):
+            loose = (where & ~fixed).reshape(-1, where.shape[-1]).any(axis=0)
+            fixed = fixed & ~loose & ~self.layout.kept(f"{name}.max", len(loose))
+            self.zero(f"{name}.fixed", value - (low + high) / 2, fixed)
+            where = where & ~fixed
+        if self.needs(f"{name}.min", bounded := where & (low > -np.inf)):
+            self.nonneg(f"{name}.min", value - low, bounded, lazy)
+        if self.needs(f"{name}.max", bounded := where & (high < np.inf)):
+            self.nonneg(f"{name}.max", high - value, bounded, lazy)
+
+    def balance(self, name: str, where: Array) -> None:
+        """Rows that say: all that is injected here sums to zero."""
+        self.layout.group(name, Kind.ZERO, where)
+
+    def inject(self, balance: str, rows: Array, power: Affine) -> None:
+        """Add power into these rows of a balance. Its constant must be 0 where it is off."""
+        self._part.injections.append((balance, rows, power))
+        self._add(Kind.ZERO, self.layout.groups[balance].index[rows], 0, power)
+
+    def cost(self, cost: Affine, kind: Kind = Kind.COST) -> None:
+        """Add the sum over rows to the objective. Its constant must be 0 where it is off."""
+        self._add(kind, None, 0, cost)
+
+    def square_cost(self, variable: Affine, price: Value, name: str) -> None:
+        """Add the sum of price * variable^2 to the objective."""
+        ((columns, present),) = variable.terms
+        wanted = (price != 0) & (columns >= 0)
+        if self.needs(name, wanted):
+            group = self.layout.group(name, Kind.SQUARE, wanted)
+            columns = np.where(group.kept, columns, np.int32(-1))
+            self._part.terms.append(Term(Kind.SQUARE, None, 0, columns, price * present))
+
+    def _rows(
+        self, name: str, kind: Kind, sides: Sequence[Affine], where: Array, lazy: bool = False
+    ) -> None:
+        group = self.layout.group(name, kind, where, len(sides), lazy)
+        exact = group.matches(where)
+        for shift, side in enumerate(sides):
+            neutral = 1.0 if shift == 0 and kind != Kind.ZERO else 0.0
+            self._add(kind, group.index, shift, side if exact else _masked(side, where, neutral))
+
+    def _add(self, kind: Kind, rows: Array | None, shift: int, expression: Affine) -> None:
+        terms = self._part.terms
+        for columns, value in expression.terms:
+            terms.append(Term(kind, rows, shift, columns, value))
+        # Inequalities always get a constant: it keeps them slack while they are neutral.
+        if expression.constant is not None:
+            terms.append(Term(kind, rows, shift, None, expression.constant))
+        elif shift == 0 and kind in (Kind.NONNEG, Kind.SOC):
+            terms.append(Term(kind, rows, shift, None, 0.0))
+
+
+def _masked(expression: Affine, where: Array, neutral: float) -> Affine:
+    """The expression where it is wanted, and a constant elsewhere."""
+    masked = Affine([(columns, np.where(where, v, 0.0)) for columns, v in expression.terms])
+    if expression.constant is None and not neutral:
+        return masked
+    own = 0.0 if expression.constant is None else expression.constant
+    return masked + constant(np.where(where, own, neutral))

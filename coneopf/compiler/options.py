@@ -1,0 +1,36 @@
+"""The choices that shape a block."""
+
+from dataclasses import dataclass
+from numbers import Real
+
+from coneopf.errors import InputError, unknown
+
+FORMULATIONS = ("loop", "soc", "dc")
+OBJECTIVES = ("cost", "loss")
+RATINGS = ("mva", "current", "receiving")
+
+
+@dataclass(frozen=True)
+class Options:
+    formulation: str = "loop"
+    objective: str = "cost"
+    ratings: str = "mva"
+    shed_cost: float | None = None
+    spill_cost: float | None = None
+
+    def __post_init__(self) -> None:
+        choices = {"formulation": FORMULATIONS, "objective": OBJECTIVES, "ratings": RATINGS}
+        for name, known in choices.items():
+            if getattr(self, name) not in known:
+                raise unknown(name, getattr(self, name), known)
+        if self.formulation == "dc" and self.objective == "loss":
+            raise InputError("the dc formulation has no losses to minimise; use loop or soc")
+        for name in ("shed_cost", "spill_cost"):
+            price = getattr(self, name)
+            if price is not None and not (isinstance(price, Real) and price >= 0):
+                raise InputError(f"{name} must be a number of at least 0, not {price!r}")
+
+    @property
+    def ac(self) -> bool:
+        """Whether voltage magnitudes, reactive power and losses are modelled."""
+        return self.formulation != "dc"

@@ -1,0 +1,154 @@
+"""A primal-dual point of a block, read back by name in engineering units."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from coneopf.compiler.affine import Affine
+from coneopf.compiler.assembly import restamp
+from coneopf.compiler.block import Block, Term
+from coneopf.compiler.device import DEVICES, Injection, Output
+from coneopf.compiler.layout import Kind
+from coneopf.compiler.traced import Traced, gradient
+from coneopf.errors import unknown
+from coneopf.network.inputs import TableView
+from coneopf.network.schema import SCHEMAS, Array, Column, split_name
+
+POWER_UNITS = ("MW", "MVAr", "MVA")
+
+
+class Point:
+    """x and z of one block, or with a leading axis of its samples. z is in the objective's units."""
+
+    def __init__(self, block: Block, x: Array, z: Array) -> None:
+        self.block = block
+        self.base_mva = block.base_mva
+        self.leading = x.shape[:-1]
+        # A last entry of 0 is what position -1, a column or row that is left out, then reads.
+        zero = np.zeros((*self.leading, 1))
+        self._x = np.concatenate([x, zero], axis=-1)
+        self._z = np.concatenate([z, zero], axis=-1)
+        self._results: dict[str, Array] = {}
+
+    def table(self, name: str) -> TableView:
+        return self.block.table(name)
+
+    def evaluate(self, expression: Affine) -> Array:
+        total = 0.0 if expression.constant is None else expression.constant
+        for columns, value in expression.terms:
+            total = total + value * self._x[..., columns]
+        return np.asarray(total)
+
+    def pu(self, name: str) -> Array:
+        """A variable or named expression in per unit; 0 where it does not exist."""
+        expression, where, _ = self.block.named[name]
+        with np.errstate(invalid="ignore"):
+            return self._full(np.where(where, self.evaluate(expression), 0.0))
+
+    def dual(self, name: str) -> Array:
+        """What the objective gains from one more per unit in each row of a group."""
+        return self._z[..., self.block.layout.positions(name)]
+
+    def cone_gap(self, name: str) -> Array:
+        """How far a loss cone's l lies above its exact value, in per unit."""
+        relaxed = next(p.relaxed[name] for p in self.block.parts.values() if name in p.relaxed)
+        exact = sum(self.evaluate(side) ** 2 for side in relaxed.flow) / self.evaluate(relaxed.w)
+        return np.where(relaxed.where, self.evaluate(relaxed.l) - exact, 0.0)
+
+    def mismatch(self, balance: str) -> Array:
+        """The MW or MVAr left over in each row of a balance by the devices' exact equations."""
+        kept = self.block.layout.groups[balance].kept
+        total = np.zeros((*self.leading, len(kept)))
+        for name, rows, power in self._exact_injections:
+            if name == balance:
+                np.add.at(total, (..., rows), power)
+        return np.where(kept, total * self.base_mva, 0.0)
+
+    @cached_property
+    def _exact_injections(self) -> list[Injection]:
+        found: list[Injection] = []
+        for device, part in self.block.parts.items():
+            stamped = ((name, rows, self.evaluate(power)) for name, rows, power in part.injections)
+            exact = DEVICES[device].exact
+            found.extend(exact(self) if exact else stamped)
+        return found
+
+    def cost(self, kinds: Iterable[Kind] = (Kind.COST, Kind.PENALTY, Kind.SQUARE)) -> Array:
+        """The objective of each sample."""
+        total = np.zeros(self.leading)
+        for part in self.block.parts.values():
+            for term in part.terms:
+                if term.kind in kinds:
+                    total = total + (term.value * self._weight(term)).sum(axis=-1)
+        return total
+
+    def gradient(self, name: str) -> Array:
+        """The derivative of the optimal objective by an input column, from the Lagrangian."""
+        block, (table, column) = self.block, split_name(name)
+        source = Traced(block.table(table)[column].astype(np.float64))
+        traced = restamp(block, block.network, {**block.inputs.varying, name: source}, [name])
+        terms = (term for part in traced.parts.values() for term in part.terms)
+        weighted = [(t.value, self._weight(t)) for t in terms if isinstance(t.value, Traced)]
+        return self._full(np.zeros(source.shape) + gradient(weighted, source))
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self._results:
+            with np.errstate(all="ignore"):
+                self._results[name] = result = np.array(self._full(self._compute(name)))
+            result.flags.writeable = False
+        return self._results[name]
+
+    def _compute(self, name: str) -> Array:
+        table, column = split_name(name)
+        named = self.block.named.get(name)
+        if named and named.unit:
+            return self.pu(name) * (self.base_mva if named.unit in POWER_UNITS else 1.0)
+        if output := _outputs(self.block).get(name):
+            return output.compute(self)
+        if name in _limits(self.block):
+            return self._shadow_price(table, column.removeprefix("mu_"))
+        raise unknown("result", name, result_units(self.block))
+
+    def _shadow_price(self, table: str, column: str) -> Array:
+        """What the objective falls by for each unit that a limit gives way."""
+        outward = 1.0 if SCHEMAS[table].column(column).limit == "upper" else -1.0
+        price = -outward * self.gradient(f"{table}.{column}")
+        for pair in SCHEMAS[table].ranges:
+            low, high = (self.table(table)[limit] for limit in pair)
+            sides = {SCHEMAS[table].column(limit).limit for limit in pair}
+            if column in pair and sides == {"lower", "upper"} and (low == high).any():
+                # Where two limits meet, only the net of their prices has a meaning.
+                other = self.gradient(f"{table}.{pair[1 - pair.index(column)]}")
+                price = np.where(low == high, np.maximum(price - outward * other, 0.0), price)
+        return price + 0.0
+
+    def _weight(self, term: Term) -> Array:
+        """What a term's value is multiplied by in the Lagrangian, cost - z'(b - Ax)."""
+        x = np.ones(term.length) if term.columns is None else self._x[..., term.columns]
+        if term.rows is None:
+            return x * x if term.kind == Kind.SQUARE else x
+        start = self.block.layout.start(term.kind) + term.shift
+        return -x * self._z[..., np.where(term.rows < 0, -1, term.rows + start)]
+
+    def _full(self, values: Array) -> Array:
+        return np.broadcast_to(values, (*self.leading, values.shape[-1]))
+
+
+def result_units(block: Block) -> dict[str, str]:
+    """Every result that a block offers, with its unit."""
+    units = {name: named.unit for name, named in block.named.items() if named.unit}
+    units |= {name: output.unit for name, output in _outputs(block).items()}
+    objective = "$/h" if block.options.objective == "cost" else "MW"
+    return units | {name: f"{objective} per {c.unit}" for name, c in _limits(block).items()}
+
+
+def _outputs(block: Block) -> Mapping[str, Output]:
+    return {name: out for device in block.parts for name, out in DEVICES[device].outputs.items()}
+
+
+def _limits(block: Block) -> Mapping[str, Column]:
+    schemas = (schema for device in block.parts if (schema := DEVICES[device].schema))
+    return {
+        f"{s.name}.mu_{c.name}": c for s in schemas for c in s.columns if c.limit and c.modelled
+    }

@@ -1,0 +1,102 @@
+"""The kernels that stamp every device's terms into compressed sparse columns.
+
+An entry is one (row, column) of a term. Entries land in one flat vector of values:
+
+    [ A.data | b | c | P.data | offset ]
+
+`slots` keeps each entry's place in it, so that new data is written without any search.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from coneopf.network.schema import Array
+from coneopf_backends.jit import kernel
+
+DROPPED = -1
+
+
+class Pattern(NamedTuple):
+    indptr: Array
+    indices: Array
+    p_indptr: Array
+    p_indices: Array
+    slots: Array
+
+
+@kernel
+def find_pattern(
+    rows: Array, columns: Array, ends: Array, shifts: Array, m: int, n: int
+) -> tuple[Array, Array, Array, Array, Array]:
+    """Count, allocate once and fill. Term t holds the entries up to ends[t].
+
+    After its term's shift, row m is the linear cost and row m + 1 the quadratic cost.
+    Column n is the constant. `rows` is overwritten.
+    """
+    row_next = np.zeros(m + 1, dtype=np.int32)
+    column_next = np.zeros(n + 1, dtype=np.int32)
+    p_indptr = np.zeros(n + 1, dtype=np.int32)
+    start = 0
+    for term in range(len(ends)):
+        for k in range(start, ends[term]):
+            if rows[k] < 0 or columns[k] < 0:
+                rows[k] = DROPPED
+                continue
+            rows[k] += shifts[term]
+            if rows[k] < m and columns[k] < n:
+                row_next[rows[k] + 1] += 1
+            elif rows[k] == m + 1:
+                p_indptr[columns[k] + 1] = 1
+        start = ends[term]
+    for i in range(m):
+        row_next[i + 1] += row_next[i]
+
+    by_row = np.empty(row_next[m], dtype=np.int32)
+    for k in range(len(rows)):
+        if 0 <= rows[k] < m and columns[k] < n:
+            by_row[row_next[rows[k]]] = k
+            row_next[rows[k]] += 1
+
+    # Going row by row sorts each column, and puts entries that share a place side by side.
+    slots = np.empty(len(rows), dtype=np.int32)
+    last_row = np.full(n, -1, dtype=np.int32)
+    for k in by_row:
+        j = columns[k]
+        column_next[j + 1] += last_row[j] != rows[k]
+        last_row[j] = rows[k]
+        slots[k] = column_next[j + 1] - 1
+    indptr = column_next
+    for j in range(n):
+        indptr[j + 1] += indptr[j]
+        p_indptr[j + 1] += p_indptr[j]
+
+    b_start = indptr[n]
+    c_start = b_start + m
+    p_start = c_start + n
+    indices = np.empty(b_start, dtype=np.int32)
+    p_indices = np.empty(p_indptr[n], dtype=np.int32)
+    for k in range(len(rows)):
+        i, j = rows[k], columns[k]
+        if i == DROPPED:
+            slots[k] = DROPPED
+        elif i < m and j < n:
+            slots[k] += indptr[j]
+            indices[slots[k]] = i
+        elif i < m:
+            slots[k] = b_start + i
+        elif i == m:
+            slots[k] = c_start + j if j < n else p_start + len(p_indices)
+        else:
+            slots[k] = p_start + p_indptr[j]
+            p_indices[p_indptr[j]] = j
+    return indptr, indices, p_indptr, p_indices, slots
+
+
+@kernel
+def add_entries(values: Array, slots: Array, entries: Array) -> None:
+    """values[s, slots[k]] += entries[s, k], for every sample s."""
+    for s in range(len(values)):
+        for k in range(len(slots)):
+            if slots[k] != DROPPED:
+                values[s, slots[k]] += entries[s, k]

@@ -1,0 +1,97 @@
+"""Arrays that remember how they were computed, so that devices' stamps can be differentiated."""
+
+from collections.abc import Callable, Iterable
+from itertools import count
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from coneopf.network.schema import Array
+
+Pullback = Callable[[Array], Array]
+
+# For each function, its derivative by each argument, given the arguments.
+_DERIVATIVES: dict[Any, tuple[Callable[..., Any] | None, ...]] = {
+    np.add: (lambda a, b: 1.0, lambda a, b: 1.0),
+    np.subtract: (lambda a, b: 1.0, lambda a, b: -1.0),
+    np.multiply: (lambda a, b: b, lambda a, b: a),
+    np.divide: (lambda a, b: 1.0 / b, lambda a, b: -a / b**2),
+    np.power: (lambda a, b: b * a ** (b - 1), lambda a, b: a**b * np.log(a)),
+    np.maximum: (lambda a, b: a >= b, lambda a, b: a < b),
+    np.minimum: (lambda a, b: a <= b, lambda a, b: a > b),
+    np.hypot: (lambda a, b: a / np.hypot(a, b), lambda a, b: b / np.hypot(a, b)),
+    np.where: (None, lambda when, a, b: when, lambda when, a, b: ~when),
+    np.negative: (lambda a: -1.0,),
+    np.absolute: (np.sign,),
+    np.sqrt: (lambda a: 0.5 / np.sqrt(a),),
+    np.sin: (np.cos,),
+    np.cos: (lambda a: -np.sin(a),),
+    np.deg2rad: (lambda a: np.pi / 180,),
+}
+_clock = count()
+
+
+class Traced(NDArrayOperatorsMixin):
+    """A value and the steps that led to it. Comparisons give plain arrays."""
+
+    def __init__(self, value: Array, parents: Iterable[tuple["Traced", Pullback]] = ()) -> None:
+        self.value = value
+        self.ndim, self.shape = value.ndim, value.shape
+        self.parents = list(parents)
+        self.born = next(_clock)
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def __array_ufunc__(self, function: Any, method: str, *arguments: Any) -> Any:
+        return _apply(function, arguments) if method == "__call__" else NotImplemented
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        return _apply(function, arguments) if function is np.where else NotImplemented
+
+    def __getitem__(self, key: Any) -> "Traced":
+        rows = key[-1] if isinstance(key, tuple) else key
+
+        def pull(weight: Array) -> Array:
+            total = np.zeros((*weight.shape[:-1], self.shape[-1]))
+            np.add.at(total, (..., rows), weight)
+            return total
+
+        return Traced(self.value[..., rows], [(self, pull)])
+
+
+def _apply(function: Any, arguments: tuple[Any, ...]) -> Any:
+    values = [a.value if isinstance(a, Traced) else a for a in arguments]
+    result = function(*values)
+    if result.dtype == bool:
+        return result
+    if function not in _DERIVATIVES:
+        raise TypeError(f"a device's stamp uses {function.__name__}, which has no derivative here")
+
+    def pullback(derivative: Callable[..., Any]) -> Pullback:
+        # A weight of 0 must silence the infinite limits of rows that are masked out.
+        return lambda weight: np.where(weight == 0, 0.0, weight * derivative(*values))
+
+    pairs = zip(arguments, _DERIVATIVES[function], strict=True)
+    return Traced(result, [(a, pullback(d)) for a, d in pairs if isinstance(a, Traced) and d])
+
+
+def gradient(weighted: Iterable[tuple[Traced, Array]], source: Traced) -> Array | float:
+    """d sum(weight * value) / d source. Each sample of the weights keeps its own derivative."""
+    pending: dict[int, tuple[Traced, Array]] = {}
+
+    def add(node: Traced, weight: Array) -> None:
+        earlier = pending.get(node.born)
+        pending[node.born] = (node, weight if earlier is None else earlier[1] + weight)
+
+    for node, weight in weighted:
+        add(node, weight)
+    with np.errstate(all="ignore"):
+        while pending:
+            node, weight = pending.pop(max(pending))
+            if node is source:
+                return weight
+            for parent, pull in node.parents:
+                add(parent, pull(weight))
+    return 0.0

@@ -1,0 +1,137 @@
+"""Lines and transformers: a tap and phase shift at the from end, then a pi section."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from coneopf.compiler.affine import constant
+from coneopf.compiler.block import Block
+from coneopf.compiler.device import Device, Injection, Output
+from coneopf.compiler.point import Point
+from coneopf.devices import branch_limits
+from coneopf.devices.bus import P_BALANCE, Q_BALANCE
+from coneopf.devices.series import series_impedance
+from coneopf.network.inputs import TableView
+from coneopf.network.schema import STATUS, Array, Column, Schema, limits, rating, reference
+
+
+def _rules(branch: TableView) -> Iterator[tuple[Array, str]]:
+    yield branch.from_bus == branch.to_bus, "both ends are on the same bus"
+
+
+SCHEMA = Schema(
+    "branch",
+    (
+        reference("from_bus", "bus"),
+        reference("to_bus", "bus"),
+        Column("r", "pu", 0.0),
+        Column("x", "pu"),
+        Column("b", "pu", 0.0),
+        rating("rate_a", "MVA"),
+        Column("rate_b", "MVA", 0.0, modelled=False),
+        Column("rate_c", "MVA", 0.0, modelled=False),
+        Column("tap", "", 1.0, minimum=0.0),
+        Column("shift", "deg", 0.0),
+        STATUS,
+        *limits("angmin", "angmax", "deg", (-360.0, 360.0)),
+    ),
+    ranges=(("angmin", "angmax"),),
+    rules=_rules,
+)
+
+
+def ratio(branch: TableView) -> Array:
+    return np.where(branch.tap == 0, 1.0, branch.tap)
+
+
+def stamp(block: Block) -> None:
+    branch = block.table("branch")
+    on, f, t = branch.in_service(), branch.rows_of("from_bus"), branch.rows_of("to_bus")
+    r, x, tap, shift = branch.r, branch.x, ratio(branch), np.deg2rad(branch.shift)
+
+    if block.options.ac:
+        w = block["bus.w"]
+        ws, wt, charging = w[f] / tap**2, w[t], branch.b / 2
+        series = series_impedance(block, "branch", ws, wt, r, x, on, _typical_flow(block))
+        p, q, l, p_end, q_end = series
+        # A bus's voltage outlives the branch, so charging needs the branch's own status.
+        q_from, q_to = q - ws * (charging * on), -q_end - wt * (charging * on)
+        p_to, p_loss, q_loss = -p_end, l * r, l * x
+        # V_from conj(V_to) = tap e^(j shift) (real + j imag)
+        real = block.define("branch.real", ws - p * r - q * x, on)
+        imag = block.define("branch.imag", p * x - q * r, on)
+        block.inject(Q_BALANCE, f, -q_from)
+        block.inject(Q_BALANCE, t, -q_to)
+        branch_limits.ac_ratings(block, on, series, q_from, q_to)
+        branch_limits.ac_angles(block, on, real, imag, tap)
+        if block.options.objective == "loss":
+            block.cost(p_loss * block.base_mva)
+    else:
+        p = block.variable("branch.p", on)
+        p_to, imag = -p, p * x
+        q_from = q_to = p_loss = q_loss = constant(0.0)
+
+    block.inject(P_BALANCE, f, -p)
+    block.inject(P_BALANCE, t, -p_to)
+    if block.options.formulation != "soc":
+        angle = block.define("branch.linear_angle", imag * tap + shift, on)
+    if not block.options.ac:
+        branch_limits.dc_limits(block, on, p, angle)
+    for name, flow in (("p_from", p), ("p_to", p_to), ("p_loss", p_loss)):
+        block.define(f"branch.{name}", flow, on, "MW")
+    for name, flow in (("q_from", q_from), ("q_to", q_to), ("q_loss", q_loss)):
+        block.define(f"branch.{name}", flow, on, "MVAr")
+
+
+def _typical_flow(block: Block) -> Array:
+    rate = block.first.branch.rate_a / block.base_mva
+    return np.where(rate > 0, np.minimum(np.maximum(0.3 * rate, 0.05), 10.0), 1.0)
+
+
+def angle_across(point: Point) -> Array:
+    """The from bus's angle less the to bus's that the branch's own flow implies, in radians."""
+    if not point.block.options.ac:
+        return point.pu("branch.linear_angle")
+    series = np.arctan2(point.pu("branch.imag"), point.pu("branch.real"))
+    return np.asarray(series + np.deg2rad(point.table("branch").shift))
+
+
+def _exact(point: Point) -> Iterator[Injection]:
+    """Flows from the complex bus voltages and Ohm's law."""
+    branch = point.table("branch")
+    on, f, t = branch.in_service(), branch.rows_of("from_bus"), branch.rows_of("to_bus")
+    v = point["bus.vm"] * np.exp(1j * np.deg2rad(point["bus.va"]))
+    vs, vt = v[..., f] / (ratio(branch) * np.exp(1j * np.deg2rad(branch.shift))), v[..., t]
+    z, charging = branch.r + 1j * branch.x, 0.5j * branch.b
+    # Without impedance the voltages say nothing of the current, so the modelled one stands.
+    modelled = (point.pu("branch.p_from") + 1j * point.pu("branch.q_from")) / vs
+    current = np.where(z == 0, modelled.conj() - charging * vs, (vs - vt) / z)
+    for rows, power in (
+        (f, np.where(on, -vs * np.conj(current + charging * vs), 0.0)),
+        (t, np.where(on, vt * np.conj(current - charging * vt), 0.0)),
+    ):
+        yield P_BALANCE, rows, power.real
+        yield Q_BALANCE, rows, power.imag
+
+
+def _cone_gap(point: Point) -> Array:
+    return point.cone_gap("branch") if point.block.options.ac else point.pu("branch.p_loss")
+
+
+def _fictitious(point: Point, column: str) -> Array:
+    return np.asarray(_cone_gap(point) * point.table("branch")[column] * point.base_mva)
+
+
+DEVICE = Device(
+    "branch",
+    stamp,
+    SCHEMA,
+    {
+        "branch.loading": Output("%", branch_limits.loading),
+        "branch.angle": Output("deg", lambda point: np.rad2deg(angle_across(point))),
+        "branch.cone_gap": Output("pu", _cone_gap),
+        "branch.p_fictitious": Output("MW", lambda point: _fictitious(point, "r")),
+        "branch.q_fictitious": Output("MVAr", lambda point: _fictitious(point, "x")),
+    },
+    _exact,
+)

@@ -1,0 +1,111 @@
+"""Ratings and angle limits of branches, and the cuts that tighten `soc`."""
+
+import numpy as np
+
+from coneopf.compiler.affine import Affine, constant, take
+from coneopf.compiler.block import Block
+from coneopf.compiler.point import Point
+from coneopf.devices.series import Series
+from coneopf.network.inputs import TableView
+from coneopf.network.schema import Array
+from coneopf.network.topology import parallel_pairs
+
+
+def ac_ratings(block: Block, on: Array, series: Series, q_from: Affine, q_to: Affine) -> None:
+    rate, rated, unit = block.rating("branch.rate_a", on)
+    if not block.needs("branch.rating", rated):
+        return
+    if block.options.ratings == "current":
+        block.nonneg("branch.rating", (rate**2 - series.l) * unit**2, rated, lazy=True)
+        return
+    limit, p_end = constant(rate * unit), series.p_end * unit
+    if block.options.ratings == "receiving":
+        block.cone("branch.rating", [limit, p_end, series.q_end * unit], rated, lazy=True)
+    else:
+        block.cone("branch.rating", [limit, series.p * unit, q_from * unit], rated, lazy=True)
+        block.cone("branch.rating_to", [limit, p_end, q_to * unit], rated, lazy=True)
+
+
+def dc_limits(block: Block, on: Array, p: Affine, angle: Affine) -> None:
+    rate, rated, unit = block.rating("branch.rate_a", on)
+    block.between("branch.rating", -rate * unit, p * unit, rate * unit, rated, lazy=True)
+    low, high = angle_limits(block.table("branch"))
+    block.between("branch.angle", low, angle, high, on, lazy=True)
+
+
+def angle_limits(branch: TableView) -> tuple[Array, Array]:
+    """In radians. As in MATPOWER, 360 degrees or a pair of zeros means unlimited."""
+    low, high = branch.angmin, branch.angmax
+    given = (low != 0) | (high != 0)
+    return (
+        np.where(given & (low > -360), np.deg2rad(low), -np.inf),
+        np.where(given & (high < 360), np.deg2rad(high), np.inf),
+    )
+
+
+def ac_angles(block: Block, on: Array, real: Affine, imag: Affine, tap: Array) -> None:
+    """Limit the angle of real + j imag, which is the branch's angle less its shift."""
+    branch = block.table("branch")
+    shift = np.deg2rad(branch.shift)
+    low, high = (limit - shift for limit in angle_limits(branch))
+    # A half-plane also cuts off angles 180 degrees from its limit. That is harmless if the other
+    # limit is nearer, or if they lie beyond the 90 degrees that a branch can hold.
+    narrow = on & (high - low < np.pi)
+    if block.needs("branch.angmin", limited := narrow | (on & (low > -np.pi / 2))):
+        block.nonneg("branch.angmin", imag * np.cos(low) - real * np.sin(low), limited, lazy=True)
+    if block.needs("branch.angmax", limited := narrow | (on & (high < np.pi / 2))):
+        block.nonneg("branch.angmax", real * np.sin(high) - imag * np.cos(high), limited, lazy=True)
+    if block.options.formulation == "soc":
+        real, imag = real * tap, imag * tap
+        _share_voltage_product(block, on, real, imag, shift)
+        _lifted_cuts(block, narrow, real, imag, low, high)
+
+
+def _share_voltage_product(
+    block: Block, on: Array, real: Affine, imag: Affine, shift: Array
+) -> None:
+    """Parallel branches have one V_from conj(V_to), conjugated where one is reversed."""
+    branch = block.table("branch")
+    f, t = branch.rows_of("from_bus"), branch.rows_of("to_bus")
+    first, other, tied = parallel_pairs(f, t, on)
+    if not block.needs("branch.parallel_real", tied):
+        return
+    same_way = np.where(f[first] == f[other], 1.0, -1.0)
+    turn = take(shift, other) * same_way - take(shift, first)
+    cos, sin = np.cos(turn), np.sin(turn)
+    real_other, imag_other = real[other], imag[other] * same_way
+    block.zero("branch.parallel_real", real[first] - real_other * cos + imag_other * sin, tied)
+    block.zero("branch.parallel_imag", imag[first] - real_other * sin - imag_other * cos, tied)
+
+
+def _lifted_cuts(
+    block: Block, narrow: Array, real: Affine, imag: Affine, low: Array, high: Array
+) -> None:
+    """Coffrin, Hijazi and Van Hentenryck's cuts, which keep the voltage product away from 0."""
+    branch, bus, w = block.table("branch"), block.table("bus"), block["bus.w"]
+    f, t = branch.rows_of("from_bus"), branch.rows_of("to_bus")
+    f_min, f_max, t_min, t_max = (take(v, end) for end in (f, t) for v in (bus.vmin, bus.vmax))
+    bounded = narrow & (f_max + t_max < np.inf)
+    if not block.needs("branch.cut_max", bounded):
+        return
+    middle, d = (high + low) / 2, np.cos((high - low) / 2)
+    sf, st = f_min + f_max, t_min + t_max
+    along = real * (np.cos(middle) * sf * st) + imag * (np.sin(middle) * sf * st)
+    spread = d * (f_min * t_min - f_max * t_max)
+    for name, vf, vt, sign in (("max", f_max, t_max, 1.0), ("min", f_min, t_min, -1.0)):
+        cut = along - w[f] * (vt * d * st) - w[t] * (vf * d * sf) - sign * vf * vt * spread
+        block.nonneg(f"branch.cut_{name}", cut, bounded, lazy=True)
+
+
+def loading(point: Point) -> Array:
+    """The rated quantity in percent of `rate_a`; 0 for a branch without a rating."""
+    branch, options = point.table("branch"), point.block.options
+    p_to, q_to = point.pu("branch.p_to"), point.pu("branch.q_to")
+    if options.ac and options.ratings == "current":
+        flow = np.sqrt(np.maximum(point.pu("branch.l"), 0.0))
+    elif options.ac and options.ratings == "receiving":
+        flow = np.hypot(p_to, point.pu("branch.q") - point.pu("branch.q_loss"))
+    else:
+        sent = np.hypot(point.pu("branch.p_from"), point.pu("branch.q_from"))
+        flow = np.maximum(sent, np.hypot(p_to, q_to))
+    return np.where(branch.rate_a > 0, 100 * flow * point.base_mva / branch.rate_a, 0.0)

@@ -1,0 +1,81 @@
+"""AC buses: squared voltage, load, shunts, and the balances that other devices inject into."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from coneopf.compiler.affine import constant
+from coneopf.compiler.block import Block
+from coneopf.compiler.device import Device, Output
+from coneopf.compiler.point import Point
+from coneopf.network.inputs import TableView
+from coneopf.network.schema import ID, NAME, Array, Column, Schema
+
+REFERENCE, ISOLATED = 3, 4
+P_BALANCE, Q_BALANCE = "bus.p_balance", "bus.q_balance"
+
+
+def _rules(bus: TableView) -> Iterator[tuple[Array, str]]:
+    yield bus.vmax == 0, "bus.vmax is 0; give the bus type 4 to switch it off"
+
+
+SCHEMA = Schema(
+    "bus",
+    (
+        ID,
+        Column("type", default=1, kind="integer", minimum=1, maximum=ISOLATED),
+        Column("pd", "MW", 0.0),
+        Column("qd", "MVAr", 0.0),
+        Column("gs", "MW", 0.0),
+        Column("bs", "MVAr", 0.0),
+        Column("vmin", "pu", 0.9, minimum=0.0, limit="lower"),
+        Column("vmax", "pu", 1.1, minimum=0.0, limit="upper"),
+        Column("va", "deg", 0.0),
+        Column("vm", "pu", 1.0, modelled=False),
+        Column("base_kv", "kV", 0.0, modelled=False),
+        Column("area", default=1, kind="integer", modelled=False),
+        Column("zone", default=1, kind="integer", modelled=False),
+        NAME,
+    ),
+    ranges=(("vmin", "vmax"),),
+    rules=_rules,
+    switched_on=lambda bus: bus.type != ISOLATED,
+)
+
+
+def stamp(block: Block) -> None:
+    bus = block.table("bus")
+    on, rows = bus.in_service(), np.arange(len(bus))
+    if block.options.ac:
+        w = block.variable("bus.w", on, sets="bus.vm")
+        block.between("bus.w", bus.vmin**2, w, bus.vmax**2, on)
+    else:
+        w = block.define("bus.w", constant(1.0), on)
+    block.balance(P_BALANCE, on)
+    block.balance(Q_BALANCE, on & block.options.ac)
+    to_pu = on / block.base_mva
+    block.inject(P_BALANCE, rows, w * (-bus.gs * to_pu) - bus.pd * to_pu)
+    block.inject(Q_BALANCE, rows, w * (bus.bs * to_pu) - bus.qd * to_pu)
+
+
+def magnitude(point: Point, w: str) -> Array:
+    return np.sqrt(np.maximum(point.pu(w), 0.0))
+
+
+def price(point: Point, balance: str, table: str = "bus") -> Array:
+    """The cost of one more MW or MVAr of load; a bus that is out of service has none."""
+    return np.where(point.table(table).in_service(), point.dual(balance) / point.base_mva, np.nan)
+
+
+DEVICE = Device(
+    "bus",
+    stamp,
+    SCHEMA,
+    {
+        "bus.vm": Output("pu", lambda point: magnitude(point, "bus.w")),
+        "bus.lmp": Output("$/MWh", lambda point: price(point, P_BALANCE)),
+        "bus.lmp_q": Output("$/MVArh", lambda point: price(point, Q_BALANCE)),
+        "bus.p_mismatch": Output("MW", lambda point: point.mismatch(P_BALANCE)),
+        "bus.q_mismatch": Output("MVAr", lambda point: point.mismatch(Q_BALANCE)),
+    },
+)

@@ -1,0 +1,93 @@
+"""Generators and dispatchable loads, with polynomial costs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from coneopf.compiler.affine import Affine
+from coneopf.compiler.block import Block
+from coneopf.compiler.device import Device
+from coneopf.devices.bus import P_BALANCE, Q_BALANCE
+from coneopf.errors import InputError
+from coneopf.network.inputs import TableView
+from coneopf.network.schema import STATUS, Array, Column, Schema, limits, reference
+
+
+def _rules(gen: TableView) -> Iterator[tuple[Array, str]]:
+    yield gen.c2 < 0, "the cost is not convex: gen.c2 is {c2:g}"
+    yield gen.qc2 < 0, "the reactive cost is not convex: gen.qc2 is {qc2:g}"
+    yield gen.pc1 > gen.pc2, "gen.pc1 ({pc1:g}) is above pc2 ({pc2:g})"
+
+
+SCHEMA = Schema(
+    "gen",
+    (
+        reference("bus", "bus"),
+        *limits("pmin", "pmax", "MW", (0.0, None)),
+        *limits("qmin", "qmax", "MVAr"),
+        STATUS,
+        Column("c2", "$/MW2h", 0.0),
+        Column("c1", "$/MWh", 0.0),
+        Column("c0", "$/h", 0.0),
+        Column("qc2", "$/MVAr2h", 0.0),
+        Column("qc1", "$/MVArh", 0.0),
+        Column("qc0", "$/h", 0.0),
+        *(Column(name, "MW", 0.0) for name in ("pc1", "pc2")),
+        *(Column(name, "MVAr", 0.0) for name in ("qc1min", "qc1max", "qc2min", "qc2max")),
+        Column("pg", "MW", 0.0, modelled=False),
+        Column("qg", "MVAr", 0.0, modelled=False),
+        Column("vg", "pu", 1.0, modelled=False),
+        Column("mbase", "MVA", 0.0, modelled=False),
+    ),
+    ranges=(("pmin", "pmax"), ("qmin", "qmax")),
+    rules=_rules,
+)
+
+
+def stamp(block: Block) -> None:
+    gen, base = block.table("gen"), block.base_mva
+    on, bus = gen.in_service(), gen.rows_of("bus")
+    reactive = on & block.options.ac
+    pg = block.variable("gen.pg", on, "MW")
+    qg = block.variable("gen.qg", reactive, "MVAr")
+    block.inject(P_BALANCE, bus, pg)
+    block.inject(Q_BALANCE, bus, qg)
+    block.between("gen.pg", gen.pmin / base, pg, gen.pmax / base, on)
+    block.between("gen.qg", gen.qmin / base, qg, gen.qmax / base, reactive)
+    _constant_power_factor(block, gen, reactive, pg, qg)
+    _capability_slopes(block, gen, reactive, pg, qg)
+
+    if block.options.objective == "cost":
+        if not (gen.given("c2", "c1", "c0") or len(block.table("cost_point"))):
+            raise InputError(
+                f"{block.network.source or block.network.name} has no generator costs; "
+                'set "gen.c1", or choose the objective "loss"'
+            )
+        block.cost(pg * (gen.c1 * base) + gen.c0 * on)
+        block.square_cost(pg, gen.c2 * base**2, "gen.c2")
+        block.cost(qg * (gen.qc1 * base) + gen.qc0 * reactive)
+        block.square_cost(qg, gen.qc2 * base**2, "gen.qc2")
+
+
+def _constant_power_factor(block: Block, gen: TableView, on: Array, pg: Affine, qg: Affine) -> None:
+    """A dispatchable load draws reactive power in step with active, up to its one nonzero limit."""
+    load = on & (gen.pmax == 0) & (gen.pmin < 0)
+    if block.needs("gen.power_factor", load):
+        q_full = gen.qmin + gen.qmax
+        load = load & ((gen.qmin == 0) != (gen.qmax == 0)) & np.isfinite(q_full + gen.pmin)
+        block.zero("gen.power_factor", qg - pg * (q_full / gen.pmin), load)
+
+
+def _capability_slopes(block: Block, gen: TableView, on: Array, pg: Affine, qg: Affine) -> None:
+    """MATPOWER's sloped reactive limits, through (pc1, qc1) and (pc2, qc2)."""
+    curved = on & (gen.pc1 < gen.pc2)
+    if block.needs("gen.slope_min", curved):
+        base = block.base_mva
+        along = (pg * base - gen.pc1) / (gen.pc2 - gen.pc1)
+        for side, sign in (("min", 1.0), ("max", -1.0)):
+            q1, q2 = gen[f"qc1{side}"] / base, gen[f"qc2{side}"] / base
+            inside = (qg - q1 - along * (q2 - q1)) * sign
+            block.nonneg(f"gen.slope_{side}", inside, curved & (q1 != q2))
+
+
+DEVICE = Device("gen", stamp, SCHEMA)

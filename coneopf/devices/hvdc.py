@@ -1,0 +1,79 @@
+"""A two-terminal HVDC link with a linear loss: MATPOWER's `dcline`."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from coneopf.compiler.block import Block
+from coneopf.compiler.device import Device, Injection, Output
+from coneopf.compiler.point import Point
+from coneopf.devices.bus import P_BALANCE, Q_BALANCE
+from coneopf.network.schema import STATUS, Array, Column, Schema, limits, reference
+
+SCHEMA = Schema(
+    "hvdc",
+    (
+        reference("from_bus", "bus"),
+        reference("to_bus", "bus"),
+        *limits("pmin", "pmax", "MW", (None, None)),
+        *limits("qmin_from", "qmax_from", "MVAr", (0.0, 0.0)),
+        *limits("qmin_to", "qmax_to", "MVAr", (0.0, 0.0)),
+        Column("loss0", "MW", 0.0, minimum=0.0),
+        Column("loss1", "", 0.0, minimum=0.0, maximum=1.0),
+        Column("c2", "$/MW2h", 0.0, minimum=0.0),
+        Column("c1", "$/MWh", 0.0),
+        Column("c0", "$/h", 0.0),
+        STATUS,
+    ),
+    ranges=(("pmin", "pmax"), ("qmin_from", "qmax_from"), ("qmin_to", "qmax_to")),
+)
+
+
+def stamp(block: Block) -> None:
+    link, base = block.table("hvdc"), block.base_mva
+    on, reactive = link.in_service(), link.in_service() & block.options.ac
+    low, high = link.pmin / base, link.pmax / base
+    p = block.variable("hvdc.p", on, "MW")
+    block.between("hvdc.p", low, p, high, on)
+
+    # The loss follows abs(p). That is linear on a one-way link, and relaxed on a two-way one.
+    two_way = on & (link.loss1 > 0) & (low < 0) & (high > 0)
+    size = block.variable("hvdc.size", two_way)
+    block.nonneg("hvdc.forward", size - p, two_way)
+    block.nonneg("hvdc.backward", size + p, two_way)
+    bounded = two_way & (high - low < np.inf)
+    chord = (p * (high + low) - 2 * high * low) / (high - low)
+    block.nonneg("hvdc.chord", chord - size, bounded)
+    size = size + p * np.where(two_way, 0.0, np.where(high > 0, 1.0, -1.0))
+    loss = block.define("hvdc.p_loss", size * link.loss1 + link.loss0 * on / base, on, "MW")
+
+    block.inject(P_BALANCE, link.rows_of("from_bus"), -p)
+    block.inject(P_BALANCE, link.rows_of("to_bus"), block.define("hvdc.p_to", p - loss, on, "MW"))
+    for end in ("from", "to"):
+        q = block.variable(f"hvdc.q_{end}", reactive, "MVAr")
+        q_min, q_max = link[f"qmin_{end}"] / base, link[f"qmax_{end}"] / base
+        block.between(f"hvdc.q_{end}", q_min, q, q_max, reactive)
+        block.inject(Q_BALANCE, link.rows_of(f"{end}_bus"), q)
+    if block.options.objective == "loss":
+        block.cost(loss * base)
+    else:
+        block.cost(p * (link.c1 * base) + link.c0 * on)
+        block.square_cost(p, link.c2 * base**2, "hvdc.c2")
+
+
+def _fictitious(point: Point) -> Array:
+    link = point.table("hvdc")
+    exact = (link.loss0 + link.loss1 * np.abs(point["hvdc.p"])) * link.in_service()
+    return np.asarray(point["hvdc.p_loss"] - exact)
+
+
+def _exact(point: Point) -> Iterator[Injection]:
+    link = point.table("hvdc")
+    f, t = link.rows_of("from_bus"), link.rows_of("to_bus")
+    yield P_BALANCE, f, -point.pu("hvdc.p")
+    yield P_BALANCE, t, point.pu("hvdc.p_to") + _fictitious(point) / point.base_mva
+    yield Q_BALANCE, f, point.pu("hvdc.q_from")
+    yield Q_BALANCE, t, point.pu("hvdc.q_to")
+
+
+DEVICE = Device("hvdc", stamp, SCHEMA, {"hvdc.p_fictitious": Output("MW", _fictitious)}, _exact)

@@ -1,0 +1,71 @@
+"""Kirchhoff's voltage law for angles: around every loop, the branches' angles sum to zero.
+
+Bus angles stand in for a cycle basis. The optimum is the same, and the rows stay valid when a
+branch is switched.
+"""
+
+import numpy as np
+
+from coneopf.compiler.block import Block
+from coneopf.compiler.device import Device, Output
+from coneopf.compiler.point import Point
+from coneopf.devices.branch import angle_across
+from coneopf.devices.bus import REFERENCE
+from coneopf.network.inputs import TableView
+from coneopf.network.schema import Array
+from coneopf.network.topology import potentials, reference_nodes
+
+
+def references(branch: TableView) -> Array:
+    """For each bus, the row of its island's reference bus."""
+    f, t = branch.rows_of("from_bus"), branch.rows_of("to_bus")
+    return reference_nodes(f, t, branch.in_service(), branch.beside("bus").type == REFERENCE)
+
+
+def stamp(block: Block) -> None:
+    branch, bus = block.table("branch"), block.table("bus")
+    if block.options.formulation == "soc" or not len(branch):
+        return
+    f, t = branch.rows_of("from_bus"), branch.rows_of("to_bus")
+    on = bus.in_service()
+    theta = block.variable("bus.theta", on)
+    block.zero(
+        "branch.loop", theta[f] - theta[t] - block["branch.linear_angle"], branch.in_service()
+    )
+    # A row pins each island as first compiled. One that splits off later floats, to no harm.
+    pinned = on & (references(branch) == np.arange(len(bus)))
+    if block.layout.has("bus.reference"):
+        pinned = pinned & block.layout.kept("bus.reference", len(bus))
+    block.zero("bus.reference", theta, pinned)
+
+
+def _bus_angles(point: Point) -> Array:
+    """Add up the branches' exact angles along a spanning tree of the stiffest branches."""
+    bus, branch = point.table("bus"), point.table("branch")
+    angle = np.zeros((*point.leading, len(bus)))
+    if len(branch):
+        first = point.block.first.branch
+        order = np.argsort(np.hypot(first.r, first.x), kind="stable")
+        ends = branch.rows_of("from_bus"), branch.rows_of("to_bus")
+        across = angle_across(point)
+        angle = np.rad2deg(potentials(*ends, branch.in_service(), across, order, len(bus)))
+    roots = np.broadcast_to(references(branch), angle.shape)
+    angle = angle + np.take_along_axis(bus.va - angle, roots, axis=-1)
+    return np.where(bus.in_service(), angle, 0.0)
+
+
+def _loop_error(point: Point) -> Array:
+    """The sum of the exact angles around the loop that each branch closes in that tree."""
+    branch = point.table("branch")
+    if not len(branch):
+        return np.zeros(0)
+    va = point["bus.va"]
+    across = va[..., branch.rows_of("from_bus")] - va[..., branch.rows_of("to_bus")]
+    return np.where(branch.in_service(), (point["branch.angle"] - across + 180) % 360 - 180, 0.0)
+
+
+DEVICE = Device(
+    "loops",
+    stamp,
+    outputs={"bus.va": Output("deg", _bus_angles), "branch.loop_error": Output("deg", _loop_error)},
+)

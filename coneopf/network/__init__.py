@@ -1,0 +1,1 @@
+"""Immutable column tables, their validation, and topology."""

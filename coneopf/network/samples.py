@@ -1,0 +1,105 @@
+"""Input columns that take a value for each scenario or sample."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coneopf.errors import InputError
+from coneopf.network import validation
+from coneopf.network.network import Network
+from coneopf.network.schema import Array, Column, schema_of, split_name
+from coneopf.network.table import as_array
+
+# Published probabilities are rounded, and bins leave out a distribution's far tail.
+PROBABILITY_ROUNDING = 5e-4
+
+
+def changeable(name: str) -> Column:
+    """The column of this name, if a compiled model can follow changes to it."""
+    table, column_name = split_name(name)
+    column = schema_of(table).column(column_name)
+    if column.structural:
+        raise InputError(f"{name} shapes the model and cannot change; use Network.set and compile")
+    if not column.modelled:
+        raise InputError(f"{name} is only carried along from the case; changing it has no effect")
+    return column
+
+
+def sample_columns(columns: Mapping[str, ArrayLike], noun: str) -> dict[str, Array]:
+    """Copy the columns as read-only arrays of shape (samples, rows), all of one length."""
+    if not isinstance(columns, Mapping) or not columns:
+        raise InputError(f'expected a mapping such as {{"bus.pd": values}}, with a row per {noun}')
+    arrays = {}
+    for name, values in columns.items():
+        array = as_array(name, changeable(name), values)
+        if array.ndim not in (1, 2) or not len(array):
+            raise InputError(f"{name}: expected shape ({noun}s, rows), got {array.shape}")
+        arrays[name] = np.ascontiguousarray(array.reshape(len(array), -1))
+        arrays[name].flags.writeable = False
+    if len({len(array) for array in arrays.values()}) > 1:
+        counts = ", ".join(f"{name} has {len(array)}" for name, array in arrays.items())
+        raise InputError(f"the columns differ in their number of {noun}s: {counts}")
+    return arrays
+
+
+def sample_faults(network: Network, columns: Mapping[str, Array]) -> Iterator[validation.Fault]:
+    """Refuse a wrong shape, then yield every rule that some sample breaks."""
+    for name, values in columns.items():
+        if values.shape[1] != (rows := len(network[name])):
+            table = split_name(name)[0]
+            raise InputError(
+                f"{name}: expected shape ({len(values)}, {rows}), one column for each "
+                f"{table} row, got {values.shape}"
+            )
+    inputs = network.inputs(columns)
+    yield from validation.value_faults(inputs, columns)
+    yield from validation.rule_faults(inputs, columns)
+
+
+class Scenarios:
+    """Input columns with a row for each scenario, and the scenarios' probabilities.
+
+    `Scenarios({"wind.available": mw}, probability=rho)`. Scenarios are equally likely by default.
+    Probabilities that miss a sum of 1 by rounding alone are scaled to it.
+    """
+
+    def __init__(
+        self, columns: Mapping[str, ArrayLike], probability: ArrayLike | None = None
+    ) -> None:
+        self.columns = sample_columns(columns, "scenario")
+        count = len(next(iter(self.columns.values())))
+        self.probability = _probabilities(probability, count)
+        self.probability.flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(self.probability)
+
+    def __getitem__(self, name: str) -> Array:
+        return self.columns[name]
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} scenarios of {', '.join(self.columns)}>"
+
+    def validate(self, network: Network) -> None:
+        """Raise an error that names the first scenario that does not suit this network."""
+        for fault in sample_faults(network, self.columns):
+            scenario = int(np.atleast_2d(fault.where).any(axis=1).argmax())
+            cause = fault.describe(network.inputs(self.columns), sample=scenario)
+            raise InputError(f"scenario {scenario + 1} (index {scenario}): {cause}")
+
+
+def _probabilities(given: ArrayLike | None, count: int) -> Array:
+    if given is None:
+        return np.full(count, 1 / count)
+    probability = as_array("probability", Column("probability"), given)
+    if probability.shape != (count,):
+        raise InputError(f"probability: expected shape ({count},), got {probability.shape}")
+    for scenario in np.flatnonzero(~(probability >= 0))[:1]:
+        raise InputError(
+            f"scenario {scenario + 1} (index {scenario}): "
+            f"the probability is {probability[scenario]:g}, but must be at least 0"
+        )
+    if not abs(probability.sum() - 1) <= PROBABILITY_ROUNDING:
+        raise InputError(f"probability: the values sum to {probability.sum():.6g}, not to 1")
+    return np.asarray(probability / probability.sum())

@@ -1,0 +1,118 @@
+"""What a table holds: its columns, their units and the rules that its rows obey."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coneopf.errors import unknown
+
+Array = NDArray[Any]
+
+# Takes a TableView and yields (rows at fault, cause). A cause may quote columns: "{pmin:g}".
+Rules = Callable[[Any], Iterable[tuple[Array, str]]]
+
+
+@dataclass(frozen=True)
+class Column:
+    """One input column. Without `default` or `default_from` it is required."""
+
+    name: str
+    unit: str = ""
+    default: float | str | None = None
+    default_from: str | None = None
+    kind: Literal["number", "integer", "text"] = "number"
+    minimum: float = -np.inf
+    maximum: float = np.inf
+    # Holds ids of that table, or row positions from 0 if it has no ids.
+    refers_to: str | None = None
+    # A limit has a shadow price, and may be infinite on its own side.
+    limit: Literal["lower", "upper"] | None = None
+    # False for a value that is only carried along, such as a case file's last dispatch.
+    modelled: bool = True
+    # True for a choice that shapes the block, and so cannot change once it is compiled.
+    fixed: bool = False
+
+    @property
+    def structural(self) -> bool:
+        """Whether it says what is connected to what, and so is fixed once compiled."""
+        return self.fixed or self.name == "id" or self.refers_to is not None
+
+
+def reference(name: str, table: str) -> Column:
+    return Column(name, kind="integer", refers_to=table)
+
+
+def flag(name: str, default: bool) -> Column:
+    return Column(name, default=int(default), kind="integer", minimum=0, maximum=1)
+
+
+def limits(
+    low: str, high: str, unit: str, default: tuple[float | None, float | None] = (-np.inf, np.inf)
+) -> tuple[Column, Column]:
+    return (
+        Column(low, unit, default[0], limit="lower"),
+        Column(high, unit, default[1], limit="upper"),
+    )
+
+
+def rating(name: str, unit: str) -> Column:
+    """An upper limit for which 0 means unlimited, as in MATPOWER."""
+    return Column(name, unit, 0.0, minimum=0.0, limit="upper")
+
+
+ID = Column("id", kind="integer")
+NAME = Column("name", default="", kind="text", modelled=False)
+STATUS = Column("status", default=1, kind="integer")
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The columns of one table. `ranges` pairs limits that must not cross."""
+
+    name: str
+    columns: tuple[Column, ...]
+    ranges: tuple[tuple[str, str], ...] = ()
+    rules: Rules | None = None
+    # Which rows are switched on, if `status` does not say.
+    switched_on: Callable[[Any], Array] | None = None
+    # Its rows are details of another table's rows, not equipment of their own.
+    detail: bool = False
+
+    @cached_property
+    def by_name(self) -> dict[str, Column]:
+        return {column.name: column for column in self.columns}
+
+    @cached_property
+    def references(self) -> dict[str, str]:
+        """The table that each referring column points to."""
+        return {c.name: c.refers_to for c in self.columns if c.refers_to}
+
+    def column(self, name: str) -> Column:
+        if name not in self.by_name:
+            known = (f"{self.name}.{other}" for other in self.by_name)
+            raise unknown("column", f"{self.name}.{name}", known)
+        return self.by_name[name]
+
+
+# Filled by registering devices. A table comes after those that it refers to.
+SCHEMAS: dict[str, Schema] = {}
+
+
+def schema_of(table: str) -> Schema:
+    if table not in SCHEMAS:
+        raise unknown("table", table, SCHEMAS)
+    return SCHEMAS[table]
+
+
+def split_name(name: str) -> tuple[str, str]:
+    """Split "table.column"."""
+    table, dot, column = str(name).partition(".")
+    if not dot:
+        known = (f"{s.name}.{c.name}" for s in SCHEMAS.values() for c in s.columns)
+        same = [full for full in known if full.endswith(f".{name}")]
+        raise unknown("column", name, same or ["bus.pd", "any other table.column"])
+    return table, column

@@ -1,0 +1,1 @@
+"""Reading a solved point: the exactness check and printed summaries."""

@@ -1,0 +1,1 @@
+"""Wind speeds, power curves and the scenarios made from them."""
