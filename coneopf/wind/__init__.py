@@ -1,1 +1,6 @@
-"""Wind speeds, power curves and the scenarios made from them."""
+"""From the wind's speed distribution to the power that a farm has available."""
+
+from coneopf.wind.distributions import Bins, Weibull
+from coneopf.wind.power_curve import PowerCurve
+
+__all__ = ["Bins", "PowerCurve", "Weibull"]

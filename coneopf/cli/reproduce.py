@@ -1,0 +1,47 @@
+"""`coneopf reproduce [PAPER]`."""
+
+import argparse
+from dataclasses import asdict
+
+from coneopf.cli.output import Report, TextColumn, as_json, as_table, number
+from coneopf.errors import unknown
+from coneopf.papers import PAPERS, Paper, Table
+
+SUMMARY = "compute published tables and print them beside the papers' values"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "paper", metavar="PAPER", nargs="?", help=f"one of: {', '.join(PAPERS)} (default: all)"
+    )
+
+
+def run(arguments: argparse.Namespace) -> Report:
+    if arguments.paper is not None and arguments.paper not in PAPERS:
+        raise unknown("paper", arguments.paper, PAPERS)
+    papers = [PAPERS[arguments.paper]] if arguments.paper else PAPERS.values()
+    if arguments.json:
+        return Report(as_json({"status": "optimal", "papers": list(map(_document, papers))}))
+    return Report("\n\n\n".join(map(_text, papers)))
+
+
+def _document(paper: Paper) -> dict[str, object]:
+    tables = [asdict(table) for table in paper.reproduce()]
+    return {"name": paper.name, "authors": paper.authors, "title": paper.title, "tables": tables}
+
+
+def _text(paper: Paper) -> str:
+    return "\n\n".join([f"{paper.authors}: {paper.title}", *map(_table_text, paper.reproduce())])
+
+
+def _table_text(table: Table) -> str:
+    rows = table.rows
+    # One more decimal than the paper's shows how much of a difference is its rounding.
+    columns = [
+        TextColumn("quantity", [row.label for row in rows], "left"),
+        TextColumn("unit", [row.unit for row in rows], "left"),
+        TextColumn("computed", [number(row.computed, row.decimals + 1) for row in rows]),
+        TextColumn("published", [number(row.published, row.decimals) for row in rows]),
+        TextColumn("difference", [number(row.difference, row.decimals + 1) for row in rows]),
+    ]
+    return "\n".join([f"Table {table.number}. {table.title}", as_table(columns), *table.notes])

@@ -1,0 +1,55 @@
+"""Distributions of wind speed, and their division into scenarios."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coneopf.errors import InputError
+from coneopf.network.schema import Array
+from coneopf.wind.arguments import nonnegative_array, positive
+
+
+class Bins(NamedTuple):
+    """The speed in the middle of each bin, in m/s, and the probability of the whole bin."""
+
+    speed: Array
+    probability: Array
+
+
+@dataclass(frozen=True)
+class Weibull:
+    """Wind that exceeds a speed v with probability exp(-(v / scale)^shape). Speeds are in m/s."""
+
+    shape: float
+    scale: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "shape", positive("shape", self.shape))
+        object.__setattr__(self, "scale", positive("scale", self.scale))
+
+    @classmethod
+    def rayleigh(cls, scale: float) -> Self:
+        """Shape 2. `scale` is Weibull's: 2 / sqrt(pi) times the mean, or sqrt(2) times the mode."""
+        return cls(2.0, scale)
+
+    def exceedance(self, speed: ArrayLike) -> Array:
+        """The probability of wind faster than each speed."""
+        with np.errstate(over="ignore"):
+            reduced = (nonnegative_array("speed", speed) / self.scale) ** self.shape
+        return np.asarray(np.exp(-reduced))
+
+    def bins(self, width: float, count: int) -> Bins:
+        """Divide the speeds from 0 into `count` bins of `width` m/s.
+
+        The probabilities fall short of 1 by `exceedance(width * count)`. `Scenarios` takes a
+        shortfall only if it is as small as a rounding error, so let the bins cover the tail.
+        """
+        width = positive("width", width)
+        if not isinstance(count, Integral) or isinstance(count, bool) or count < 1:
+            raise InputError(f"count must be an integer of at least 1, not {count!r}")
+        edges = width * np.arange(count + 1)
+        above = self.exceedance(edges)
+        return Bins(edges[:-1] + width / 2, above[:-1] - above[1:])

@@ -1,0 +1,82 @@
+"""Bad input, and the command as a process."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from importlib.metadata import version
+
+import pytest
+
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX pipes and signals")
+COMMAND = [sys.executable, "-m", "coneopf"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ([], "required"),
+        (["solve"], "CASE"),
+        (["solve", "no/such/file.m"], "file.m"),
+        (["solve", "demo", "--formulation=ac"], "invalid choice"),
+        (["solve", "demo", "--formulation=dc", "--objective=loss"], "no losses"),
+        (["solve", "demo", "--tol=nan"], "tol must be"),
+        (["solve", "demo", "--shed-cost=-1"], "shed_cost must be"),
+        (["solve", "demo", "--\x1b[2J"], "unrecognized"),
+        (["reproduce", "wind-los"], "did you mean 'wind-loss'"),
+    ],
+)
+def test_bad_input_exits_with_2_and_one_line(run, arguments, cause):
+    code, out, err = run(*arguments)
+    assert (code, out) == (2, "")
+    assert cause in err
+    assert err.removesuffix("\n").isprintable()
+
+    outcome = run(*arguments, "--json")
+    assert (outcome.code, outcome.err, outcome.json["status"]) == (2, "", "error")
+    assert cause in outcome.json["message"]
+
+
+def test_a_broken_file_is_named(run, case_file):
+    code, _, err = run("solve", case_file(extra="mpc.dcline = [1 2"))
+    assert code == 2
+    assert "line.m" in err
+
+
+def test_version_and_help(run):
+    assert run("--version") == (0, f"coneopf {version('coneopf')}\n", "")
+    code, out, _ = run("solve", "--help")
+    assert code == 0
+    assert "--shed-cost" in out
+
+
+def test_a_process_prints_json_alone_and_imports_nothing_slow():
+    command = [sys.executable, "-X", "importtime", "-m", "coneopf", "solve", "demo", "--json"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert json.loads(done.stdout)["status"] == "optimal"
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "numba" in imported
+    assert not imported & {"scipy.stats", "tabulate", "scs", "mosek"}
+
+
+@posix_only
+def test_a_closed_pipe_is_quiet():
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run([*COMMAND, "solve", "demo"], stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert done.returncode == 141
+    assert b"BrokenPipeError" not in done.stderr
+
+
+@posix_only
+def test_ctrl_c_is_quiet():
+    script = (
+        "import signal, coneopf, coneopf.cli\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "coneopf.read = lambda case: signal.raise_signal(signal.SIGINT)\n"
+        "coneopf.cli.main(['solve', 'demo'])"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True)
+    assert (done.returncode, done.stderr) == (-signal.SIGINT, b"")

@@ -1,0 +1,31 @@
+"""`coneopf reproduce`."""
+
+import re
+from dataclasses import replace
+
+import pytest
+
+from coneopf.papers import PAPERS, NotSolvedError
+
+
+def test_computed_values_stand_beside_published_ones(run):
+    code, out, _ = run("reproduce", "wind-loss")
+    assert code == 0
+    assert re.findall(r"^Table (\w+)\.", out, re.MULTILINE) == ["I", "III", "IV", "V", "V"]
+    assert re.search(r"active loss +MW +17\.55\d\d +17\.553 +0\.00", out)
+    assert "Assumed: every tap is 1" in out
+
+
+def test_json_covers_every_paper_by_default(run):
+    papers = run("reproduce", "--json").json["papers"]
+    assert [paper["name"] for paper in papers] == list(PAPERS)
+    row = papers[0]["tables"][0]["rows"][0]
+    assert (row["computed"], row["published"]) == (pytest.approx(11 / 12), 0.9167)
+
+
+def test_an_unsolved_study_exits_with_1(run, monkeypatch):
+    def fail():
+        raise NotSolvedError("case: infeasible")
+
+    monkeypatch.setitem(PAPERS, "wind-loss", replace(PAPERS["wind-loss"], reproduce=fail))
+    assert run("reproduce", "wind-loss") == (1, "", "coneopf: error: case: infeasible\n")
