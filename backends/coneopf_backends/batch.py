@@ -15,7 +15,7 @@ from coneopf_backends.program import ConicProgram
 class Varying(NamedTuple):
     """Positions in one of a program's value arrays, and their values in every sample."""
 
-    index: Ints
+    positions: Ints
     values: Floats  # (samples, positions)
 
 

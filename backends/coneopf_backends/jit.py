@@ -11,9 +11,13 @@ from pathlib import Path
 from typing import Any, TypeVar, cast, overload
 
 import numba
+import numpy as np
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# An index of this type spares numba the test for a negative one.
+unsigned: Any = np.uint64
 
 _DEFAULTS = {"cache": True, "nogil": True, "error_model": "numpy"}
 _logger = logging.getLogger("coneopf")

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from coneopf.network.schema import Array
 
 # A float, or an array of shape (rows,) or (samples, rows).
@@ -12,6 +14,11 @@ def take(value: Value, rows: Array) -> Value:
     """Pick rows of a value that may be a scalar or have a sample axis."""
     ndim = getattr(value, "ndim", 0)
     return value if ndim == 0 else value[rows] if ndim == 1 else value[..., rows]
+
+
+def add_at_rows(total: Array, rows: Array, values: Array) -> None:
+    """The reverse of `take`: add values into these rows, which may repeat."""
+    np.add.at(total.T, rows, np.broadcast_to(values, (*total.shape[:-1], len(rows))).T)
 
 
 class Affine:
@@ -64,13 +71,13 @@ class Affine:
         return Affine([(columns, -value) for columns, value in self.terms], constant)
 
     def __sub__(self, other: "Affine | Value") -> "Affine":
-        return self + -other
+        return self.__add__(-other)
 
     def __rsub__(self, other: Value) -> "Affine":
-        return -self + other
+        return (-self).__add__(other)
 
     def __truediv__(self, divisor: Value) -> "Affine":
-        return self * (1.0 / divisor)
+        return self.__mul__(1.0 / divisor)
 
     def __getitem__(self, rows: Array) -> "Affine":
         terms = [(columns[rows], take(value, rows)) for columns, value in self.terms]

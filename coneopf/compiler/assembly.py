@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from coneopf.compiler.block import Block
 from coneopf.compiler.device import DEVICES
 from coneopf.compiler.layout import Kind, Layout, Outgrown
 from coneopf.compiler.options import Options
-from coneopf.compiler.stamping import DROPPED, Pattern, add_entries, find_pattern
+from coneopf.compiler.stamping import DROPPED, Pattern, add_changes, add_entries, find_pattern
 from coneopf.network.network import Network
 from coneopf.network.schema import Array
 from coneopf_backends import Cones, ConicProgram
@@ -57,11 +58,8 @@ class Assembly:
 
     block: Block
     batch: ProgramBatch
-    _slots: Array
-    # Each term's stretch of the entries, by device.
-    _spans: Mapping[str, list[slice]]
-    # The values of the entries; 0 for those that have a sample axis.
-    _entries: Array
+    # By device, and for each of its terms: where the term's entries go among the values.
+    slots: Mapping[str, list[Array]]
 
     @classmethod
     def of(cls, network: Network, options: Options, varying: Mapping[str, Array]) -> "Assembly":
@@ -81,47 +79,18 @@ class Assembly:
         except Outgrown:
             block = Block(network, varying, old.options, Layout(old.layout), old.first)
             return self._laid_out(stamp(block))
-        stale_parts = [name for name, part in block.parts.items() if part is not old.parts[name]]
-        entries = self._entries.copy()
-        return self._filled(block, self.program, self._slots, self._spans, entries, stale_parts)
+        return Assembly(block, _fill(block, self.program, self.slots), self.slots)
 
     @classmethod
     def _laid_out(cls, block: Block) -> "Assembly":
         layout = block.layout
-        pattern, spans = _pattern(block)
+        pattern, slots = _pattern(block)
         m, n = layout.rows, layout.columns
         cones = Cones(layout.sizes[Kind.ZERO], layout.sizes[Kind.NONNEG], layout.cone_sizes())
         P = csc(np.empty(len(pattern.p_indices)), pattern.p_indices, pattern.p_indptr, n)
         A = csc(np.empty(len(pattern.indices)), pattern.indices, pattern.indptr, m)
         blank = ConicProgram(P, np.empty(n), A, np.empty(m), cones)
-        entries = np.empty(len(pattern.slots))
-        return cls._filled(block, blank, pattern.slots, spans, entries, block.parts)
-
-    @classmethod
-    def _filled(
-        cls,
-        block: Block,
-        like: ConicProgram,
-        slots: Array,
-        spans: Mapping[str, list[slice]],
-        entries: Array,
-        stale_parts: Collection[str],
-    ) -> "Assembly":
-        sampled, price = [], 0.0
-        for name, part in block.parts.items():
-            stale = name in stale_parts
-            for term, span in zip(part.terms, spans[name], strict=True):
-                if stale:
-                    if getattr(term.value, "ndim", 0) == 2:
-                        sampled.append((slots[span], term.value))
-                        entries[span] = 0.0
-                    else:
-                        entries[span] = term.value
-                if term.kind in _PRICED and term.columns is not None:
-                    prices = np.abs(term.value) * (term.columns >= 0)
-                    price = max(price, float(prices.max(initial=0.0)))
-        batch = _batch(like, slots, entries, sampled, block.samples, price or 1.0)
-        return cls(block, batch, slots, spans, entries)
+        return cls(block, _fill(block, blank, slots), slots)
 
 
 _PRICED = (Kind.COST, Kind.SQUARE)
@@ -133,71 +102,68 @@ def csc(data: Array, indices: Array, indptr: Array, rows: int) -> "sparse.csc_ar
     return matrix
 
 
-def _pattern(block: Block) -> tuple[Pattern, dict[str, list[slice]]]:
+def _pattern(block: Block) -> tuple[Pattern, dict[str, list[Array]]]:
     layout = block.layout
     m, n = layout.rows, layout.columns
-    starts = {kind: layout.start(kind) if kind <= Kind.SOC else m for kind in Kind}
+    starts = [layout.start(kind) if kind <= Kind.SOC else m for kind in Kind]
     starts[Kind.SQUARE] = m + 1
-    spans: dict[str, list[slice]] = {name: [] for name in block.parts}
-    ends, shifts, end = [], [], 0
-    for name, part in block.parts.items():
-        for term in part.terms:
-            start, end = end, end + term.length
-            spans[name].append(slice(start, end))
-            ends.append(end)
-            shifts.append(starts[term.kind] + term.shift)
-    rows, columns = np.empty((2, end), dtype=np.int32)
-    for name, part in block.parts.items():
-        for term, span in zip(part.terms, spans[name], strict=True):
-            rows[span] = 0 if term.rows is None else term.rows
-            columns[span] = n if term.columns is None else term.columns
-    return Pattern(*find_pattern(rows, columns, np.array(ends), np.array(shifts), m, n)), spans
+    terms = [term for part in block.parts.values() for term in part.terms]
+    ends = list(accumulate(term.length for term in terms))
+    spans = list(map(slice, [0, *ends], ends))
+    rows, columns, work = np.empty((3, ends[-1]), dtype=np.int32)
+    for term, span in zip(terms, spans, strict=True):
+        rows[span] = 0 if term.rows is None else term.rows
+        columns[span] = n if term.columns is None else term.columns
+    shifts = np.array([starts[term.kind] + term.shift for term in terms])
+    pattern = Pattern(*find_pattern(rows, columns, np.array(ends), shifts, m, n, work))
+    slots = (pattern.slots[span] for span in spans)
+    return pattern, {name: [next(slots) for _ in part.terms] for name, part in block.parts.items()}
 
 
-def _batch(
-    like: ConicProgram,
-    slots: Array,
-    entries: Array,
-    sampled: list[tuple[Array, Array]],
-    samples: int,
-    scale: float,
-) -> ProgramBatch:
-    """Sum the entries into the program's arrays. A row says b - Ax, and the cost is x'Px/2."""
+def _fill(block: Block, like: ConicProgram, slots: Mapping[str, list[Array]]) -> ProgramBatch:
+    """Sum the terms into the program's arrays. A row says b - Ax, and the cost is x'Px/2."""
     sizes = {"A": len(like.A.data), "b": len(like.b), "c": len(like.c), "P": len(like.P.data)}
-    factors = {"A": -1.0, "b": 1.0, "c": 1.0 / scale, "P": 2.0 / scale}
     flat = np.zeros(sum(sizes.values()) + 1)
-    add_entries(flat[None], slots, entries[None])
-    positions, table = _varying_values(flat, sampled, samples) if sampled else (None, None)
+    sampled, scale = [], 0.0
+    for name, part in block.parts.items():
+        for (kind, _, _, columns, value), places in zip(part.terms, slots[name], strict=True):
+            if kind in _PRICED and columns is not None:
+                scale = max(scale, float((np.abs(value) * (columns >= 0)).max(initial=0.0)))
+            ndim = getattr(value, "ndim", 0)
+            if ndim == 2:
+                sampled.append((places, value))
+                value = value[0]
+            add_entries(flat, places, value if ndim else np.array([value], dtype=np.float64))
+    positions, table = _varying_values(flat, sampled, block.samples)
 
+    scale = scale or 1.0
+    factors = {"A": -1.0, "b": 1.0, "c": 1.0 / scale, "P": 2.0 / scale}
     values, varying, start = {}, {}, 0
-    offsets = np.full(samples, flat[-1])
     for name, size in sizes.items():
         values[name] = flat[start : start + size]
         values[name] *= factors[name]
-        if positions is not None and table is not None:
-            first, last = np.searchsorted(positions, [start, start + size])
-            if first < last:
-                part = np.multiply(table[:, first:last], factors[name], order="C")
-                varying[name] = Varying(positions[first:last] - start, part)
+        first, last = np.searchsorted(positions, [start, start + size]) if sampled else (0, 0)
+        if first < last:
+            samples = np.multiply(table[:, first:last], factors[name], order="C")
+            varying[name] = Varying(positions[first:last] - start, samples)
         start += size
-    if positions is not None and table is not None and start in positions[-1:]:
-        offsets = table[:, -1].copy()
+    offsets = table[:, -1].copy() if start in positions[-1:] else np.full(block.samples, flat[-1])
     return ProgramBatch(with_values(like, values, float(flat[-1]), scale), varying, offsets)
 
 
 def _varying_values(
     flat: Array, sampled: list[tuple[Array, Array]], samples: int
 ) -> tuple[Array, Array]:
-    """The positions that differ between samples and their values; `flat` becomes sample 0."""
-    differing = []
-    for slots, values in sampled:
-        add_entries(flat[None], slots, np.array(values[:1], order="C"))
-        differs = (slots != DROPPED) & (values != values[0]).any(axis=0)
+    """The positions at which samples differ from the first, `flat`, and all their values there."""
+    varies, changes = np.zeros(len(flat) if sampled else 0, dtype=bool), []
+    for places, values in sampled:
+        differs = (places != DROPPED) & (values != values[0]).any(axis=0)
         if differs.any():
-            differing.append((slots[differs], values, differs))
-    positions = np.unique(np.concatenate([[-1], *(slots for slots, _, _ in differing)]))[1:]
-    table = np.tile(flat[positions], (samples, 1))
-    for slots, values, differs in differing:
-        change = np.subtract(values[:, differs], values[0, differs], order="C")
-        add_entries(table, np.searchsorted(positions, slots).astype(np.int32), change)
+            varies[places[differs]] = True
+            changes.append((places[differs], values[:, differs]))
+    positions = np.flatnonzero(varies)
+    table = np.empty((samples, len(positions)))
+    table[:] = flat[positions]
+    for places, values in changes:
+        add_changes(table, np.searchsorted(positions, places), np.ascontiguousarray(values))
     return positions, table

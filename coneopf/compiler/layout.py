@@ -67,7 +67,7 @@ class Layout:
     def group(
         self, name: str, kind: Kind, where: Array, width: int = 1, lazy: bool = False
     ) -> Group:
-        kept = where if where.ndim == 1 else where.any(axis=0)
+        kept = where if where.ndim == 1 else np.asarray(where.any(axis=0))
         if self.frozen:
             if name not in self.groups or (kept > self.groups[name].kept).any():
                 raise Outgrown(name)

@@ -27,7 +27,7 @@ class Options:
             raise InputError("the dc formulation has no losses to minimise; use loop or soc")
         for name in ("shed_cost", "spill_cost"):
             price = getattr(self, name)
-            if price is not None and not (isinstance(price, Real) and price >= 0):
+            if price is not None and not (isinstance(price, Real) and float(price) >= 0):
                 raise InputError(f"{name} must be a number of at least 0, not {price!r}")
 
     @property

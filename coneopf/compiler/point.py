@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from coneopf.compiler.affine import Affine
+from coneopf.compiler.affine import Affine, add_at_rows
 from coneopf.compiler.assembly import restamp
 from coneopf.compiler.block import Block, Term
 from coneopf.compiler.device import DEVICES, Injection, Output
@@ -19,7 +19,7 @@ POWER_UNITS = ("MW", "MVAr", "MVA")
 
 
 class Point:
-    """x and z of one block, or with a leading axis of its samples. z is in the objective's units."""
+    """x and z of one block, perhaps with a leading sample axis. z is in the objective's units."""
 
     def __init__(self, block: Block, x: Array, z: Array) -> None:
         self.block = block
@@ -62,7 +62,7 @@ class Point:
         total = np.zeros((*self.leading, len(kept)))
         for name, rows, power in self._exact_injections:
             if name == balance:
-                np.add.at(total, (..., rows), power)
+                add_at_rows(total, rows, power)
         return np.where(kept, total * self.base_mva, 0.0)
 
     @cached_property
@@ -121,7 +121,7 @@ class Point:
                 # Where two limits meet, only the net of their prices has a meaning.
                 other = self.gradient(f"{table}.{pair[1 - pair.index(column)]}")
                 price = np.where(low == high, np.maximum(price - outward * other, 0.0), price)
-        return price + 0.0
+        return np.asarray(price + 0.0)  # adding 0 clears negative zeros
 
     def _weight(self, term: Term) -> Array:
         """What a term's value is multiplied by in the Lagrangian, cost - z'(b - Ax)."""
@@ -129,7 +129,7 @@ class Point:
         if term.rows is None:
             return x * x if term.kind == Kind.SQUARE else x
         start = self.block.layout.start(term.kind) + term.shift
-        return -x * self._z[..., np.where(term.rows < 0, -1, term.rows + start)]
+        return np.asarray(-x * self._z[..., np.where(term.rows < 0, -1, term.rows + start)])
 
     def _full(self, values: Array) -> Array:
         return np.broadcast_to(values, (*self.leading, values.shape[-1]))

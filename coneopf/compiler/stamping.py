@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coneopf.network.schema import Array
-from coneopf_backends.jit import kernel
+from coneopf_backends.jit import kernel, unsigned
 
 DROPPED = -1
 
@@ -27,46 +27,45 @@ class Pattern(NamedTuple):
 
 @kernel
 def find_pattern(
-    rows: Array, columns: Array, ends: Array, shifts: Array, m: int, n: int
+    rows: Array, columns: Array, ends: Array, shifts: Array, m: int, n: int, work: Array
 ) -> tuple[Array, Array, Array, Array, Array]:
     """Count, allocate once and fill. Term t holds the entries up to ends[t].
 
     After its term's shift, row m is the linear cost and row m + 1 the quadratic cost.
-    Column n is the constant. `rows` is overwritten.
+    Column n is the constant. `rows` and `work`, which has the same size, are overwritten.
     """
-    row_next = np.zeros(m + 1, dtype=np.int32)
-    column_next = np.zeros(n + 1, dtype=np.int32)
+    row_next = np.zeros(m + 1, dtype=np.uint32)
     p_indptr = np.zeros(n + 1, dtype=np.int32)
     start = 0
     for term in range(len(ends)):
-        for k in range(start, ends[term]):
-            if rows[k] < 0 or columns[k] < 0:
-                rows[k] = DROPPED
-                continue
-            rows[k] += shifts[term]
-            if rows[k] < m and columns[k] < n:
-                row_next[rows[k] + 1] += 1
-            elif rows[k] == m + 1:
-                p_indptr[columns[k] + 1] = 1
+        for k in range(unsigned(start), unsigned(ends[term])):
+            i, j = rows[k], columns[k]
+            i = rows[k] = DROPPED if i < 0 or j < 0 else i + shifts[term]
+            if 0 <= i < m and j < n:
+                row_next[unsigned(i + 1)] += 1
+            elif i == m + 1:
+                p_indptr[j + 1] = 1
         start = ends[term]
     for i in range(m):
         row_next[i + 1] += row_next[i]
 
-    by_row = np.empty(row_next[m], dtype=np.int32)
+    by_row = work[: row_next[m]].view(np.uint32)
     for k in range(len(rows)):
         if 0 <= rows[k] < m and columns[k] < n:
-            by_row[row_next[rows[k]]] = k
-            row_next[rows[k]] += 1
+            row = unsigned(rows[k])
+            by_row[row_next[row]] = k
+            row_next[row] += 1
 
     # Going row by row sorts each column, and puts entries that share a place side by side.
     slots = np.empty(len(rows), dtype=np.int32)
     last_row = np.full(n, -1, dtype=np.int32)
-    for k in by_row:
-        j = columns[k]
-        column_next[j + 1] += last_row[j] != rows[k]
-        last_row[j] = rows[k]
-        slots[k] = column_next[j + 1] - 1
-    indptr = column_next
+    indptr = np.zeros(n + 1, dtype=np.int32)
+    count = indptr[1:]
+    for entry in by_row:
+        column = unsigned(columns[entry])
+        count[column] += last_row[column] != rows[entry]
+        last_row[column] = rows[entry]
+        slots[entry] = count[column] - 1
     for j in range(n):
         indptr[j + 1] += indptr[j]
         p_indptr[j + 1] += p_indptr[j]
@@ -81,8 +80,8 @@ def find_pattern(
         if i == DROPPED:
             slots[k] = DROPPED
         elif i < m and j < n:
-            slots[k] += indptr[j]
-            indices[slots[k]] = i
+            slots[k] = slot = slots[k] + indptr[unsigned(j)]
+            indices[unsigned(slot)] = i
         elif i < m:
             slots[k] = b_start + i
         elif i == m:
@@ -95,8 +94,16 @@ def find_pattern(
 
 @kernel
 def add_entries(values: Array, slots: Array, entries: Array) -> None:
-    """values[s, slots[k]] += entries[s, k], for every sample s."""
-    for s in range(len(values)):
-        for k in range(len(slots)):
-            if slots[k] != DROPPED:
-                values[s, slots[k]] += entries[s, k]
+    """values[slots] += entries, where a single entry stands for all."""
+    step = 1 if len(entries) > 1 else 0
+    for k in range(len(slots)):
+        if slots[k] != DROPPED:
+            values[unsigned(slots[k])] += entries[unsigned(k * step)]
+
+
+@kernel
+def add_changes(table: Array, places: Array, entries: Array) -> None:
+    """Add to each sample's values how far its entries lie from the first sample's."""
+    for s in range(1, len(table)):
+        for k in range(len(places)):
+            table[s, unsigned(places[k])] += entries[s, k] - entries[0, k]

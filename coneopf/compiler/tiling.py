@@ -10,7 +10,7 @@ from coneopf.errors import InputError
 from coneopf.network.schema import Array
 from coneopf_backends import Cones, ConicProgram
 from coneopf_backends.batch import ProgramBatch
-from coneopf_backends.jit import kernel
+from coneopf_backends.jit import kernel, unsigned
 
 
 class Spread(NamedTuple):
@@ -107,8 +107,8 @@ def _common_rows(batch: ProgramBatch, in_shared_column: Array) -> Array:
     A, cones = batch.program.A, batch.program.cones
     common = np.ones(A.shape[0], dtype=bool)
     common[A.indices[~in_shared_column]] = False
-    common[A.indices[batch.changes("A").index]] = False
-    common[batch.changes("b").index] = False
+    common[A.indices[batch.changes("A").positions]] = False
+    common[batch.changes("b").positions] = False
     if cones.soc:
         sizes, in_cones = cones.soc_sizes, common[cones.zero + cones.nonneg :]
         in_cones[:] = np.repeat(np.logical_and.reduceat(in_cones, sizes.cumsum() - sizes), sizes)
@@ -150,7 +150,7 @@ def _repeat(
 ) -> None:
     for s in range(len(samples)):
         for k in range(len(values)):
-            out[np.uint64(first[k] + s * stride[k])] = values[k]
+            out[unsigned(first[k] + s * stride[k])] = values[k]
         for v, k in enumerate(varying):
             out[first[k] + s * stride[k]] = samples[s, v]
 
@@ -178,7 +178,7 @@ def _shift(
 ) -> None:
     for s in range(copies):
         for k in range(len(index)):
-            out[np.uint64(first[k] + s * stride[k])] = index[k] + s * index_stride[k]
+            out[unsigned(first[k] + s * stride[k])] = index[k] + s * index_stride[k]
 
 
 @kernel

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from coneopf.compiler.affine import add_at_rows
 from coneopf.network.schema import Array
 
 Pullback = Callable[[Array], Array]
@@ -55,7 +56,7 @@ class Traced(NDArrayOperatorsMixin):
 
         def pull(weight: Array) -> Array:
             total = np.zeros((*weight.shape[:-1], self.shape[-1]))
-            np.add.at(total, (..., rows), weight)
+            add_at_rows(total, rows, weight)
             return total
 
         return Traced(self.value[..., rows], [(self, pull)])

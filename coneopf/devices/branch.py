@@ -85,7 +85,7 @@ def stamp(block: Block) -> None:
 
 def _typical_flow(block: Block) -> Array:
     rate = block.first.branch.rate_a / block.base_mva
-    return np.where(rate > 0, np.minimum(np.maximum(0.3 * rate, 0.05), 10.0), 1.0)
+    return np.where(rate > 0, np.minimum(np.maximum(0.7 * rate, 0.05), 70.0), 1.0)
 
 
 def angle_across(point: Point) -> Array:

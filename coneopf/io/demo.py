@@ -1,5 +1,7 @@
 """The demo network. All its data are made up."""
 
+from typing import Any
+
 from coneopf.network.network import Network
 
 
@@ -8,7 +10,7 @@ def demo() -> Network:
 
     Cheap power in the north is held back by the line from Ridge to City, so prices differ.
     """
-    bus = {
+    bus: dict[str, Any] = {
         "id": [1, 2, 3, 4, 5, 6, 7, 8],
         "name": ["North", "Ridge", "City", "Harbour", "Works", "Valley", "Moor", "Coast"],
         "type": [3, 1, 2, 2, 1, 1, 1, 1],
@@ -17,7 +19,7 @@ def demo() -> Network:
         "bs": [0, 0, 20, 0, 10, 0, 0, 0],
         "base_kv": [230] * 5 + [138] * 3,
     }
-    branch = {
+    branch: dict[str, Any] = {
         "from_bus": [1, 2, 3, 4, 1, 2, 5, 6, 7, 4],
         "to_bus": [2, 3, 4, 5, 5, 5, 6, 7, 8, 8],
         "r": [0.008, 0.010, 0.009, 0.012, 0.014, 0.011, 0.003, 0.030, 0.035, 0.003],
@@ -26,7 +28,7 @@ def demo() -> Network:
         "rate_a": [220, 95, 150, 120, 160, 100, 100, 80, 80, 100],
         "tap": [1, 1, 1, 1, 1, 1, 0.99, 1, 1, 0.99],
     }
-    gen = {
+    gen: dict[str, Any] = {
         "bus": [1, 3, 4],
         "pmin": [40, 0, 10],
         "pmax": [320, 120, 160],

@@ -1,0 +1,1 @@
+"""Benchmarks and long sweeps. Run each from the checkout as `python -m bench.NAME`."""
