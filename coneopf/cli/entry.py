@@ -1,5 +1,6 @@
 """Run one subcommand, and turn whatever stops it into a message and an exit status."""
 
+import gc
 import os
 import signal
 import sys
@@ -15,13 +16,19 @@ from coneopf.papers import NotSolvedError
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run `coneopf` with these arguments, or else the process's, and return the exit status."""
+    owns_process = argv is None
     try:
+        if owns_process:
+            gc.freeze()  # What the imports made is never garbage.
         with _immediate_interrupt():
             return _run(sys.argv[1:] if argv is None else list(argv))
     except BrokenPipeError:
         # Python flushes again on its way out, and would complain of the same pipe.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return ExitStatus.CLOSED_PIPE
+    finally:
+        if owns_process:
+            gc.freeze()  # Collecting numba's objects at exit takes longer than most solves.
 
 
 def _run(argv: list[str]) -> int:
