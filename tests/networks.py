@@ -1,0 +1,107 @@
+"""Tiny networks: one plain ring, and variants that each hold one oddity."""
+
+import numpy as np
+
+import coneopf as co
+
+FORMULATIONS = ("loop", "soc", "dc")
+
+
+def ring(ids=(1, 2, 3, 4), costs=True):
+    """Four buses, a cheap and a dear generator. Branch row 4 closes the only loop."""
+    a, b, c, d = ids
+    bus = {"id": ids, "type": [3, 1, 2, 1], "pd": [0, 60, 20, 70], "qd": [0, 20, 5, 25]}
+    branch = {
+        "from_bus": [a, b, c, d],
+        "to_bus": [b, c, d, a],
+        "r": [0.02, 0.03, 0.02, 0.04],
+        "x": [0.08, 0.10, 0.06, 0.12],
+    }
+    gen = {"bus": [a, c], "pmax": [200, 150], "qmin": -100, "qmax": 100}
+    if costs:
+        gen |= {"c2": [0.02, 0.05], "c1": [20, 22], "c0": [5, 7]}
+    return co.Network.from_tables({"bus": bus, "branch": branch, "gen": gen})
+
+
+def one_bus(load=50.0, **gen):
+    gen = {"bus": 1, "pmax": 200, "c1": 10} | gen
+    return co.Network.from_tables({"bus": {"id": [1], "pd": load}, "gen": gen})
+
+
+def everything():
+    """The ring with a row in every table, and no column at a value that hides another."""
+    net = ring().add("branch", from_bus=2, to_bus=1, r=0.03, x=0.15)
+    net = net.add("wind", bus=4, rating=40, available=20, cost=2, qmin=-2, qmax=2, q_ratio=0.1)
+    net = net.add("hvdc", from_bus=1, to_bus=4, pmin=-10, pmax=15, loss0=0.2, loss1=0.02, c1=0.1)
+    net = net.add("cost_point", gen=0, power=[0, 50, 200], cost=[0, 40, 400])
+    return net.set(
+        {
+            "branch.b": 0.02,
+            "branch.rate_a": [40, 80, 80, 80, 80],
+            "branch.angmin": -20,
+            "branch.angmax": 25,
+            "gen.qc2": 0.002,
+            "gen.pc2": [200, 0],
+            "gen.qc1min": -100,
+            "gen.qc2min": -50,
+            "gen.qc1max": 100,
+            "gen.qc2max": 50,
+            "hvdc.qmin_from": -1,
+            "hvdc.qmax_from": 1,
+            "hvdc.qmin_to": -2,
+            "hvdc.qmax_to": 2,
+        }
+    )
+
+
+def edit(net, name, row, value):
+    """Change one cell."""
+    values = net[name].astype(float)
+    values[row] = value
+    return net.set({name: values})
+
+
+def radial(net):
+    """Open the ring."""
+    return edit(net, "branch.status", 3, 0)
+
+
+def solve(net, formulation="loop", tol=None, **options):
+    sol = co.compile(net, formulation, **options).solve(tol=tol)
+    assert sol.status == "optimal", sol.message
+    return sol
+
+
+def _oddities():
+    net = ring()
+    island = net.add("bus", id=[5, 6], pd=[0, 30], qd=[0, 10], va=[12, 0])
+    island = island.add("branch", from_bus=5, to_bus=6, r=0.02, x=0.1)
+    island = island.add("gen", bus=5, pmax=80, c1=40)
+    return {
+        "plain": net,
+        "taps": net.set({"branch.tap": [0.96, 0, 1.03, 1]}),
+        "phase shifter": edit(net, "branch.shift", 1, 3),
+        "150 degree shifters": net.set({"branch.shift": [0, 150, -150, 0]}),
+        "charging": net.set({"branch.b": [0.1, 0.2, 0.05, 0.1], "branch.tap": [0.97, 1, 1, 1]}),
+        "shunts": net.set({"bus.gs": [0, 4, 0, 2], "bus.bs": [0, 15, -10, 0]}),
+        "island": island,
+        "bus type 4": edit(island, "bus.type", slice(4, 6), 4),
+        "generator off": edit(net, "gen.status", 1, 0),
+        "parallel": net.add("branch", from_bus=1, to_bus=2, r=0.05, x=0.1),
+        "reversed parallel": net.add(
+            "branch", from_bus=2, to_bus=1, r=0.05, x=0.1, tap=1.02, shift=2
+        ),
+        "zero r": edit(net, "branch.r", 1, 0),
+        "zero x": edit(net, "branch.x", 1, 0),
+        "negative r": edit(net, "branch.r", 1, -0.002),
+        "negative x": edit(net, "branch.x", 1, -0.03),
+        "ids with gaps": ring(ids=(70, 3, 1000, 12)),
+        "fixed voltage": edit(edit(net, "bus.vmin", 0, 1.02), "bus.vmax", 0, 1.02),
+        "fixed output": edit(edit(net, "gen.pmin", 1, 30), "gen.pmax", 1, 30),
+        "reactive costs": net.set({"gen.qc2": [0.05, 0.01], "gen.qc1": [1, 0.5], "gen.qc0": 2}),
+        "rated": edit(net, "branch.rate_a", 0, 40),
+        "unlimited": net.set({"branch.rate_a": np.inf, "gen.pmax": np.inf, "gen.qmin": -np.inf}),
+    }
+
+
+ODDITIES = _oddities()
