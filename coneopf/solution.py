@@ -24,7 +24,7 @@ class Solution(Results):
         self.probability = probability
         self.status = result.status
         self.objective = result.objective
-        self.objective_unit = "$/h" if point.block.options.objective == "cost" else "MW"
+        self.objective_unit = point.block.options.objective_unit
         self.solver = result.solver
         self.iterations = result.iterations
         self.residuals = result.residuals
@@ -59,7 +59,7 @@ class Solution(Results):
         """How far the point is from the exact equations. It is physical within `tol` per unit."""
         if self.status not in (Status.OPTIMAL, Status.INACCURATE):
             return no_point(self.status)
-        return check_point(self._point, tol)
+        return check_point(self._point, tol, self.probability is None or self.probability > 0)
 
     def __repr__(self) -> str:
         return f"<Solution of {self.network.name}: {self.status}, {self._objective_text()}>"
@@ -75,7 +75,7 @@ class Solution(Results):
             lines.append(f"{title}: {self._objective_text()}")
             for name, title in (("bus.shed", "Load shed"), ("bus.spill", "Power spilled")):
                 if name in self:
-                    lines.append(f"{title}: {self.expected(name).sum():.3f} MW")
+                    lines.append(f"{title}: {self.expected(name).sum():z.3f} MW")
             lines.append(str(self.check()))
         return "\n".join(lines)
 

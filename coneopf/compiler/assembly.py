@@ -12,7 +12,7 @@ from coneopf.compiler.block import Block
 from coneopf.compiler.device import DEVICES
 from coneopf.compiler.layout import Kind, Layout, Outgrown
 from coneopf.compiler.options import Options
-from coneopf.compiler.stamping import DROPPED, Pattern, add_changes, add_entries, find_pattern
+from coneopf.compiler.stamping import DROPPED, Pattern, add_entries, add_samples, find_pattern
 from coneopf.network.network import Network
 from coneopf.network.schema import Array
 from coneopf_backends import Cones, ConicProgram
@@ -131,8 +131,9 @@ def _fill(block: Block, like: ConicProgram, slots: Mapping[str, list[Array]]) ->
                 scale = max(scale, float((np.abs(value) * (columns >= 0)).max(initial=0.0)))
             ndim = getattr(value, "ndim", 0)
             if ndim == 2:
-                sampled.append((places, value))
-                value = value[0]
+                differs = (places != DROPPED) & (value != value[0]).any(axis=0)
+                sampled.append((places[differs], np.compress(differs, value, axis=1)))
+                value = np.where(differs, 0.0, value[0])
             add_entries(flat, places, value if ndim else np.array([value], dtype=np.float64))
     positions, table = _varying_values(flat, sampled, block.samples)
 
@@ -154,16 +155,14 @@ def _fill(block: Block, like: ConicProgram, slots: Mapping[str, list[Array]]) ->
 def _varying_values(
     flat: Array, sampled: list[tuple[Array, Array]], samples: int
 ) -> tuple[Array, Array]:
-    """The positions at which samples differ from the first, `flat`, and all their values there."""
-    varies, changes = np.zeros(len(flat) if sampled else 0, dtype=bool), []
-    for places, values in sampled:
-        differs = (places != DROPPED) & (values != values[0]).any(axis=0)
-        if differs.any():
-            varies[places[differs]] = True
-            changes.append((places[differs], values[:, differs]))
+    """The positions at which samples differ, and their values. `flat` becomes the first sample."""
+    varies = np.zeros(len(flat) if sampled else 0, dtype=bool)
+    for places, _ in sampled:
+        varies[places] = True
     positions = np.flatnonzero(varies)
     table = np.empty((samples, len(positions)))
     table[:] = flat[positions]
-    for places, values in changes:
-        add_changes(table, np.searchsorted(positions, places), np.ascontiguousarray(values))
+    for places, values in sampled:
+        add_samples(table, np.searchsorted(positions, places), np.ascontiguousarray(values))
+    flat[positions] = table[0]
     return positions, table

@@ -59,6 +59,7 @@ class Part:
     terms: list[Term] = field(default_factory=list)
     named: dict[str, Named] = field(default_factory=dict)
     relaxed: dict[str, Relaxed] = field(default_factory=dict)
+    ranges: dict[str, tuple[Value, Value]] = field(default_factory=dict)
     injections: list[tuple[str, Array, Affine]] = field(default_factory=list)
 
 
@@ -161,6 +162,7 @@ class Block:
         self, name: str, low: Value, value: Affine, high: Value, where: Array, lazy: bool = False
     ) -> None:
         """low <= value <= high, leaving out infinite sides."""
+        self._part.ranges[name] = (low, high)
         # Two inequalities that meet leave no interior, so they become one equation.
         fixed = (low == high) & where
         if self.needs(f"{name}.fixed", fixed):

@@ -31,6 +31,10 @@ class Options:
                 raise InputError(f"{name} must be a number of at least 0, not {price!r}")
 
     @property
+    def objective_unit(self) -> str:
+        return "$/h" if self.objective == "cost" else "MW"
+
+    @property
     def ac(self) -> bool:
         """Whether voltage magnitudes, reactive power and losses are modelled."""
         return self.formulation != "dc"

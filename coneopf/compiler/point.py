@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from coneopf.compiler.affine import Affine, add_at_rows
+from coneopf.compiler.affine import Affine, Value, add_at_rows
 from coneopf.compiler.assembly import restamp
 from coneopf.compiler.block import Block, Term
 from coneopf.compiler.device import DEVICES, Injection, Output
@@ -16,6 +16,7 @@ from coneopf.network.inputs import TableView
 from coneopf.network.schema import SCHEMAS, Array, Column, split_name
 
 POWER_UNITS = ("MW", "MVAr", "MVA")
+_LOSS_PRICES = {"$/MWh": "MW per MW", "$/MVArh": "MW per MVAr"}
 
 
 class Point:
@@ -90,7 +91,22 @@ class Point:
         traced = restamp(block, block.network, {**block.inputs.varying, name: source}, [name])
         terms = (term for part in traced.parts.values() for term in part.terms)
         weighted = [(t.value, self._weight(t)) for t in terms if isinstance(t.value, Traced)]
+        for part in traced.parts.values():
+            for group, (low, high) in part.ranges.items():
+                weighted += self._one_sided(group, low, high)
         return self._full(np.zeros(source.shape) + gradient(weighted, source))
+
+    def _one_sided(self, group: str, low: Value, high: Value) -> list[tuple[Traced, Array]]:
+        """Where a range closes, move its net multiplier to the one side that holds the point."""
+        if not (isinstance(low, Traced) or isinstance(high, Traced)) or not (low == high).any():
+            return []
+        z_low, z_high, z_fixed = (
+            self.dual(name) if self.block.layout.has(name) else 0.0
+            for name in (f"{group}.min", f"{group}.max", f"{group}.fixed")
+        )
+        moved = (np.minimum(z_low - z_high + z_fixed, 0.0) + z_high - z_fixed / 2) * (low == high)
+        sides = [(high, moved), (low, -moved)]
+        return [(side, weight) for side, weight in sides if isinstance(side, Traced)]
 
     def __getitem__(self, name: str) -> Array:
         if name not in self._results:
@@ -108,6 +124,8 @@ class Point:
             return output.compute(self)
         if name in _limits(self.block):
             return self._shadow_price(table, column.removeprefix("mu_"))
+        if table in SCHEMAS and not len(self.table(table)):
+            return np.zeros(0)
         raise unknown("result", name, result_units(self.block))
 
     def _shadow_price(self, table: str, column: str) -> Array:
@@ -139,7 +157,9 @@ def result_units(block: Block) -> dict[str, str]:
     """Every result that a block offers, with its unit."""
     units = {name: named.unit for name, named in block.named.items() if named.unit}
     units |= {name: output.unit for name, output in _outputs(block).items()}
-    objective = "$/h" if block.options.objective == "cost" else "MW"
+    objective = block.options.objective_unit
+    if objective == "MW":
+        units = {name: _LOSS_PRICES.get(unit, unit) for name, unit in units.items()}
     return units | {name: f"{objective} per {c.unit}" for name, c in _limits(block).items()}
 
 

@@ -102,8 +102,8 @@ def add_entries(values: Array, slots: Array, entries: Array) -> None:
 
 
 @kernel
-def add_changes(table: Array, places: Array, entries: Array) -> None:
-    """Add to each sample's values how far its entries lie from the first sample's."""
-    for s in range(1, len(table)):
+def add_samples(table: Array, places: Array, entries: Array) -> None:
+    """table[:, places] += entries, where places may repeat."""
+    for s in range(len(table)):
         for k in range(len(places)):
-            table[s, unsigned(places[k])] += entries[s, k] - entries[0, k]
+            table[s, unsigned(places[k])] += entries[s, k]

@@ -67,14 +67,22 @@ def price(point: Point, balance: str, table: str = "bus") -> Array:
     return np.where(point.table(table).in_service(), point.dual(balance) / point.base_mva, np.nan)
 
 
+def _load_price(point: Point, balance: str, load: str) -> Array:
+    """Where load can be shed, more load also means more to shed, which caps its price."""
+    marginal = price(point, balance)
+    if "bus.shed" in point.block.named:
+        return np.where(np.isnan(marginal), np.nan, point.gradient(load))
+    return marginal
+
+
 DEVICE = Device(
     "bus",
     stamp,
     SCHEMA,
     {
         "bus.vm": Output("pu", lambda point: magnitude(point, "bus.w")),
-        "bus.lmp": Output("$/MWh", lambda point: price(point, P_BALANCE)),
-        "bus.lmp_q": Output("$/MVArh", lambda point: price(point, Q_BALANCE)),
+        "bus.lmp": Output("$/MWh", lambda point: _load_price(point, P_BALANCE, "bus.pd")),
+        "bus.lmp_q": Output("$/MVArh", lambda point: _load_price(point, Q_BALANCE, "bus.qd")),
         "bus.p_mismatch": Output("MW", lambda point: point.mismatch(P_BALANCE)),
         "bus.q_mismatch": Output("MVAr", lambda point: point.mismatch(Q_BALANCE)),
     },
