@@ -1,5 +1,6 @@
 """The whole `coneopf solve` process against a CVXPY script, and the first run's compile time."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import coneopf as co
+import coneopf_backends
 from bench import cvxpy_model
 from bench.common import best_time, show, timed
 
@@ -22,12 +24,15 @@ def compare(case, folder):
     """The script is handed its tables ready-made, so it is spared the reading of the case."""
     tables = Path(folder, f"{case}.npz")
     np.savez(tables, **cvxpy_model.tables_of(co.read(case)))
-    ours = best_time(lambda: run("-m", "coneopf", "solve", case))
-    theirs = best_time(lambda: run(cvxpy_model.__file__, tables))
+    ours = best_time(lambda: run("-m", "coneopf", "solve", case), repeats=9)
+    theirs = best_time(lambda: run(cvxpy_model.__file__, tables), repeats=9)
     return {"case": case, "coneopf s": ours, "CVXPY script s": theirs, "ratio": theirs / ours}
 
 
 if __name__ == "__main__":
+    # pip does this on a normal install, as it did for CVXPY, but not on an editable one.
+    for package in (co, coneopf_backends):
+        compileall.compile_dir(package.__path__[0], quiet=1)
     with tempfile.TemporaryDirectory() as folder:
         cases = ["case30_ieee", "case118_ieee", "case1354_pegase"]
         show("Whole process, warm cache", [compare(case, folder) for case in cases])

@@ -88,7 +88,8 @@ class Assembly:
         m, n = layout.rows, layout.columns
         cones = Cones(layout.sizes[Kind.ZERO], layout.sizes[Kind.NONNEG], layout.cone_sizes())
         P = csc(np.empty(len(pattern.p_indices)), pattern.p_indices, pattern.p_indptr, n)
-        A = csc(np.empty(len(pattern.indices)), pattern.indices, pattern.indptr, m)
+        no_values = np.broadcast_to(0.0, len(pattern.indices))  # takes no memory
+        A = csc(no_values, pattern.indices, pattern.indptr, m)
         blank = ConicProgram(P, np.empty(n), A, np.empty(m), cones)
         return cls(block, _fill(block, blank, slots), slots)
 

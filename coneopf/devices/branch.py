@@ -52,7 +52,7 @@ def stamp(block: Block) -> None:
     if block.options.ac:
         w = block["bus.w"]
         ws, wt, charging = w[f] / tap**2, w[t], branch.b / 2
-        series = series_impedance(block, "branch", ws, wt, r, x, on, _typical_flow(block))
+        series = series_impedance(block, "branch", ws, wt, r, x, on)
         p, q, l, p_end, q_end = series
         # A bus's voltage outlives the branch, so charging needs the branch's own status.
         q_from, q_to = q - ws * (charging * on), -q_end - wt * (charging * on)
@@ -81,11 +81,6 @@ def stamp(block: Block) -> None:
         block.define(f"branch.{name}", flow, on, "MW")
     for name, flow in (("q_from", q_from), ("q_to", q_to), ("q_loss", q_loss)):
         block.define(f"branch.{name}", flow, on, "MVAr")
-
-
-def _typical_flow(block: Block) -> Array:
-    rate = block.first.branch.rate_a / block.base_mva
-    return np.where(rate > 0, np.minimum(np.maximum(0.7 * rate, 0.05), 70.0), 1.0)
 
 
 def angle_across(point: Point) -> Array:
