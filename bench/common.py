@@ -20,10 +20,12 @@ def timed(call):
     return time.perf_counter() - start, value
 
 
-def best_time(call, repeats=5):
-    """The fastest of several runs, after one that warms caches."""
-    call()
-    return min(timed(call)[0] for _ in range(repeats))
+def race(*calls, rounds=7, repeats=1):
+    """The fastest time of each call. They take turns, so that a slow spell hits them all."""
+    for call in calls:
+        call()
+    times = [[min(timed(c)[0] for _ in range(repeats)) for c in calls] for _ in range(rounds)]
+    return np.min(times, axis=0)
 
 
 def geometric_mean(values):

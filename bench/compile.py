@@ -7,14 +7,17 @@ import numpy as np
 
 import coneopf as co
 from bench import cvxpy_model
-from bench.common import best_time, show
+from bench.common import race, show
 
 
 def against_cvxpy(case):
     net = co.read(case)
     data = cvxpy_model.tables_of(net)
-    ours = best_time(lambda: co.compile(net).program, repeats=30)
-    theirs = best_time(lambda: cvxpy_model.build(data).get_problem_data(cp.CLARABEL))
+    ours, theirs = race(
+        lambda: co.compile(net).program,
+        lambda: cvxpy_model.build(data).get_problem_data(cp.CLARABEL),
+        repeats=3,
+    )
     row = {"case": case, "coneopf ms": ours * 1e3, "CVXPY ms": theirs * 1e3, "ratio": theirs / ours}
     if len(net.bus) < 2000:
         reference = cvxpy_model.build(data).solve(solver=cp.CLARABEL)
@@ -26,7 +29,7 @@ def tiling(name, compile_copies):
     program = compile_copies()
     P, A = program.P, program.A
     arrays = [P.data, P.indices, P.indptr, program.c, A.data, A.indices, A.indptr, program.b]
-    ours, copy = best_time(compile_copies), best_time(lambda: [a.copy() for a in arrays])
+    ours, copy = race(compile_copies, lambda: [a.copy() for a in arrays])
     tracemalloc.start()
     compile_copies()
     peak = tracemalloc.get_traced_memory()[1]
@@ -56,7 +59,7 @@ def tilings(count=10_000):
 
 def growth(case):
     net = co.read(case)
-    seconds = best_time(lambda: co.compile(net).program)
+    (seconds,) = race(lambda: co.compile(net).program)
     return {"case": case, "ms": seconds * 1e3, "us per branch": seconds * 1e6 / len(net.branch)}
 
 

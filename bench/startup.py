@@ -12,7 +12,7 @@ import numpy as np
 import coneopf as co
 import coneopf_backends
 from bench import cvxpy_model
-from bench.common import best_time, show, timed
+from bench.common import race, show, timed
 
 
 def run(*arguments, **environment):
@@ -24,8 +24,9 @@ def compare(case, folder):
     """The script is handed its tables ready-made, so it is spared the reading of the case."""
     tables = Path(folder, f"{case}.npz")
     np.savez(tables, **cvxpy_model.tables_of(co.read(case)))
-    ours = best_time(lambda: run("-m", "coneopf", "solve", case), repeats=9)
-    theirs = best_time(lambda: run(cvxpy_model.__file__, tables), repeats=9)
+    ours, theirs = race(
+        lambda: run("-m", "coneopf", "solve", case), lambda: run(cvxpy_model.__file__, tables)
+    )
     return {"case": case, "coneopf s": ours, "CVXPY script s": theirs, "ratio": theirs / ours}
 
 
