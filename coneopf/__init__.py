@@ -7,7 +7,9 @@ from coneopf.io import read
 from coneopf.model import Model, compile
 from coneopf.network.network import Network
 from coneopf.network.samples import Scenarios
+from coneopf.results.runs import Runs
 from coneopf.solution import Solution
+from coneopf.studies.sampling import sample_loads
 from coneopf_backends import Status
 
 __all__ = [
@@ -15,11 +17,13 @@ __all__ = [
     "InputError",
     "Model",
     "Network",
+    "Runs",
     "Scenarios",
     "Solution",
     "Status",
     "UnavailableError",
     "compile",
     "read",
+    "sample_loads",
     "wind",
 ]

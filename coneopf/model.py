@@ -1,26 +1,26 @@
 """A compiled problem, ready to be solved."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from coneopf.compiler.assembly import Assembly
 from coneopf.compiler.options import Options
 from coneopf.compiler.point import Point
 from coneopf.compiler.stages import FirstStage, chosen_rows, shared_columns
 from coneopf.compiler.tiling import Tiling, tile
-from coneopf.errors import InputError, UnavailableError
+from coneopf.errors import InputError
 from coneopf.network.network import Network
-from coneopf.network.samples import Scenarios
+from coneopf.network.samples import Scenarios, changeable
+from coneopf.network.table import as_array
+from coneopf.results.runs import Runs
 from coneopf.solution import Solution
-from coneopf_backends import (
-    BackendError,
-    ConicProgram,
-    Settings,
-    SolverUnavailableError,
-    backend_class,
-)
+from coneopf.studies.chunks import Samples
+from coneopf.studies.solver import Solver, backend_errors
+from coneopf_backends import ConicProgram, Settings
 
 
 def compile(
@@ -66,6 +66,7 @@ class Model:
         self.scenarios = scenarios
         self._assembly = Assembly.of(network, options, scenarios.columns if scenarios else {})
         self._first_stage = chosen_rows(first_stage, self._assembly.block.layout)
+        self._solver = Solver("clarabel", Settings())
 
     @property
     def network(self) -> Network:
@@ -83,6 +84,30 @@ class Model:
         shared = shared_columns(self._first_stage, self._assembly.block.layout)
         return tile(self._assembly.batch, self.scenarios.probability, shared)
 
+    def update(self, changes: Mapping[str, ArrayLike]) -> None:
+        """Change input columns in place: `model.update({"bus.pd": pd})`.
+
+        The next solve passes the changes to the solver that the last one used. With scenarios, a
+        value of shape (scenarios, rows) varies by scenario. After an error nothing has changed.
+        """
+        if not isinstance(changes, Mapping):
+            raise InputError('changes must be a mapping such as {"bus.pd": values}')
+        plain = {name: as_array(name, changeable(name), v) for name, v in changes.items()}
+        scenarios = self.scenarios
+        if scenarios:
+            varying = {name: plain.pop(name) for name in changes if np.ndim(plain[name]) == 2}
+            for name in plain.keys() & scenarios.columns.keys():
+                raise InputError(f"{name} varies by scenario: give shape {scenarios[name].shape}")
+            scenarios = Scenarios({**scenarios.columns, **varying}, scenarios.probability)
+        network = self.network.set(plain)
+        if scenarios:
+            scenarios.validate(network)
+        self._assembly = self._assembly.changed(
+            network, scenarios.columns if scenarios else {}, plain
+        )
+        self.scenarios = scenarios
+        self.__dict__.pop("_tiling", None)
+
     def solve(
         self,
         solver: str = "clarabel",
@@ -94,25 +119,61 @@ class Model:
         options: Mapping[str, Any] | None = None,
     ) -> Solution:
         """Solve, and check the answer against the data. `options` are the solver's own."""
-        with _backend_errors():
-            settings = Settings(tol, max_iter, time_limit, verbose, options or {})
-            result = backend_class(solver)(self.program, settings).solve()
+        with backend_errors():
+            settings = Settings(tol, max_iter, time_limit, verbose, dict(options or {}))
+        wanted = Solver("clarabel" if solver == "auto" else solver, settings)
+        if wanted != self._solver:
+            self._solver = wanted
+        result = self._solver.solve(self.program)
         x, z = self._tiling.split(result.x, result.z) if self._tiling else (result.x, result.z)
-        point = Point(self._assembly.block, x, z * self._assembly.program.scale)
+        point = Point(self._assembly.block, x, z, self._assembly.program.scale)
         return Solution(point, result, self.scenarios.probability if self.scenarios else None)
+
+    def solve_many(
+        self,
+        samples: Samples,
+        solver: str = "auto",
+        tol: float | None = None,
+        *,
+        workers: int = 1,
+        keep: Iterable[str] | None = None,
+        chunk_size: int | None = None,
+        progress: bool | None = None,
+        max_iter: int | None = None,
+        time_limit: float | None = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> Runs:
+        """Solve once for each sample, leaving the model as it is.
+
+        samples: columns of shape (samples, rows), or an iterable that yields such mappings.
+        solver: "auto" takes "lanes" unless there are only a few samples.
+        workers: the number of threads.
+        keep: the results to keep; by default all but shadow prices and the check's figures.
+        progress: whether to show a bar; by default only on a terminal.
+
+        Limits apply to each sample. Ctrl-C returns what is finished.
+        """
+        from coneopf.studies.monte_carlo import solve_many  # keeps tqdm out of start-up
+
+        if self.scenarios:
+            raise InputError(
+                "solve_many takes a model without scenarios; for this one, call update and solve"
+            )
+        with backend_errors():
+            settings = Settings(tol, max_iter, time_limit, options=dict(options or {}))
+        return solve_many(
+            self._assembly,
+            samples,
+            solver,
+            settings,
+            workers=workers,
+            keep=keep,
+            chunk_size=chunk_size,
+            progress=progress,
+        )
 
     def __repr__(self) -> str:
         block = self._assembly.block
         copies = f", for each of {len(self.scenarios)} scenarios" if self.scenarios else ""
         size = f"{block.layout.columns} columns and {block.layout.rows} rows{copies}"
         return f"<Model of {self.network.name} ({block.options.formulation}): {size}>"
-
-
-@contextmanager
-def _backend_errors() -> Iterator[None]:
-    try:
-        yield
-    except SolverUnavailableError as error:
-        raise UnavailableError(str(error)) from error
-    except BackendError as error:
-        raise InputError(str(error)) from error

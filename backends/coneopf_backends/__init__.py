@@ -2,6 +2,7 @@
 
 from coneopf_backends.arrays import Bools, Floats, Ints
 from coneopf_backends.backend import Answer, Attempt, Backend, Settings
+from coneopf_backends.batch import BatchResult, ProgramBatch, Varying
 from coneopf_backends.errors import (
     BackendError,
     ProgramError,
@@ -18,18 +19,21 @@ __all__ = [
     "Attempt",
     "Backend",
     "BackendError",
+    "BatchResult",
     "Bools",
     "Cones",
     "ConicProgram",
     "ConicResult",
     "Floats",
     "Ints",
+    "ProgramBatch",
     "ProgramError",
     "Residuals",
     "Settings",
     "SettingsError",
     "SolverUnavailableError",
     "Status",
+    "Varying",
     "backend_class",
     "backend_names",
     "kernel",

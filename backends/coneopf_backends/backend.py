@@ -3,14 +3,15 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from time import perf_counter
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from coneopf_backends.arrays import Floats
+from coneopf_backends.arrays import Bools, Floats, Ints
+from coneopf_backends.batch import BatchResult, ProgramBatch
 from coneopf_backends.certificates import (
     CERTIFICATE_TOL,
     infeasibility_error,
@@ -75,6 +76,8 @@ class Answer(NamedTuple):
     z: Floats
     iterations: int
     message: str
+    # Who answered, if the back end handed the program on to another.
+    solver: str = ""
 
 
 class _Verdict(NamedTuple):
@@ -99,6 +102,7 @@ class Backend(ABC):
         self.tol = float(settings.tol or self.default_tol)
         self._first_attempt = Attempt(self.tol, settings.max_iter, settings.time_limit)
         self._set_up(self._first_attempt)
+        self._updated = False
         self._setup_time = perf_counter() - start
 
     @abstractmethod
@@ -132,10 +136,46 @@ class Backend(ABC):
             except BackendError:
                 self.program = previous
                 raise
+            self._updated = True
         self._setup_time += perf_counter() - start
 
     def solve(self) -> ConicResult:
-        """Solve, check the answer, and tighten the solver's tolerance if the check refutes it."""
+        """Solve, and check the answer."""
+        result = self._solve_checked()
+        if self._updated and self._stumbled(result.status):
+            # Solvers keep their first scaling across updates, and new values may not suit it.
+            self._set_up(self._first_attempt)
+            self._updated = False
+            result = self._solve_checked()
+            return replace(result, message=f"{result.message}; set up afresh after an update")
+        return result
+
+    def solve_batch(self, batch: ProgramBatch, stop: Bools | None = None) -> BatchResult:
+        """Solve every sample, or as many as finish before another thread sets `stop[0]`."""
+        result = BatchResult.blank(batch)
+        stop = np.zeros(1, dtype=bool) if stop is None else stop
+        self.solve_into(result, batch, np.arange(len(batch)), stop)
+        return result
+
+    def solve_into(
+        self, result: BatchResult, batch: ProgramBatch, samples: Ints, stop: Bools
+    ) -> None:
+        """Solve these samples one after the other, by updating in place."""
+        for sample in samples.tolist():
+            if stop[0]:
+                return
+            self.update(batch[sample])
+            try:
+                result.record(sample, self.solve())
+            except KeyboardInterrupt:  # SCS catches the signal, in whichever thread it runs
+                stop[0] = True
+
+    def _stumbled(self, status: Status) -> bool:
+        limited = self.settings.max_iter or self.settings.time_limit or self.settings.options
+        return status not in _CLAIMS and not (status is Status.LIMIT and limited)
+
+    def _solve_checked(self) -> ConicResult:
+        """Tighten the solver's tolerance if the check refutes its claim."""
         start = perf_counter()
         answer = self._run(self._first_attempt)
         verdict = self._judge(answer)
@@ -162,7 +202,7 @@ class Backend(ABC):
             objective=verdict.objective,
             residuals=verdict.residuals,
             iterations=iterations,
-            solver=self.name,
+            solver=verdict.answer.solver or self.name,
             setup_time=setup_time,
             solve_time=perf_counter() - start,
             message=verdict.message + note,

@@ -3,13 +3,16 @@
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
-from coneopf_backends.arrays import Floats, Ints
+from coneopf_backends.arrays import Bools, Floats, Ints
 from coneopf_backends.program import ConicProgram
+from coneopf_backends.result import ConicResult, Status
 
 
 class Varying(NamedTuple):
@@ -26,6 +29,8 @@ class ProgramBatch:
     program: ConicProgram
     varying: Mapping[str, Varying]
     offsets: Floats
+    # Rows that rarely bind. A back end may leave them out, if it checks them afterwards.
+    lazy: Bools | None = None
 
     def __len__(self) -> int:
         return len(self.offsets)
@@ -37,9 +42,81 @@ class ProgramBatch:
             values[name][index] = samples[sample]
         return with_values(self.program, values, float(self.offsets[sample]))
 
+    @cached_property
+    def table(self) -> Floats:
+        """All that varies, one row for each sample, in the order of `ConicProgram.values`."""
+        parts = [self.changes(name).values for name in self.program.values()]
+        return np.ascontiguousarray(np.concatenate(parts, axis=1))
+
+    def finite(self) -> Bools:
+        """A mask of the samples whose programs hold only finite values."""
+        shared = (np.delete(v, self.changes(n).positions) for n, v in self.program.values().items())
+        own = np.isfinite(self.table).all(axis=1) & np.isfinite(self.offsets)
+        return np.asarray(own & all(np.isfinite(values).all() for values in shared))
+
+    def with_table(self, table: Floats) -> "ProgramBatch":
+        """Other samples that vary in the same places. Their offsets are 0."""
+        varying, start = {}, 0
+        for name in self.program.values():
+            if name in self.varying:
+                positions = self.varying[name].positions
+                varying[name] = Varying(positions, table[:, start : start + len(positions)])
+                start += len(positions)
+        return ProgramBatch(self.program, varying, np.zeros(len(table)), self.lazy)
+
+    def varies_like(self, other: "ProgramBatch") -> bool:
+        """Whether both vary in the same places, and agree everywhere else."""
+        for name, values in self.program.values().items():
+            positions = self.changes(name).positions
+            differs = values != other.program.values()[name]
+            differs[positions] = False
+            if differs.any() or not np.array_equal(positions, other.changes(name).positions):
+                return False
+        return True
+
     def changes(self, name: str) -> Varying:
         """Like `varying[name]`, but empty for an array that all samples share."""
         return self.varying.get(name) or Varying(np.zeros(0, np.int64), np.zeros((len(self), 0)))
+
+
+class BatchResult(NamedTuple):
+    """The fields of `ConicResult`, with a leading sample axis.
+
+    `solver` names the back end that gave each answer. It is empty for a sample that was never
+    finished, whose status is `limit`.
+    """
+
+    status: NDArray[Any]
+    solver: NDArray[Any]
+    objective: Floats
+    iterations: Ints
+    residuals: Floats
+    x: Floats
+    z: Floats
+
+    @classmethod
+    def blank(
+        cls, batch: ProgramBatch, x: Floats | None = None, z: Floats | None = None
+    ) -> "BatchResult":
+        count, (m, n) = len(batch), batch.program.A.shape
+        return cls(
+            status=repeated(Status.LIMIT, count),
+            solver=repeated("", count),
+            objective=np.full(count, np.nan),
+            iterations=np.zeros(count, dtype=np.int64),
+            residuals=np.full((count, 3), np.nan),
+            x=np.full((count, n), np.nan) if x is None else x,
+            z=np.full((count, m), np.nan) if z is None else z,
+        )
+
+    def record(self, sample: int, result: ConicResult) -> None:
+        for name, values in zip(self._fields, self, strict=True):
+            values[sample] = getattr(result, name)  # type: ignore[index]
+
+
+def repeated(value: object, count: int) -> NDArray[Any]:
+    """An array of this very object. NumPy would otherwise turn a Status into plain text."""
+    return np.array([value], dtype=object).repeat(count)
 
 
 def with_values(

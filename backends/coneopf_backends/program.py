@@ -29,6 +29,22 @@ class Cones:
     def rows(self) -> int:
         return self.zero + self.nonneg + sum(self.soc)
 
+    @cached_property
+    def heads(self) -> Ints:
+        """The row of each inequality, then the first row of each cone."""
+        sizes = np.concatenate([np.ones(self.nonneg, dtype=np.int64), self.soc_sizes])
+        return np.asarray(self.zero + np.cumsum(sizes) - sizes)
+
+    def margins(self, points: Floats) -> Floats:
+        """How far inside each inequality and cone the points are; negative outside."""
+        if not len(self.heads):
+            return points[..., :0]
+        squares = points * points
+        squares[..., self.heads] = 0.0
+        return np.asarray(
+            points[..., self.heads] - np.sqrt(np.add.reduceat(squares, self.heads, -1))
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class ConicProgram:
@@ -73,12 +89,14 @@ class ConicProgram:
             _require_values(name, values, sizes[name])
         self._require_units()
 
+    def same_pattern(self, other: ConicProgram) -> bool:
+        """Whether a back end that holds one can be updated to the other."""
+        same_cones = self.cones is other.cones or self.cones == other.cones
+        return same_cones and _same_pattern(self.P, other.P) and _same_pattern(self.A, other.A)
+
     def changes_since(self, previous: ConicProgram) -> dict[str, Floats]:
         """The entries of `values()` that differ from those of a valid program, validated."""
-        same_cones = self.cones is previous.cones or self.cones == previous.cones
-        if not (
-            same_cones and _same_pattern(self.P, previous.P) and _same_pattern(self.A, previous.A)
-        ):
+        if not self.same_pattern(previous):
             raise ProgramError("an update must keep the cones and the sparsity pattern")
         self._require_units()
         changes = {}

@@ -20,6 +20,7 @@ class _BuiltIn(NamedTuple):
 _backends: dict[str, type[Backend] | _BuiltIn] = {
     "clarabel": _BuiltIn("ClarabelBackend", "pip install ."),
     "scs": _BuiltIn("ScsBackend", "pip install ."),
+    "lanes": _BuiltIn("LanesBackend", "pip install ."),
     "mosek": _BuiltIn("MosekBackend", 'pip install ".[mosek]"'),
 }
 

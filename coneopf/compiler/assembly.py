@@ -125,11 +125,11 @@ def _fill(block: Block, like: ConicProgram, slots: Mapping[str, list[Array]]) ->
     """Sum the terms into the program's arrays. A row says b - Ax, and the cost is x'Px/2."""
     sizes = {"A": len(like.A.data), "b": len(like.b), "c": len(like.c), "P": len(like.P.data)}
     flat = np.zeros(sum(sizes.values()) + 1)
-    sampled, scale = [], 0.0
+    sampled, prices = [], np.zeros(1)
     for name, part in block.parts.items():
         for (kind, _, _, columns, value), places in zip(part.terms, slots[name], strict=True):
             if kind in _PRICED and columns is not None:
-                scale = max(scale, float((np.abs(value) * (columns >= 0)).max(initial=0.0)))
+                prices = np.maximum(prices, (np.abs(value) * (columns >= 0)).max(axis=-1))
             ndim = getattr(value, "ndim", 0)
             if ndim == 2:
                 differs = (places != DROPPED) & (value != value[0]).any(axis=0)
@@ -138,7 +138,8 @@ def _fill(block: Block, like: ConicProgram, slots: Mapping[str, list[Array]]) ->
             add_entries(flat, places, value if ndim else np.array([value], dtype=np.float64))
     positions, table = _varying_values(flat, sampled, block.samples)
 
-    scale = scale or 1.0
+    # The largest price of the median sample: one wild sample must not cost the others accuracy.
+    scale = float(np.sort(prices)[(len(prices) - 1) // 2]) or 1.0
     factors = {"A": -1.0, "b": 1.0, "c": 1.0 / scale, "P": 2.0 / scale}
     values, varying, start = {}, {}, 0
     for name, size in sizes.items():
@@ -150,7 +151,8 @@ def _fill(block: Block, like: ConicProgram, slots: Mapping[str, list[Array]]) ->
             varying[name] = Varying(positions[first:last] - start, samples)
         start += size
     offsets = table[:, -1].copy() if start in positions[-1:] else np.full(block.samples, flat[-1])
-    return ProgramBatch(with_values(like, values, float(flat[-1]), scale), varying, offsets)
+    program = with_values(like, values, float(flat[-1]), scale)
+    return ProgramBatch(program, varying, offsets, block.layout.lazy_rows if varying else None)
 
 
 def _varying_values(

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
@@ -98,6 +99,12 @@ class Layout:
         if group.kind == Kind.VARIABLE:
             return group.index
         return np.where(group.kept, group.index + self.start(group.kind), -1)
+
+    @cached_property
+    def lazy_rows(self) -> Array:
+        """A mask over the program's rows. Ask for it only once the layout is frozen."""
+        groups = [g for kind in list(Kind)[:3] for g in self.groups.values() if g.kind == kind]
+        return np.repeat([g.lazy for g in groups], [g.count * g.width for g in groups])
 
     def cone_sizes(self) -> list[int]:
         sizes: list[int] = []

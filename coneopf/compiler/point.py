@@ -20,16 +20,12 @@ _LOSS_PRICES = {"$/MWh": "MW per MW", "$/MVArh": "MW per MVAr"}
 
 
 class Point:
-    """x and z of one block, perhaps with a leading sample axis. z is in the objective's units."""
+    """x and z of one block, perhaps with a leading sample axis, and the objective's scale."""
 
-    def __init__(self, block: Block, x: Array, z: Array) -> None:
-        self.block = block
+    def __init__(self, block: Block, x: Array, z: Array, scale: float) -> None:
+        self.block, self.x, self.z, self.scale = block, x, z, scale
         self.base_mva = block.base_mva
         self.leading = x.shape[:-1]
-        # A last entry of 0 is what position -1, a column or row that is left out, then reads.
-        zero = np.zeros((*self.leading, 1))
-        self._x = np.concatenate([x, zero], axis=-1)
-        self._z = np.concatenate([z, zero], axis=-1)
         self._results: dict[str, Array] = {}
 
     def table(self, name: str) -> TableView:
@@ -38,7 +34,7 @@ class Point:
     def evaluate(self, expression: Affine) -> Array:
         total = 0.0 if expression.constant is None else expression.constant
         for columns, value in expression.terms:
-            total = total + value * self._x[..., columns]
+            total = total + value * _pick(self.x, columns)
         return np.asarray(total)
 
     def pu(self, name: str) -> Array:
@@ -49,7 +45,7 @@ class Point:
 
     def dual(self, name: str) -> Array:
         """What the objective gains from one more per unit in each row of a group."""
-        return self._z[..., self.block.layout.positions(name)]
+        return _pick(self.z, self.block.layout.positions(name)) * self.scale
 
     def cone_gap(self, name: str) -> Array:
         """How far a loss cone's l lies above its exact value, in per unit."""
@@ -143,14 +139,23 @@ class Point:
 
     def _weight(self, term: Term) -> Array:
         """What a term's value is multiplied by in the Lagrangian, cost - z'(b - Ax)."""
-        x = np.ones(term.length) if term.columns is None else self._x[..., term.columns]
+        x = np.ones(term.length) if term.columns is None else _pick(self.x, term.columns)
         if term.rows is None:
             return x * x if term.kind == Kind.SQUARE else x
         start = self.block.layout.start(term.kind) + term.shift
-        return np.asarray(-x * self._z[..., np.where(term.rows < 0, -1, term.rows + start)])
+        return np.asarray(
+            -self.scale * x * _pick(self.z, np.where(term.rows < 0, -1, term.rows + start))
+        )
 
     def _full(self, values: Array) -> Array:
         return np.broadcast_to(values, (*self.leading, values.shape[-1]))
+
+
+def _pick(values: Array, positions: Array) -> Array:
+    """Position -1 is a column or row that is left out, and reads as 0."""
+    picked = np.take(values, positions, axis=-1, mode="clip")
+    picked[..., positions < 0] = 0.0
+    return picked
 
 
 def result_units(block: Block) -> dict[str, str]:

@@ -118,7 +118,7 @@ def _common_rows(batch: ProgramBatch, in_shared_column: Array) -> Array:
 def _cones(cones: Cones, common: Array, copies: int) -> Cones:
     count = np.where(common, 1, copies)
     linear, sizes = cones.zero + cones.nonneg, cones.soc_sizes
-    once = common[linear + sizes.cumsum() - sizes]
+    once = common[cones.heads[cones.nonneg :]]
     soc = sizes[~once].tolist() * copies
     soc[:0] = sizes[once].tolist()
     return Cones(int(count[: cones.zero].sum()), int(count[cones.zero : linear].sum()), soc)

@@ -26,21 +26,27 @@ def changeable(name: str) -> Column:
     return column
 
 
-def sample_columns(columns: Mapping[str, ArrayLike], noun: str) -> dict[str, Array]:
-    """Copy the columns as read-only arrays of shape (samples, rows), all of one length."""
+def sample_columns(
+    columns: Mapping[str, ArrayLike], noun: str, copy: bool = True
+) -> dict[str, Array]:
+    """The columns as read-only arrays of shape (samples, rows), all of one length."""
     if not isinstance(columns, Mapping) or not columns:
         raise InputError(f'expected a mapping such as {{"bus.pd": values}}, with a row per {noun}')
     arrays = {}
     for name, values in columns.items():
-        array = as_array(name, changeable(name), values)
+        array = as_array(name, changeable(name), values, copy)
         if array.ndim not in (1, 2) or not len(array):
             raise InputError(f"{name}: expected shape ({noun}s, rows), got {array.shape}")
-        arrays[name] = np.ascontiguousarray(array.reshape(len(array), -1))
+        arrays[name] = array.reshape(len(array), -1)
         arrays[name].flags.writeable = False
     if len({len(array) for array in arrays.values()}) > 1:
         counts = ", ".join(f"{name} has {len(array)}" for name, array in arrays.items())
         raise InputError(f"the columns differ in their number of {noun}s: {counts}")
     return arrays
+
+
+def sample_count(columns: Mapping[str, Array]) -> int:
+    return len(next(iter(columns.values())))
 
 
 def sample_faults(network: Network, columns: Mapping[str, Array]) -> Iterator[validation.Fault]:
@@ -68,8 +74,7 @@ class Scenarios:
         self, columns: Mapping[str, ArrayLike], probability: ArrayLike | None = None
     ) -> None:
         self.columns = sample_columns(columns, "scenario")
-        count = len(next(iter(self.columns.values())))
-        self.probability = _probabilities(probability, count)
+        self.probability = _probabilities(probability, sample_count(self.columns))
         self.probability.flags.writeable = False
 
     def __len__(self) -> int:

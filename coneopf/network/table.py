@@ -53,7 +53,7 @@ class Table:
         return f"<{self._name}: {len(self)} rows of {', '.join(self._columns)}>"
 
 
-def as_array(name: str, column: Column, values: ArrayLike) -> Array:
+def as_array(name: str, column: Column, values: ArrayLike, copy: bool = True) -> Array:
     """Copy values as text or floats. Integers are narrowed once they have been checked."""
     if column.kind == "text":
         return np.array(values, dtype=np.str_)
@@ -62,7 +62,7 @@ def as_array(name: str, column: Column, values: ArrayLike) -> Array:
             raise TypeError("they are complex")
         if isinstance(values, np.ma.MaskedArray):
             values = np.ma.filled(values.astype(np.float64), np.nan)
-        return np.array(values, dtype=np.float64)
+        return np.array(values, dtype=np.float64, copy=copy or None)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name}: the values are not an array of real numbers: {error}") from None
 

@@ -46,6 +46,12 @@ _FIGURES = {
 }
 
 
+def is_diagnostic(name: str) -> bool:
+    """Whether a result is a figure of this check, or a shadow price: both cost extra to find."""
+    column = name.partition(".")[2]
+    return column.startswith("mu_") or any(column == figure[0] for figure in _FIGURES.values())
+
+
 def no_point(status: str) -> Check:
     verdict = f"There is no operating point to check: the status is {status}."
     return Check(False, where={}, verdict=verdict, **dict.fromkeys(_FIGURES, np.nan))

@@ -21,6 +21,7 @@ from tests.backends.programs import INFEASIBLE, KNOWN, LP, QP, UNBOUNDED, plante
 STAND_IN = "mosek with a stand-in optimiser"
 ITERATION_OPTION = {
     "clarabel": "max_iter",
+    "lanes": "max_iter",
     "scs": "max_iters",
     "mosek": "MSK_IPAR_INTPNT_MAX_ITERATIONS",
 }

@@ -1,0 +1,53 @@
+"""The algebra of inequalities, for each phase of an iteration. The scaling is W^2 = s/z."""
+
+from coneopf_backends.jit import kernel
+from coneopf_backends.lanes.state import add_row_square, row_times, subtract_row
+from coneopf_backends.lanes.vector import Pointers, Vector, maximum, repeat
+
+
+@kernel
+def linearise(rows: Pointers, state: Pointers) -> None:
+    """Add G'W^-2 G to the matrix, and take G'W^-2 residual from the right-hand side."""
+    for i in range(rows.equalities, rows.linear):
+        state.residual[i] = residual = row_times(rows, state, i, state.u) + state.s[i] - state.b[i]
+        state.v[i] = inverse = 1.0 / state.s[i]
+        weight = state.z[i] * inverse
+        add_row_square(rows, state, i, weight)
+        subtract_row(rows, state, i, weight * residual, state.rhs)
+
+
+@kernel
+def predict(rows: Pointers, state: Pointers) -> tuple[Vector, Vector, Vector, Vector]:
+    """With a = W^-1 ds, return the inverse step limits of s and z, lambda'a and a'a.
+
+    The second-order correction is left in dz.
+    """
+    primal = dual = along = squared = repeat(0.0)
+    for i in range(rows.equalities, rows.linear):
+        ds = -state.residual[i] - row_times(rows, state, i, state.du)
+        relative, first_order = ds * state.v[i], ds * state.z[i]
+        primal, dual = maximum(primal, -relative), maximum(dual, 1.0 + relative)
+        along += first_order
+        squared += first_order * relative
+        state.dz[i] = state.z[i] * relative * (1.0 + relative)
+    return primal, dual, along, squared
+
+
+@kernel
+def correct(rows: Pointers, state: Pointers, target: Vector) -> None:
+    """Add centring to the correction in dz, and take both from the right-hand side in du."""
+    for i in range(rows.equalities, rows.linear):
+        state.dz[i] = correction = state.dz[i] + target * state.v[i]
+        subtract_row(rows, state, i, correction, state.du)
+
+
+@kernel
+def recover(rows: Pointers, state: Pointers) -> tuple[Vector, Vector]:
+    """Find ds and dz from du, and return the inverse step limits of s and z."""
+    primal = dual = repeat(0.0)
+    for i in range(rows.equalities, rows.linear):
+        state.ds[i] = ds = -state.residual[i] - row_times(rows, state, i, state.du)
+        relative = ds * state.v[i]
+        state.dz[i] = dz = state.dz[i] - state.z[i] * (1.0 + relative)
+        primal, dual = maximum(primal, -relative), maximum(dual, -dz / state.z[i])
+    return primal, dual

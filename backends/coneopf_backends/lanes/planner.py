@@ -1,0 +1,119 @@
+"""Chooses rows and starting points for a batch, and tries again where they did not serve."""
+
+import numpy as np
+
+from coneopf_backends.arrays import Bools, Floats, Ints
+from coneopf_backends.batch import ProgramBatch
+from coneopf_backends.lanes import starts
+from coneopf_backends.lanes.engine import Engine
+from coneopf_backends.lanes.starts import Anchors, Starts
+from coneopf_backends.lanes.stream import Answers, Goal
+from coneopf_backends.lanes.structure import Structure
+from coneopf_backends.lanes.vector import WIDTH
+
+# Rows are scaled to order 1, so a rating counts as near from 80% loading.
+NEAR = 0.2
+# Rows that prove to be missing are added after this many samples, before the rest meet the lack.
+FIRST_ROUND = 8 * WIDTH
+
+
+class Planner:
+    """Keeps what it has learnt from one batch for the next, as long as the pattern is the same."""
+
+    def __init__(self, warm_start: bool, screen: bool) -> None:
+        self._warm_start, self._screen = warm_start, screen
+        self._anchors: Anchors | None = None
+        # The rows that samples have come near, once any sample has been solved.
+        self._near: Bools | None = None
+        self._engines: dict[bool, Engine] = {}
+
+    def solve(self, batch: ProgramBatch, goal: Goal) -> Answers:
+        out, everyone = _blank(batch), np.arange(len(batch))
+        if len(batch) <= 2 * WIDTH:  # too few to pay for anchors of their own
+            self._climb(batch, everyone, goal, out)
+            self._remember(batch, out, reach=0.0)
+            return out
+        first = self._anchors is None
+        if self._anchors is None or not self._anchors.nearest(batch)[1]:
+            centres, reach = starts.cluster(batch, WIDTH)
+            pilot = _blank(centres)
+            self._climb(centres, np.arange(len(centres)), goal, pilot)
+            self._remember(centres, pilot, reach)
+        for queue in np.split(everyone, [FIRST_ROUND] if first else []):
+            self._climb(batch, queue, goal, out)
+        return out
+
+    def _climb(self, batch: ProgramBatch, queue: Ints, goal: Goal, out: Answers) -> None:
+        """Solve warm with few rows; again with any that proved to bind; then cold with all."""
+        if self._anchors and len(queue):
+            points, labels = self._anchors.points, self._anchors.nearest(batch)[0]
+            self._attempt(batch, queue, points, labels[queue], goal, out)
+            while len(queue := queue[~out.solved[queue]]) and not goal.stop.any():
+                # A closed gap and no dual residual, yet no pass: a row left out is violated.
+                outside = queue[out.measures[queue, 1:3].max(axis=1) <= 10 * goal.tol]
+                points = starts.solved_points(batch, outside, out.x, out.z)
+                if not self._admit(batch, points.s):
+                    break
+                self._attempt(batch, outside, points, np.arange(len(outside)), goal, out)
+        if len(queue):
+            engine = self._engine(batch, screened=False)
+            engine.solve(batch, queue, starts.cold(batch.program), 0 * queue, goal, out)
+
+    def _attempt(
+        self, batch: ProgramBatch, queue: Ints, near: Starts, labels: Ints, goal: Goal, out: Answers
+    ) -> None:
+        if self._warm_start:
+            points = starts.warm(batch.program, near)
+        else:
+            points, labels = starts.cold(batch.program), 0 * labels
+        self._engine(batch, screened=True).solve(batch, queue, points, labels, goal, out)
+
+    def _remember(self, batch: ProgramBatch, out: Answers, reach: float) -> None:
+        if len(solved := np.flatnonzero(out.solved)):
+            points = starts.solved_points(batch, solved, out.x, out.z)
+            self._anchors = Anchors(points, batch.with_table(batch.table[solved]), reach)
+            self._admit(batch, points.s, only_if_violated=self._near is not None)
+
+    def _admit(self, batch: ProgramBatch, slacks: Floats, only_if_violated: bool = True) -> bool:
+        """Keep from now on the rows that are near at these points. True if that adds any."""
+        cones = batch.program.cones
+        near = np.zeros(cones.rows, dtype=bool) if self._near is None else self._near
+        margins = cones.margins(slacks).min(axis=0, initial=np.inf)
+        if only_if_violated and not (margins < 0)[~self._kept(batch)[cones.heads]].any():
+            return False
+        sizes = np.diff(cones.heads, append=cones.rows)
+        self._near = near | np.pad(np.repeat(margins < NEAR, sizes), (cones.zero, 0))
+        return True
+
+    def _kept(self, batch: ProgramBatch) -> Bools:
+        if not self._screen or batch.lazy is None or self._near is None:
+            return np.ones(len(batch.program.b), dtype=bool)
+        return ~batch.lazy | self._near
+
+    def _engine(self, batch: ProgramBatch, screened: bool) -> Engine:
+        """The symbolic work is redone only when rows or nonzero entries are missing."""
+        kept = self._kept(batch) | (not screened)
+        nonzero = batch.program.A.data != 0
+        nonzero[batch.changes("A").positions] = True
+        matrices_vary = "A" in batch.varying or "P" in batch.varying
+        engine = self._engines.get(whole := bool(kept.all()))
+        if engine is None:
+            engine = Engine(Structure.of(batch.program, kept, nonzero), matrices_vary)
+        elif (kept != engine.structure.kept).any() or (nonzero > engine.structure.nonzero).any():
+            nonzero |= engine.structure.nonzero
+            engine = Engine(Structure.of(batch.program, kept, nonzero), matrices_vary)
+        elif matrices_vary != engine.matrices_vary:
+            engine = Engine(engine.structure, matrices_vary)
+        self._engines[whole] = engine
+        return engine
+
+
+def _blank(batch: ProgramBatch) -> Answers:
+    count, (m, n) = len(batch), batch.program.A.shape
+    return Answers(
+        x=np.empty((count, n)),
+        z=np.empty((count, m)),
+        measures=np.full((count, 4), np.nan),
+        iterations=np.zeros(count, dtype=np.int64),
+        solved=np.zeros(count, dtype=bool),
+    )

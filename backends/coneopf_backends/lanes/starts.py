@@ -1,0 +1,90 @@
+"""Where the iteration starts: from nothing, or from a solved sample nearby."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from coneopf_backends.arrays import Floats, Ints
+from coneopf_backends.batch import ProgramBatch
+from coneopf_backends.jit import kernel
+from coneopf_backends.program import ConicProgram
+
+COLD_SLACK, COLD_GAP = 10.0, 10.0
+# An optimum lies on the cones' boundary, where no step fits. It is pushed in by this much.
+WARM_SLACK, WARM_DUAL = 2e-2, 3e-4
+# Anchors serve a new batch unless its samples are this many times further from them.
+MOST_DRIFT = 1.5
+
+
+class Starts(NamedTuple):
+    """Points of the whole program, one in each row."""
+
+    x: Floats
+    s: Floats
+    z: Floats
+
+
+def cold(program: ConicProgram) -> Starts:
+    """Every cone at its centre, with the same gap in each however far away its bound is."""
+    heads = program.cones.heads
+    s, z = np.zeros((2, 1, len(program.b)))
+    s[0, heads] = np.maximum(np.abs(program.b[heads]), COLD_SLACK)
+    z[0, heads] = COLD_GAP / s[0, heads]
+    return Starts(np.zeros((1, len(program.c))), s, z)
+
+
+def solved_points(batch: ProgramBatch, samples: Ints, x: Floats, z: Floats) -> Starts:
+    """These samples' answers, with their slacks."""
+    programs = ((batch[sample], x[sample]) for sample in samples)
+    slacks = [program.b - program.A @ point for program, point in programs]
+    return Starts(x[samples], np.reshape(slacks, (len(samples), z.shape[1])), z[samples])
+
+
+def warm(program: ConicProgram, solved: Starts) -> Starts:
+    cones = program.cones
+    s, z = solved.s.copy(), solved.z.copy()
+    s[:, cones.heads] += WARM_SLACK + np.maximum(-cones.margins(s), 0.0)
+    z[:, cones.heads] += WARM_DUAL + np.maximum(-cones.margins(z), 0.0)
+    return Starts(solved.x, s, z)
+
+
+@dataclass(frozen=True, eq=False)
+class Anchors:
+    """Solved programs at the centres of clusters of samples."""
+
+    points: Starts
+    centres: ProgramBatch
+    # The mean squared distance from a sample to its anchor, when they were chosen.
+    reach: float
+
+    def nearest(self, batch: ProgramBatch) -> tuple[Ints, bool]:
+        """Each sample's anchor, and whether the anchors still suit the batch."""
+        if not batch.varies_like(self.centres):
+            return np.arange(len(batch)) * len(self.centres) // len(batch), False
+        labels, distances = _nearest(batch.table, self.centres.table)
+        return labels, bool(np.median(distances) <= MOST_DRIFT**2 * self.reach)
+
+
+def cluster(batch: ProgramBatch, count: int) -> tuple[ProgramBatch, float]:
+    """A few rounds of k-means. A mean of programs is a program with the same pattern."""
+    table = batch.table[:: max(1, len(batch) // 256)]
+    centres = table[np.linspace(0, len(table) - 1, min(count, len(table))).astype(int)]
+    for _ in range(3):
+        labels, distances = _nearest(table, centres)
+        for label in np.unique(labels):
+            centres[label] = table[labels == label].mean(axis=0)
+    return batch.with_table(centres), float(np.median(distances))
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _nearest(table: Floats, centres: Floats) -> tuple[Ints, Floats]:
+    labels, distances = np.zeros(len(table), dtype=np.int64), np.full(len(table), np.inf)
+    for sample in range(len(table)):
+        for centre in range(len(centres)):
+            distance = 0.0
+            for k in range(table.shape[1]):
+                distance += (table[sample, k] - centres[centre, k]) ** 2
+            if distance < distances[sample]:
+                labels[sample], distances[sample] = centre, distance
+    return labels, distances

@@ -1,0 +1,142 @@
+"""A numba type for one value in every lane, so that kernels read like scalar code.
+
+Lane data is an array of shape (entries, WIDTH). Through `pointers`, indexing it gives a vector.
+Indexing a flat array gives a plain number, which arithmetic repeats across the lanes.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_cast, models, overload, register_model
+
+from coneopf_backends.arrays import Floats
+
+# Eight doubles fill one cache line. Wider vectors push a 100-bus problem out of the cache.
+WIDTH = 8
+_BYTES = 8 * WIDTH
+_IR_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+
+# For annotations: a vector, and a tuple of arrays after `pointers`.
+Vector = Any
+Pointers = Any
+
+
+class _VectorType(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__(name=f"Lanes{WIDTH}")
+
+    def unify(self, context: Any, other: Any) -> Any:
+        """Lets a sum start from 0.0."""
+        return self if isinstance(other, types.Float) else None
+
+
+_VECTOR = _VectorType()
+
+
+@register_model(_VectorType)  # type: ignore[untyped-decorator]
+class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _IR_VECTOR)
+
+
+def lane_array(entries: int) -> Floats:
+    """Zeros of shape (entries, WIDTH), aligned as vector loads need."""
+    buffer = np.zeros((entries + 1) * WIDTH)
+    skip = -buffer.ctypes.data % _BYTES // 8
+    return buffer[skip : skip + entries * WIDTH].reshape(entries, WIDTH)
+
+
+@lower_cast(types.Float, _VectorType)  # type: ignore[untyped-decorator]
+def _repeat(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+    if isinstance(source, _VectorType):
+        return value
+    number = context.cast(builder, value, source, types.float64)
+    first = builder.insert_element(_IR_VECTOR(ir.Undefined), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
+def _lanewise(emit: Callable[..., Any], binary: bool = True) -> Any:
+    """An intrinsic that turns its arguments into vectors and hands them to `emit`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(signature.args, arguments, strict=True)
+        return emit(builder, *(_repeat(context, builder, t, _VECTOR, v) for t, v in pairs))
+
+    def of_one(context: Any, a: Any) -> Any:
+        return _VECTOR(a), generate
+
+    def of_two(context: Any, a: Any, b: Any) -> Any:
+        return _VECTOR(a, b), generate
+
+    return intrinsic(of_two if binary else of_one)
+
+
+def _llvm_function(name: str) -> Any:
+    def emit(builder: Any, a: Any) -> Any:
+        kind = ir.FunctionType(_IR_VECTOR, [_IR_VECTOR])
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+        return builder.call(function, [a])
+
+    return _lanewise(emit, binary=False)
+
+
+sqrt = _llvm_function("sqrt")
+absolute = _llvm_function("fabs")
+maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+repeat = _lanewise(lambda builder, a: a, binary=False)
+
+
+def _define_operator(instruction: str, *operators: Any) -> None:
+    # "contract" lets a multiplication and an addition fuse.
+    apply = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
+
+    def implementation(a: Any, b: Any) -> Any:
+        if _VECTOR in (a, b) and all(isinstance(t, _VectorType | types.Number) for t in (a, b)):
+            return lambda a, b: apply(a, b)
+        return None
+
+    for python_operator in operators:
+        overload(python_operator, strict=False)(implementation)
+
+
+_define_operator("fadd", operator.add, operator.iadd)
+_define_operator("fsub", operator.sub, operator.isub)
+_define_operator("fmul", operator.mul, operator.imul)
+_define_operator("fdiv", operator.truediv)
+
+
+@overload(operator.neg, strict=False)  # type: ignore[untyped-decorator]
+def _negative(a: Any) -> Any:
+    return (lambda a: -0.0 - a) if a == _VECTOR else None
+
+
+def _pointer_type(member: Any) -> Any:
+    if not isinstance(member, types.Array):
+        return member
+    return types.CPointer(_VECTOR if member.ndim == 2 else member.dtype)
+
+
+def _pointers(context: Any, record: Any) -> Any:
+    """A named tuple with bare pointers for its arrays, which the caller must keep alive.
+
+    They have no reference counts, strides or negative indices to pay for in inner loops.
+    """
+    result = types.BaseTuple.from_types([_pointer_type(t) for t in record], record.instance_class)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        values = cgutils.unpack_tuple(builder, arguments[0])
+        for k, member in enumerate(record):
+            if isinstance(member, types.Array):
+                data = context.make_array(member)(context, builder, values[k]).data
+                values[k] = builder.bitcast(data, context.get_value_type(result[k]))
+        return context.make_tuple(builder, result, values)
+
+    return result(record), generate
+
+
+pointers = intrinsic(_pointers)

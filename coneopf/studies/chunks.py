@@ -1,0 +1,57 @@
+"""Cuts a table of samples, or a stream of such tables, into chunks of an even size."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coneopf.errors import InputError
+from coneopf.network.samples import sample_columns, sample_count
+from coneopf.network.schema import Array
+
+Samples = Mapping[str, ArrayLike] | Iterable[Mapping[str, ArrayLike]]
+Chunk = dict[str, Array]
+
+
+def chunked(samples: Samples, size: int, workers: int) -> tuple[Iterator[Chunk], int | None]:
+    """The chunks, and the number of samples if it is known in advance."""
+    if isinstance(samples, Mapping):
+        columns = sample_columns(samples, "sample", copy=False)
+        count = sample_count(columns)
+        # Every worker gets the same number of chunks.
+        pieces = workers * math.ceil(count / (size * workers))
+        return _cut(columns, math.ceil(count / pieces)), count
+    if isinstance(samples, str | np.ndarray) or not isinstance(samples, Iterable):
+        raise InputError('samples must be a mapping such as {"bus.pd": values}, or yield them')
+    return _regrouped((sample_columns(table, "sample") for table in samples), size), None
+
+
+def _cut(columns: Chunk, size: int) -> Iterator[Chunk]:
+    for start in range(0, sample_count(columns), size):
+        yield {name: values[start : start + size] for name, values in columns.items()}
+
+
+def _regrouped(tables: Iterable[Chunk], size: int) -> Iterator[Chunk]:
+    """Small tables are joined, since lanes needs many samples at once to be fast."""
+    waiting: list[Chunk] = []
+    count = 0
+    for table in tables:
+        if waiting and _shapes(table) != _shapes(waiting[0]):
+            yield _joined(waiting)
+            waiting, count = [], 0
+        waiting.append(table)
+        count += sample_count(table)
+        if count >= size:
+            yield from _cut(_joined(waiting), math.ceil(count / math.ceil(count / size)))
+            waiting, count = [], 0
+    if waiting:
+        yield _joined(waiting)
+
+
+def _shapes(table: Chunk) -> dict[str, int]:
+    return {name: values.shape[1] for name, values in table.items()}
+
+
+def _joined(tables: list[Chunk]) -> Chunk:
+    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}

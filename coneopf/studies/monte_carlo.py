@@ -1,0 +1,128 @@
+"""Solves one block for many samples of its inputs."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from tqdm import tqdm
+
+from coneopf.compiler.assembly import Assembly
+from coneopf.compiler.point import Point, result_units
+from coneopf.errors import InputError, require_count, unknown
+from coneopf.network.samples import sample_count, sample_faults
+from coneopf.network.schema import Array
+from coneopf.results.check import is_diagnostic
+from coneopf.results.runs import Runs
+from coneopf.studies.chunks import Chunk, Samples, chunked
+from coneopf.studies.pool import Pool
+from coneopf.studies.solver import Solver
+from coneopf_backends import Bools, Settings, Status
+from coneopf_backends.batch import repeated
+
+# With fewer samples, setting lanes up costs more than it saves.
+FEWEST_FOR_LANES = 4
+# Primal and dual values that one chunk may hold: 16 MB.
+CHUNK_VALUES = 2_000_000
+
+
+def chunk_size_for(assembly: Assembly, solver: str) -> int:
+    if solver not in ("lanes", "auto"):
+        return 64
+    return max(128, CHUNK_VALUES // sum(assembly.program.A.shape))
+
+
+def solve_many(
+    assembly: Assembly,
+    samples: Samples,
+    solver: str,
+    settings: Settings,
+    *,
+    workers: int,
+    keep: Iterable[str] | None,
+    chunk_size: int | None,
+    progress: bool | None,
+) -> Runs:
+    require_count("workers", workers)
+    size = chunk_size_for(assembly, solver) if chunk_size is None else chunk_size
+    require_count("chunk_size", size)
+    units = _kept_units(assembly, keep)
+    chunks, count = chunked(samples, size, workers)
+    if solver == "auto":
+        solver = "clarabel" if count is not None and count < FEWEST_FOR_LANES else "lanes"
+
+    pool = Pool(lambda: _Job(assembly, Solver(solver, settings), units), workers)
+    parts: list[Runs] = []
+    hidden = None if progress is None else not progress  # None: shown on a terminal
+    with tqdm(total=count, unit="sample", disable=hidden, delay=0 if progress else 1) as bar:
+
+        def collect(part: Runs) -> None:
+            parts.append(part)
+            bar.update(len(part))
+
+        pool.map(chunks, collect)
+    if pool.interrupted:
+        parts.append(Runs.unsolved((count or 0) and count - sum(map(len, parts)), units, assembly))
+    if not parts:
+        raise InputError("there are no samples to solve")
+    runs = replace(Runs.joined(parts), interrupted=pool.interrupted)
+    if runs.interrupted or runs.errors:
+        logging.getLogger("coneopf").warning(str(runs))
+    return runs
+
+
+def _kept_units(assembly: Assembly, keep: Iterable[str] | None) -> dict[str, str]:
+    units = result_units(assembly.block)
+    if keep is None:
+        return {name: unit for name, unit in units.items() if not is_diagnostic(name)}
+    names = [name for name in ([keep] if isinstance(keep, str) else keep) if name not in _ALWAYS]
+    for name in names:
+        if name not in units:
+            raise unknown("result", name, units)
+    return {name: units[name] for name in names}
+
+
+_ALWAYS = ("objective", "status")
+
+
+class _Job:
+    """Solves chunk after chunk with one solver. Its layout keeps whatever it has grown to."""
+
+    def __init__(self, assembly: Assembly, solver: Solver, units: dict[str, str]) -> None:
+        self._assembly, self._solver, self._units = assembly, solver, units
+
+    def __call__(self, chunk: Chunk, stop: Bools) -> Runs:
+        count = sample_count(chunk)
+        runs = Runs.unsolved(count, self._units, self._assembly)
+        if stop[0]:
+            return runs
+        good = self._stamp(chunk, runs.errors)
+        runs.status[list(runs.errors)] = repeated(Status.FAILED, 1)
+        if not len(good):
+            return runs
+        batch = self._assembly.batch
+        result = self._solver.solve_batch(batch, stop)
+        for name in ("status", "solver", "objective", "iterations"):
+            getattr(runs, name)[good] = getattr(result, name)
+        if self._units:
+            point = Point(self._assembly.block, result.x, result.z, batch.program.scale)
+            for name in self._units:
+                runs.results[name][good] = point[name]
+                runs.results[name][np.isnan(runs.objective)] = np.nan
+        return runs
+
+    def _stamp(self, chunk: Chunk, errors: dict[int, str]) -> Array:
+        """Stamp the samples that are valid and return their positions; explain the others."""
+        network, count = self._assembly.block.network, sample_count(chunk)
+        for fault in sample_faults(network, chunk):
+            at_fault = np.broadcast_to(np.atleast_2d(fault.where).any(axis=1), count)
+            for sample in np.flatnonzero(at_fault).tolist():
+                errors.setdefault(sample, fault.describe(network.inputs(chunk), sample=sample))
+        while len(good := np.delete(np.arange(count), list(errors))):
+            columns = {name: values[good] for name, values in chunk.items()}
+            self._assembly = self._assembly.changed(network, columns, ())
+            overflowing = ~self._assembly.batch.finite()
+            if not overflowing.any():
+                break
+            errors |= dict.fromkeys(good[overflowing].tolist(), "its values are too large")
+        return good

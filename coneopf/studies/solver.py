@@ -1,0 +1,58 @@
+"""A back end that is kept from one solve to the next."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from coneopf.errors import InputError, UnavailableError
+from coneopf_backends import (
+    Backend,
+    BackendError,
+    BatchResult,
+    Bools,
+    ConicProgram,
+    ConicResult,
+    ProgramBatch,
+    Settings,
+    SolverUnavailableError,
+    backend_class,
+)
+
+
+@contextmanager
+def backend_errors() -> Iterator[None]:
+    """Raise the back ends' errors as coneopf's own."""
+    try:
+        yield
+    except SolverUnavailableError as error:
+        raise UnavailableError(str(error)) from error
+    except BackendError as error:
+        raise InputError(str(error)) from error
+
+
+@dataclass
+class Solver:
+    """Updates its back end in place while the pattern holds, and sets up a new one otherwise."""
+
+    name: str
+    settings: Settings
+    _backend: Backend | None = field(default=None, compare=False, init=False)
+
+    def __reduce__(self) -> tuple[type["Solver"], tuple[str, Settings]]:
+        return Solver, (self.name, self.settings)  # native solvers cannot be pickled
+
+    def solve(self, program: ConicProgram) -> ConicResult:
+        with backend_errors():
+            return self._holding(program).solve()
+
+    def solve_batch(self, batch: ProgramBatch, stop: Bools | None = None) -> BatchResult:
+        with backend_errors():
+            return self._holding(batch.program).solve_batch(batch, stop)
+
+    def _holding(self, program: ConicProgram) -> Backend:
+        if self._backend and program.same_pattern(self._backend.program):
+            self._backend.update(program)
+        else:
+            self._backend = None  # frees its memory first
+            self._backend = backend_class(self.name)(program, self.settings)
+        return self._backend
