@@ -1,4 +1,24 @@
+import pytest
 from hypothesis import settings
+
+from coneopf_backends import backend_names
 
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("quick")
+
+STAND_IN = "mosek with a stand-in optimiser"
+
+
+@pytest.fixture(params=[*backend_names(), STAND_IN])
+def solver(request, monkeypatch):
+    """The name of each back end in turn."""
+    if request.param not in ("mosek", STAND_IN):
+        return request.param
+    mosek = pytest.importorskip("mosek")
+    from tests.backends.mosek_stand_in import StandInTask, has_licence
+
+    if request.param == STAND_IN:
+        monkeypatch.setattr(mosek, "Task", StandInTask)
+    elif not has_licence():
+        pytest.skip("no MOSEK licence")
+    return "mosek"

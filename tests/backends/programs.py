@@ -1,11 +1,12 @@
 """Programs whose answers are known without a solver."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from coneopf_backends import Cones, ConicProgram, Floats
+from coneopf_backends import Cones, ConicProgram, Floats, ProgramBatch, Varying
 
 
 class Solved(NamedTuple):
@@ -111,3 +112,28 @@ def planted(seed, columns=12, zero=3, nonneg=10, soc=(3, 4, 3), quadratic=True) 
     c = -P @ x - A.T @ z
     problem = program(c, A, A @ x + s, P=P, zero=zero, nonneg=nonneg, soc=soc)
     return Solved(problem, x, z, x @ P @ x / 2 + c @ x)
+
+
+def relatives(first, names, count, spread=0.1, seed=0) -> list[ConicProgram]:
+    """Programs that differ in the named arrays and their offset, and still have an optimum.
+
+    Each array is scaled as a whole, which keeps both the program and its dual feasible.
+    """
+    rng = np.random.default_rng(seed)
+    programs = []
+    for sample in range(count):
+        changed = {"offset": float(sample)}
+        for name in names:
+            changed[name] = getattr(first, name) * np.exp(spread * rng.normal())
+        programs.append(replace(first, **changed))
+    return programs
+
+
+def batch_of(programs, lazy=None) -> ProgramBatch:
+    """Programs with one pattern and one scale, as a batch."""
+    varying = {}
+    for name in programs[0].values():
+        table = np.array([program.values()[name] for program in programs])
+        if len(positions := np.flatnonzero((table != table[0]).any(axis=0))):
+            varying[name] = Varying(positions, table[:, positions])
+    return ProgramBatch(programs[0], varying, np.array([p.offset for p in programs], float), lazy)

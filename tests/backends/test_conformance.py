@@ -14,11 +14,20 @@ from coneopf_backends import (
     SettingsError,
     Status,
     backend_class,
-    backend_names,
+    solve,
 )
-from tests.backends.programs import INFEASIBLE, KNOWN, LP, QP, UNBOUNDED, planted
+from coneopf_backends.residuals import measure
+from tests.backends.programs import (
+    INFEASIBLE,
+    KNOWN,
+    LP,
+    QP,
+    UNBOUNDED,
+    batch_of,
+    planted,
+    relatives,
+)
 
-STAND_IN = "mosek with a stand-in optimiser"
 ITERATION_OPTION = {
     "clarabel": "max_iter",
     "lanes": "max_iter",
@@ -27,18 +36,9 @@ ITERATION_OPTION = {
 }
 
 
-@pytest.fixture(params=[*backend_names(), STAND_IN])
-def backend(request, monkeypatch):
-    if request.param not in ("mosek", STAND_IN):
-        return backend_class(request.param)
-    mosek = pytest.importorskip("mosek")
-    from tests.backends.mosek_stand_in import StandInTask, has_licence
-
-    if request.param == STAND_IN:
-        monkeypatch.setattr(mosek, "Task", StandInTask)
-    elif not has_licence():
-        pytest.skip("no MOSEK licence")
-    return backend_class("mosek")
+@pytest.fixture
+def backend(solver):
+    return backend_class(solver)
 
 
 def same_objective(backend, expected):
@@ -108,21 +108,21 @@ def test_silent_by_default(backend, capfd):
 def test_update_equals_fresh(backend, names):
     first = planted(2).program
     second = replace(first, **{name: getattr(first, name) * 1.1 for name in names})
-    solver = backend(first)
-    before = solver.solve()
-    solver.update(second)
-    updated, fresh = solver.solve(), backend(second).solve()
+    held = backend(first)
+    before = held.solve()
+    held.update(second)
+    updated, fresh = held.solve(), backend(second).solve()
     assert updated.status is fresh.status is Status.OPTIMAL
     assert updated.objective == same_objective(backend, fresh.objective)
     assert updated.objective != same_objective(backend, before.objective)
 
 
 def test_update_to_infeasible_and_back(backend):
-    solver = backend(LP.program)
-    solver.update(replace(LP.program, b=np.array([3.0, 2.0, -5.0]), A=abs(LP.program.A)))
-    assert solver.solve().status is Status.INFEASIBLE
-    solver.update(LP.program)
-    assert solver.solve().objective == same_objective(backend, LP.objective)
+    held = backend(LP.program)
+    held.update(replace(LP.program, b=np.array([3.0, 2.0, -5.0]), A=abs(LP.program.A)))
+    assert held.solve().status is Status.INFEASIBLE
+    held.update(LP.program)
+    assert held.solve().objective == same_objective(backend, LP.objective)
 
 
 @pytest.mark.parametrize(("name", "thinned_x"), [("P", [1.8, 1.2]), ("A", [3, -1])])
@@ -130,19 +130,19 @@ def test_explicit_zero_comes_and_goes(backend, name, thinned_x):
     matrix = getattr(QP.program, name).copy()
     matrix.data[1] = 0.0
     thinned = replace(QP.program, **{name: matrix})
-    solver = backend(thinned)
+    held = backend(thinned)
     for program, x in [(thinned, thinned_x), (QP.program, QP.x), (thinned, thinned_x)]:
-        solver.update(program)
-        assert solver.solve().x == pytest.approx(x, abs=2e-4)
+        held.update(program)
+        assert held.solve().x == pytest.approx(x, abs=2e-4)
 
 
 def test_refused_update_leaves_the_back_end_usable(backend):
-    solver = backend(LP.program)
+    held = backend(LP.program)
     with pytest.raises(ProgramError, match="pattern"):
-        solver.update(replace(LP.program, A=sparse.csc_array(np.ones((3, 2)))))
+        held.update(replace(LP.program, A=sparse.csc_array(np.ones((3, 2)))))
     with pytest.raises(ProgramError, match="not finite"):
-        solver.update(replace(LP.program, b=np.array([3.0, np.inf, 0.0])))
-    assert solver.solve().objective == same_objective(backend, LP.objective)
+        held.update(replace(LP.program, b=np.array([3.0, np.inf, 0.0])))
+    assert held.solve().objective == same_objective(backend, LP.objective)
 
 
 def test_empty_rows_and_columns(backend):
@@ -190,3 +190,42 @@ def test_planted_optimum(backend, seed, columns, zero, nonneg, soc, quadratic):
     result = backend(known.program).solve()
     assert result.status is Status.OPTIMAL, result.message
     assert result.objective == same_objective(backend, known.objective)
+
+
+@pytest.mark.parametrize("names", ["", "b", "c", "A", "P", "PcAb"])
+def test_batch_equals_one_by_one(backend, names):
+    programs = relatives(planted(2).program, names, 19)
+    batch = batch_of(programs)
+    result = backend(batch.program).solve_batch(batch)
+    assert list(result.status) == [Status.OPTIMAL] * 19
+    assert set(result.solver) == {backend.name}
+    assert result.iterations[0] > 0
+    for sample, program in enumerate(programs):
+        assert result.objective[sample] == same_objective(backend, solve(program).objective)
+        residuals, objective = measure(program, result.x[sample], result.z[sample])
+        assert result.objective[sample] == same_objective(backend, objective)
+        assert residuals.primal <= 10 * backend.default_tol
+    assert result.residuals.max() <= 10 * backend.default_tol
+
+
+def test_batch_with_samples_that_have_no_solution(backend):
+    # min c'x with x0 + x1 = 3, x0 <= 2 and a bound on x1 whose side A decides.
+    infeasible = replace(LP.program, b=np.array([3.0, 2.0, -5.0]), A=abs(LP.program.A))
+    open_below = LP.program.A.copy()
+    open_below.data[-1] = 0.0
+    unbounded = replace(LP.program, A=open_below, c=np.array([2.0, 1.0]))
+    batch = batch_of([infeasible, LP.program, unbounded, LP.program])
+    result = backend(batch.program).solve_batch(batch)
+    assert list(result.status) == ["infeasible", "optimal", "unbounded", "optimal"]
+    assert result.objective[1::2] == same_objective(backend, [LP.objective] * 2)
+    assert result.z[1::2] == pytest.approx(np.array([LP.z] * 2), abs=2e-4)
+    assert np.isnan(np.c_[result.objective, result.x, result.z][::2]).all()
+
+
+def test_stopped_batch_is_blank_and_leaves_the_back_end_usable(backend):
+    batch = batch_of(relatives(planted(2).program, "b", 20))
+    held = backend(batch.program)
+    result = held.solve_batch(batch, np.ones(1, dtype=bool))
+    assert (set(result.status), set(result.solver)) == ({Status.LIMIT}, {""})
+    assert np.isnan(np.c_[result.objective, result.x, result.z]).all()
+    assert set(held.solve_batch(batch).status) == {Status.OPTIMAL}

@@ -1,0 +1,93 @@
+"""The vector type, the ordering and the factorisation, against NumPy and SciPy."""
+
+from typing import NamedTuple
+
+import numba
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
+
+from coneopf_backends.lanes import factor
+from coneopf_backends.lanes.vector import (
+    WIDTH,
+    absolute,
+    lane_array,
+    maximum,
+    pointers,
+    repeat,
+    sqrt,
+)
+
+
+class Operands(NamedTuple):
+    lanes: np.ndarray
+    shared: np.ndarray
+
+
+def test_vector_arithmetic():
+    @numba.njit
+    def compute(operands):
+        v, shared = pointers(operands)
+        a, b = v[0], v[1]
+        v[2] = (a + b) * shared[0] - a / b
+        v[3] = sqrt(absolute(-a)) + 1
+        v[4] = maximum(a, b)
+        v[5] = repeat(shared[1])
+        v[5] -= 2.0 / b
+
+    v = lane_array(6)
+    assert v.ctypes.data % (8 * WIDTH) == 0
+    v[:2] = np.random.default_rng(0).normal(size=(2, WIDTH))
+    v[1, 3] = np.nan  # stays in its lane
+    a, b = v[:2].copy()
+    compute(Operands(v, np.array([3.0, 7.0])))
+    assert_allclose(v[2:], [(a + b) * 3 - a / b, abs(a) ** 0.5 + 1, np.maximum(a, b), 7 - 2 / b])
+
+
+def grid(side):
+    line = sparse.diags_array([-1.0, 2.5, -1.0], offsets=[-1, 0, 1], shape=(side, side))
+    return sparse.coo_array(sparse.kronsum(line, line))
+
+
+def test_a_tree_has_no_fill():
+    children = np.arange(1, 200)
+    parents = np.random.default_rng(0).integers(children)
+    nodes = np.arange(200)
+    f, position = factor.analyse(np.r_[children, nodes], np.r_[parents, nodes], np.ones(200))
+    assert_array_equal(np.sort(position), nodes)
+    assert len(f.row) == 200 + 199
+
+
+def test_fill_on_a_grid_is_near_superlus():
+    K = grid(20)
+    f, _ = factor.analyse(K.row, K.col, np.ones(400))
+    assert len(f.row) < 1.15 * splu(K.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0).L.nnz
+
+
+def test_each_lane_solves_its_own_quasi_definite_system():
+    @numba.njit
+    def solve(f, matrix, right):
+        factor.factorise(pointers(f), pointers(matrix).lanes)
+        factor.solve(pointers(f), pointers(matrix).lanes, pointers(right).lanes)
+
+    rng = np.random.default_rng(0)
+    E = np.eye(8, 25) + np.eye(8, 25, 9) + (rng.random((8, 25)) < 0.1)
+    pattern = np.block([[grid(5).toarray(), E.T], [E, np.zeros((8, 8))]])
+    rows, columns = np.nonzero(np.tril(pattern))
+    shift = np.r_[np.full(25, 1e-7), np.full(8, -1e-9)]
+    f, position = factor.analyse(rows, columns, shift)
+
+    values = pattern[rows, columns, None] * rng.uniform(0.95, 1.05, (len(rows), WIDTH))
+    right = rng.normal(size=(33, WIDTH))
+    K, x = lane_array(len(f.row)), lane_array(33)
+    K[f.places(position[rows], position[columns])] = values
+    K[f.places(position, position)] += shift[:, None]
+    x[position] = right
+    solve(f, Operands(K, shift), Operands(x, shift))
+    for lane in range(WIDTH):
+        dense = np.zeros((33, 33))
+        dense[rows, columns] = dense[columns, rows] = values[:, lane]
+        expected = linalg.solve(dense + np.diag(shift), right[:, lane])
+        assert x[position, lane] == pytest.approx(expected, rel=1e-9, abs=1e-11)
