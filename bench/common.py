@@ -70,3 +70,16 @@ def resumable(name, cases, measure):
             with log.open("a") as file:
                 file.write(f"\n{json.dumps(rows[case])}")
     return [rows[case] for case in cases]
+
+
+def load_samples(net, count, low=0.9, high=1.0, seed=0):
+    """One common factor from U(low, high), times each bus's own from U(0.95, 1.05)."""
+    random = np.random.default_rng(seed)
+    factor = random.uniform(low, high, (count, 1)) * random.uniform(
+        0.95, 1.05, (count, len(net.bus))
+    )
+    return {"bus.pd": net.bus.pd * factor, "bus.qd": net.bus.qd * factor}
+
+
+def first(samples, count):
+    return {name: values[:count] for name, values in samples.items()}

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -53,6 +53,29 @@ class ProgramBatch:
         shared = (np.delete(v, self.changes(n).positions) for n, v in self.program.values().items())
         own = np.isfinite(self.table).all(axis=1) & np.isfinite(self.offsets)
         return np.asarray(own & all(np.isfinite(values).all() for values in shared))
+
+    def with_even_prices(self) -> "tuple[ProgramBatch, Floats | None]":
+        """Divide each sample's costs by a factor, if their sizes differ widely, and offsets too.
+
+        Tolerances are absolute for small objectives, so a cheap sample would lose accuracy.
+        """
+        if "c" not in self.varying and "P" not in self.varying:
+            return self, None
+        varying = dict(self.varying)
+        for name in ("c", "P"):
+            shared, (positions, values) = self.program.values()[name], self.changes(name)
+            priced = np.union1d(np.flatnonzero(shared), positions)
+            varying[name] = Varying(priced, np.tile(shared[priced], (len(self), 1)))
+            varying[name].values[:, np.searchsorted(priced, positions)] = values
+        size = np.abs(np.hstack([varying["c"].values, varying["P"].values])).max(axis=1)
+        typical = np.median(size)
+        factor = np.where(size > 0, size / (typical or 1.0), 1.0)
+        if factor.max() <= 4 and factor.min() >= 1 / 4:
+            return self, None
+        for name in ("c", "P"):
+            varying[name].values[:] /= factor[:, None]
+        even = ProgramBatch(self.program, varying, self.offsets / factor, self.lazy)
+        return replace(even, program=even[0]), factor
 
     def with_table(self, table: Floats) -> "ProgramBatch":
         """Other samples that vary in the same places. Their offsets are 0."""
@@ -111,7 +134,7 @@ class BatchResult(NamedTuple):
 
     def record(self, sample: int, result: ConicResult) -> None:
         for name, values in zip(self._fields, self, strict=True):
-            values[sample] = getattr(result, name)  # type: ignore[index]
+            values[sample] = getattr(result, name)
 
 
 def repeated(value: object, count: int) -> NDArray[Any]:

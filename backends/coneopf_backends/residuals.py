@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coneopf_backends.arrays import Floats, Ints
-from coneopf_backends.jit import kernel
+from coneopf_backends.jit import kernel, unsigned
 from coneopf_backends.program import ConicProgram
 from coneopf_backends.result import Residuals
 
@@ -59,60 +59,67 @@ def residual_kernel(
     linear = quadratic = bz = 0.0
     for i in range(rows):
         slack[i] = b[i]
-        row_scale[i] = max(1.0, abs(b[i]))
+        row_scale[i] = _larger(1.0, abs(b[i]))
         bz += b[i] * z[i]
 
     for j in range(columns):
-        linear += c[j] * x[j]
-        total, largest = c[j], max(1.0, abs(c[j]))
-        for k in range(a_indptr[j], a_indptr[j + 1]):
-            row = a_indices[k]
-            term = a_data[k] * x[j]
+        value = x[j]
+        linear += c[j] * value
+        total, largest = c[j], _larger(1.0, abs(c[j]))
+        for k in range(unsigned(a_indptr[j]), unsigned(a_indptr[j + 1])):
+            row = unsigned(a_indices[k])
+            term = a_data[k] * value
             slack[row] -= term
-            row_scale[row] = max(row_scale[row], abs(term))
+            row_scale[row] = _larger(row_scale[row], abs(term))
             term = a_data[k] * z[row]
             total += term
-            largest = max(largest, abs(term))
+            largest = _larger(largest, abs(term))
         for k in range(p_indptr[j], p_indptr[j + 1]):
-            row = p_indices[k]
+            row = unsigned(p_indices[k])
             term = p_data[k] * x[row]
             total += term
-            largest = max(largest, abs(term))
+            largest = _larger(largest, abs(term))
             quadratic += term * x[j]
-            if row != j:  # the mirrored entry, which belongs to a column already visited
+            if p_indices[k] != j:  # the mirrored entry, which belongs to a column already visited
                 term = p_data[k] * x[j]
                 gradient[row] += term
-                column_scale[row] = max(column_scale[row], abs(term))
+                column_scale[row] = _larger(column_scale[row], abs(term))
                 quadratic += term * x[row]
         gradient[j], column_scale[j] = total, largest
 
-    # max() can swallow a nan, so anything not finite is caught by a sum instead.
+    # A comparison can swallow a nan, so anything not finite is caught by a sum instead.
     checksum = linear + quadratic + bz
     primal = dual = 0.0
     for j in range(columns):
         checksum += gradient[j]
-        dual = max(dual, abs(gradient[j]) / column_scale[j])
+        dual = _larger(dual, abs(gradient[j]) / column_scale[j])
     for i in range(rows):
         checksum += slack[i]
     if not math.isfinite(checksum):
         return math.nan, math.nan, math.nan, math.nan
 
     for i in range(zero):
-        primal = max(primal, abs(slack[i]) / row_scale[i])
-    for i in range(zero, zero + nonneg):
-        primal = max(primal, -slack[i] / row_scale[i])
-        dual = max(dual, -z[i] / max(1.0, abs(z[i])))
+        primal = _larger(primal, abs(slack[i]) / row_scale[i])
+    for i in range(unsigned(zero), unsigned(zero + nonneg)):
+        primal = _larger(primal, -slack[i] / row_scale[i])
+        dual = _larger(dual, -z[i] / _larger(1.0, abs(z[i])))
     head = zero + nonneg
     for size in soc_sizes:
         slack_squared = z_squared = 0.0
         cone_scale = row_scale[head]
-        for i in range(head + 1, head + size):
+        for i in range(unsigned(head + 1), unsigned(head + size)):
             slack_squared += slack[i] * slack[i]
             z_squared += z[i] * z[i]
-            cone_scale = max(cone_scale, row_scale[i])
-        primal = max(primal, (math.sqrt(slack_squared) - slack[head]) / cone_scale)
-        dual = max(dual, (math.sqrt(z_squared) - z[head]) / max(1.0, abs(z[head])))
+            cone_scale = _larger(cone_scale, row_scale[i])
+        primal = _larger(primal, (math.sqrt(slack_squared) - slack[head]) / cone_scale)
+        dual = _larger(dual, (math.sqrt(z_squared) - z[head]) / _larger(1.0, abs(z[head])))
         head += size
 
     objective = 0.5 * quadratic + linear
-    return primal, dual, abs(quadratic + linear + bz) / max(1.0, abs(objective)), objective
+    return primal, dual, abs(quadratic + linear + bz) / _larger(1.0, abs(objective)), objective
+
+
+@kernel(inline="always")
+def _larger(a: float, b: float) -> float:
+    """One instruction, where `max` takes several to pass on a nan."""
+    return a if a > b else b

@@ -35,6 +35,7 @@ class ScsBackend(Backend):
 
     def __init__(self, program: ConicProgram, settings: Settings | None = None) -> None:
         self._warm_start: dict[str, Floats] = {}
+        self._converged = True
         super().__init__(program, settings)
 
     def _set_up(self, attempt: Attempt) -> None:
@@ -56,7 +57,9 @@ class ScsBackend(Backend):
             ) from error
 
     def _update(self, changes: dict[str, Floats]) -> None:
-        if "P" in changes or "A" in changes:
+        if not self._converged:  # its iterate and its adapted scaling would mislead the next solve
+            self._warm_start = {}
+        if "P" in changes or "A" in changes or not self._converged:
             self._set_up(self._attempt)
         else:
             self._solver.update(**changes)
@@ -68,6 +71,7 @@ class ScsBackend(Backend):
         info = solution["info"]
         if info["status_val"] == scs.SIGINT:  # SCS takes the signal for itself
             raise KeyboardInterrupt
+        self._converged = info["status_val"] == scs.SOLVED
         # A certificate is no place to start from; the last real iterate is kept instead.
         if info["status_val"] in (scs.SOLVED, scs.SOLVED_INACCURATE):
             self._warm_start = {name: solution[name].copy() for name in ("x", "y", "s")}

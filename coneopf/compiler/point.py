@@ -108,6 +108,7 @@ class Point:
         if name not in self._results:
             with np.errstate(all="ignore"):
                 self._results[name] = result = np.array(self._full(self._compute(name)))
+            result[np.isnan(self.x[..., 0])] = np.nan
             result.flags.writeable = False
         return self._results[name]
 

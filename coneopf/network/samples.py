@@ -49,8 +49,7 @@ def sample_count(columns: Mapping[str, Array]) -> int:
     return len(next(iter(columns.values())))
 
 
-def sample_faults(network: Network, columns: Mapping[str, Array]) -> Iterator[validation.Fault]:
-    """Refuse a wrong shape, then yield every rule that some sample breaks."""
+def require_shapes(network: Network, columns: Mapping[str, Array]) -> None:
     for name, values in columns.items():
         if values.shape[1] != (rows := len(network[name])):
             table = split_name(name)[0]
@@ -58,6 +57,10 @@ def sample_faults(network: Network, columns: Mapping[str, Array]) -> Iterator[va
                 f"{name}: expected shape ({len(values)}, {rows}), one column for each "
                 f"{table} row, got {values.shape}"
             )
+
+
+def sample_faults(network: Network, columns: Mapping[str, Array]) -> Iterator[validation.Fault]:
+    """Every rule that some sample breaks."""
     inputs = network.inputs(columns)
     yield from validation.value_faults(inputs, columns)
     yield from validation.rule_faults(inputs, columns)
@@ -88,6 +91,7 @@ class Scenarios:
 
     def validate(self, network: Network) -> None:
         """Raise an error that names the first scenario that does not suit this network."""
+        require_shapes(network, self.columns)
         for fault in sample_faults(network, self.columns):
             scenario = int(np.atleast_2d(fault.where).any(axis=1).argmax())
             cause = fault.describe(network.inputs(self.columns), sample=scenario)

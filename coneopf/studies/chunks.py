@@ -7,24 +7,33 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coneopf.errors import InputError
-from coneopf.network.samples import sample_columns, sample_count
+from coneopf.network.network import Network
+from coneopf.network.samples import require_shapes, sample_columns, sample_count
 from coneopf.network.schema import Array
 
 Samples = Mapping[str, ArrayLike] | Iterable[Mapping[str, ArrayLike]]
 Chunk = dict[str, Array]
 
 
-def chunked(samples: Samples, size: int, workers: int) -> tuple[Iterator[Chunk], int | None]:
+def chunked(
+    network: Network, samples: Samples, size: int, workers: int
+) -> tuple[Iterator[Chunk], int | None]:
     """The chunks, and the number of samples if it is known in advance."""
     if isinstance(samples, Mapping):
-        columns = sample_columns(samples, "sample", copy=False)
+        columns = _checked(network, samples, copy=False)
         count = sample_count(columns)
         # Every worker gets the same number of chunks.
         pieces = workers * math.ceil(count / (size * workers))
         return _cut(columns, math.ceil(count / pieces)), count
     if isinstance(samples, str | np.ndarray) or not isinstance(samples, Iterable):
         raise InputError('samples must be a mapping such as {"bus.pd": values}, or yield them')
-    return _regrouped((sample_columns(table, "sample") for table in samples), size), None
+    return _regrouped((_checked(network, table, copy=True) for table in samples), size), None
+
+
+def _checked(network: Network, table: Mapping[str, ArrayLike], copy: bool) -> Chunk:
+    columns = sample_columns(table, "sample", copy)
+    require_shapes(network, columns)
+    return columns
 
 
 def _cut(columns: Chunk, size: int) -> Iterator[Chunk]:
@@ -37,7 +46,7 @@ def _regrouped(tables: Iterable[Chunk], size: int) -> Iterator[Chunk]:
     waiting: list[Chunk] = []
     count = 0
     for table in tables:
-        if waiting and _shapes(table) != _shapes(waiting[0]):
+        if waiting and table.keys() != waiting[0].keys():
             yield _joined(waiting)
             waiting, count = [], 0
         waiting.append(table)
@@ -47,10 +56,6 @@ def _regrouped(tables: Iterable[Chunk], size: int) -> Iterator[Chunk]:
             waiting, count = [], 0
     if waiting:
         yield _joined(waiting)
-
-
-def _shapes(table: Chunk) -> dict[str, int]:
-    return {name: values.shape[1] for name, values in table.items()}
 
 
 def _joined(tables: list[Chunk]) -> Chunk:

@@ -47,20 +47,14 @@ def solve_many(
     size = chunk_size_for(assembly, solver) if chunk_size is None else chunk_size
     require_count("chunk_size", size)
     units = _kept_units(assembly, keep)
-    chunks, count = chunked(samples, size, workers)
+    chunks, count = chunked(assembly.block.network, samples, size, workers)
     if solver == "auto":
         solver = "clarabel" if count is not None and count < FEWEST_FOR_LANES else "lanes"
 
     pool = Pool(lambda: _Job(assembly, Solver(solver, settings), units), workers)
-    parts: list[Runs] = []
     hidden = None if progress is None else not progress  # None: shown on a terminal
     with tqdm(total=count, unit="sample", disable=hidden, delay=0 if progress else 1) as bar:
-
-        def collect(part: Runs) -> None:
-            parts.append(part)
-            bar.update(len(part))
-
-        pool.map(chunks, collect)
+        parts = pool.map(chunks, lambda part: bar.update(len(part)))
     if pool.interrupted:
         parts.append(Runs.unsolved((count or 0) and count - sum(map(len, parts)), units, assembly))
     if not parts:

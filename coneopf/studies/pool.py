@@ -1,6 +1,5 @@
 """Runs a job on a stream of chunks in threads, in order and with bounded memory."""
 
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from queue import SimpleQueue
@@ -32,27 +31,28 @@ class Pool(Generic[Item, Outcome]):
     def interrupted(self) -> bool:
         return bool(self._stop[0])
 
-    def map(self, items: Iterable[Item], collect: Callable[[Outcome], None]) -> None:
-        pending: deque[Future[Outcome]] = deque()
+    def map(self, items: Iterable[Item], report: Callable[[Outcome], object]) -> list[Outcome]:
+        """The outcomes in order. `report` sees each as it comes in, unless interrupted."""
+        futures: list[Future[Outcome]] = []
+        reported = 0
 
-        def drain(down_to: int) -> None:
-            while len(pending) > down_to:
-                outcome = pending[0].result()
-                pending.popleft()
-                collect(outcome)
+        def wait_for(count: int) -> None:
+            nonlocal reported
+            while reported < count:
+                report(futures[reported].result())
+                reported += 1
 
         with ThreadPoolExecutor(self._workers, "coneopf") as threads:
             try:
                 for item in self._until_stopped(items):
-                    pending.append(threads.submit(self._run, item))
-                    drain(2 * self._workers)
-                drain(0)
-            except KeyboardInterrupt:
+                    futures.append(threads.submit(self._run, item))
+                    wait_for(len(futures) - 2 * self._workers)
+                wait_for(len(futures))
+            except BaseException as error:
                 self._stop[0] = True
-                drain(0)
-            except BaseException:
-                self._stop[0] = True
-                raise
+                if not isinstance(error, KeyboardInterrupt):
+                    raise
+        return [future.result() for future in futures]
 
     def _until_stopped(self, items: Iterable[Item]) -> Iterator[Item]:
         for item in items:

@@ -46,8 +46,13 @@ class Solver:
             return self._holding(program).solve()
 
     def solve_batch(self, batch: ProgramBatch, stop: Bools | None = None) -> BatchResult:
+        batch, factor = batch.with_even_prices()
         with backend_errors():
-            return self._holding(batch.program).solve_batch(batch, stop)
+            result = self._holding(batch.program).solve_batch(batch, stop)
+        if factor is not None:
+            result.objective[:] *= factor
+            result.z[:] *= factor[:, None]
+        return result
 
     def _holding(self, program: ConicProgram) -> Backend:
         if self._backend and program.same_pattern(self._backend.program):

@@ -16,7 +16,7 @@ class Engine:
         self.structure = structure
         self.matrices_vary = matrices_vary
         rows, size = structure.rows, structure.factor.size
-        m, entries = rows.count, len(structure.source) + rows.squares
+        m, entries = rows.total, len(structure.source) + rows.squares
         self._data = lane_array(size + m + entries * matrices_vary)
         self._iterate = lane_array(size + 2 * m)
         c, b, values = np.split(self._data, [size, size + m])
@@ -43,7 +43,7 @@ class Engine:
         packed = np.zeros((len(starts.x), len(self._iterate)))
         packed[:, self.structure.position] = starts.x
         packed[:, self._z_at[self._kept]] = starts.z[:, self._kept]
-        packed[:, size + rows.equalities : size + rows.count] = starts.s[
+        packed[:, size + rows.equalities : size + rows.total] = starts.s[
             :, self._kept[rows.equalities :]
         ]
         return packed

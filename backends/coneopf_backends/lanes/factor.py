@@ -12,7 +12,7 @@ from scipy import sparse
 from coneopf_backends.arrays import Bools, Floats, Ints
 from coneopf_backends.jit import kernel
 from coneopf_backends.lanes.ordering import minimum_degree
-from coneopf_backends.lanes.vector import Pointers, absolute, maximum
+from coneopf_backends.lanes.vector import Pointers, Vector, absolute, maximum
 
 # One index is stored for each product, so this is about 400 MB.
 MOST_PRODUCTS = 100_000_000
@@ -28,6 +28,8 @@ class Factor(NamedTuple):
     row: Ints
     # Where each product of two entries of a column is subtracted, in the order they are formed.
     target: Ints
+    # 1 where a column's rows are the next column's, so that the two are eliminated together.
+    twin: Ints
     # The regularisation of each pivot, with the pivot's sign.
     shift: Floats
 
@@ -54,7 +56,7 @@ def analyse(rows: Ints, columns: Ints, shift: Floats) -> tuple[Factor, Ints]:
     owner = np.repeat(steps, np.diff(pointers))
     keys = np.sort(np.concatenate([owner * size + position[neighbours], steps * (size + 1)]))
     column, row = (pointers + np.arange(size + 1)).astype(np.int32), (keys % size).astype(np.int32)
-    return Factor(size, column, row, _targets(column, row), shift[order]), position
+    return Factor(size, column, row, *_targets(column, row), shift[order]), position
 
 
 @kernel
@@ -70,20 +72,24 @@ def _places(column: Ints, row: Ints, rows: Ints, columns: Ints) -> Ints:
 
 
 @kernel
-def _targets(column: Ints, row: Ints) -> Ints:
-    total = 0
-    for j in range(len(column) - 1):
-        total += (column[j + 1] - column[j]) * (column[j + 1] - column[j] - 1) // 2
+def _targets(column: Ints, row: Ints) -> tuple[Ints, Ints]:
+    size, total = len(column) - 1, 0
+    twin = np.zeros(size, dtype=np.int8)
+    for j in range(size):
+        below = column[j + 1] - column[j] - 1
+        if below and row[column[j] + 1] == j + 1 and not (j and twin[j - 1]):
+            twin[j] = below == column[j + 2] - column[j + 1]
+        total += 0 if twin[j] else below * (below + 1) // 2
     target, product = np.empty(total, dtype=np.int32), 0
-    for j in range(len(column) - 1):
-        for a in range(column[j] + 1, column[j + 1]):
+    for j in range(size):
+        for a in range(column[j] + 1, 0 if twin[j] else column[j + 1]):
             place = column[row[a]]
             for b in range(a, column[j + 1]):
                 while row[place] != row[b]:
                     place += 1
                 target[product] = place
                 product += 1
-    return target
+    return target, twin
 
 
 @kernel
@@ -97,17 +103,39 @@ def clear(f: Pointers, K: Pointers) -> None:
 
 @kernel
 def factorise(f: Pointers, K: Pointers) -> None:
-    product = 0
-    for j in range(f.size):
-        first, end, shift = f.column[j], f.column[j + 1], f.shift[j]
-        # Every pivot's sign is known. One that rounding has flipped or erased is put right.
-        K[first] = inverse = np.sign(shift) / maximum(absolute(K[first]), abs(shift))
-        for a in range(first + 1, end):
-            multiplier = K[a] * inverse
+    j = product = 0
+    while j < f.size:
+        first, end = f.column[j], f.column[j + 1]
+        inverse = _invert_pivot(f, K, j)
+        if not f.twin[j]:
+            for a in range(first + 1, end):
+                multiplier = K[a] * inverse
+                for b in range(a, end):
+                    K[f.target[product]] -= multiplier * K[b]
+                    product += 1
+                K[a] = multiplier
+            j += 1
+            continue
+        # The next column has the same rows, so one pass over the targets serves both.
+        beside, multiplier = end - first - 1, K[first + 1] * inverse
+        for b in range(first + 1, end):
+            K[b + beside] -= multiplier * K[b]
+        K[first + 1], next_inverse = multiplier, _invert_pivot(f, K, j + 1)
+        for a in range(first + 2, end):
+            multiplier, next_multiplier = K[a] * inverse, K[a + beside] * next_inverse
             for b in range(a, end):
-                K[f.target[product]] -= multiplier * K[b]
+                K[f.target[product]] -= multiplier * K[b] + next_multiplier * K[b + beside]
                 product += 1
-            K[a] = multiplier
+            K[a], K[a + beside] = multiplier, next_multiplier
+        j += 2
+
+
+@kernel(inline="always")
+def _invert_pivot(f: Pointers, K: Pointers, j: int) -> Vector:
+    """Every pivot's sign is known. One that rounding has flipped or erased is put right."""
+    sign = 1.0 if f.shift[j] > 0 else -1.0
+    K[f.column[j]] = inverse = sign / maximum(absolute(K[f.column[j]]), sign * f.shift[j])
+    return inverse
 
 
 @kernel

@@ -49,7 +49,7 @@ def _linearise_equalities(rows: Pointers, size: int, state: Pointers) -> None:
         rhs[j], state.du[j] = -state.c[j], 0.0
         objective += state.c[j] * u[j]
     for k in range(rows.squares):
-        i, j, value = rows.square_row[k], rows.square_column[k], values[rows.start[rows.count] + k]
+        i, j, value = rows.square_row[k], rows.square_column[k], values[rows.start[rows.total] + k]
         state.K[rows.square_place[k]] += value
         rhs[i] -= value * u[j]
         if i != j:
@@ -86,7 +86,7 @@ def _advance(
     for j in range(factor.size):
         state.u[j] += (primal if factor.shift[j] > 0 else dual) * state.du[j]
     gap = repeat(0.0)
-    for i in range(rows.equalities, rows.count):
+    for i in range(rows.equalities, rows.total):
         state.s[i] = s = state.s[i] + primal * state.ds[i]
         state.z[i] = z = state.z[i] + dual * state.dz[i]
         gap += s * z

@@ -31,7 +31,7 @@ def minimum_degree(
     heapq.heapify(heap)
 
     order, pointers = np.empty(n, dtype=np.int32), np.zeros(n + 1, dtype=np.int32)
-    neighbours = np.empty(len(pool), dtype=np.int32)
+    neighbours: Ints = np.empty(len(pool), dtype=np.int32)
     seen = np.full(n, -1, dtype=np.int64)
     step = visit = 0
     while step < n:

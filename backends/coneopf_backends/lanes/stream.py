@@ -58,7 +58,7 @@ class Answers(NamedTuple):
 def run(
     rows: Rows, factor: Factor, state: State, feed: Feed, goal: Goal, program: Any, out: Answers
 ) -> None:
-    """`program` is the check's arguments before x and z, and after them, as views of `feed.flat`."""
+    """`program` is the check's arguments before x and z and after, as views of `feed.flat`."""
     job = np.full(WIDTH, -1)
     steps, short_steps, checks = np.zeros((3, WIDTH), dtype=np.int64)
     taken = busy = 0

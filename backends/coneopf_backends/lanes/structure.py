@@ -20,7 +20,7 @@ PRIMAL_REGULARISATION, DUAL_REGULARISATION = 1e-7, 1e-9
 class Rows(NamedTuple):
     equalities: int
     linear: int  # equalities and inequalities
-    count: int
+    total: int
     cones: int
     # The rows in compressed form. Their values come first among a sample's matrix values.
     start: Ints
@@ -83,7 +83,8 @@ class Structure:
         np.maximum.at(largest, column, np.abs(A.data[source]))
         primal = PRIMAL_REGULARISATION * np.minimum(largest, 1.0) ** 4
         shift = np.pad(primal, (0, equalities), constant_values=-DUAL_REGULARISATION)
-        factor, at = analyse(*(np.concatenate(side) for side in zip(*entries, strict=True)), shift)
+        all_rows, all_columns = (np.concatenate(side) for side in zip(*entries, strict=True))
+        factor, at = analyse(all_rows, all_columns, shift)
         place, pair_place, outer_place, square_place = (
             factor.places(at[i], at[j]) for i, j in entries
         )
@@ -94,7 +95,7 @@ class Structure:
         rows = Rows(
             equalities=int(equalities),
             linear=linear,
-            count=count,
+            total=count,
             cones=len(sizes),
             start=narrow(start),
             unknown=narrow(at[column]),

@@ -38,7 +38,7 @@ class _VectorType(types.Type):  # type: ignore[misc]
 _VECTOR = _VectorType()
 
 
-@register_model(_VectorType)  # type: ignore[untyped-decorator]
+@register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, _IR_VECTOR)
