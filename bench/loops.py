@@ -19,8 +19,11 @@ def right_hand_sides(model, samples):
     return batch.program, np.array([batch[k].b for k in range(len(batch))])
 
 
-def clarabel_loop(model, samples, tol):
-    """Clarabel, updated in place, at its faster linear solver and with nothing read back."""
+def clarabel_loop(model, samples, tol, whole=False):
+    """Clarabel, updated in place, with its faster linear solver.
+
+    With `whole`, the call also sets the solver up and reads x and z back, as `solve_many` must.
+    """
     program, sides = right_hand_sides(model, samples)
     sides, cones = sides.tolist(), program.cones
     settings = clarabel.DefaultSettings()
@@ -29,13 +32,22 @@ def clarabel_loop(model, samples, tol):
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tol
     native = [clarabel.ZeroConeT(cones.zero), clarabel.NonnegativeConeT(cones.nonneg)]
     native += [clarabel.SecondOrderConeT(size) for size in cones.soc]
-    solver = clarabel.DefaultSolver(program.P, program.c, program.A, program.b, native, settings)
 
-    def solve(b):
-        solver.update(b=b)
-        return solver.solve().iterations
+    def set_up():
+        return clarabel.DefaultSolver(program.P, program.c, program.A, program.b, native, settings)
 
-    return lambda: np.mean([solve(b) for b in sides])
+    def solve_all(solver):
+        iterations = []
+        for b in sides:
+            solver.update(b=b)
+            solution = solver.solve()
+            iterations.append(solution.iterations)
+            if whole:
+                np.array(solution.x), np.array(solution.z)
+        return np.mean(iterations)
+
+    ready = set_up()
+    return lambda: solve_all(set_up() if whole else ready)
 
 
 def scs_loop(model, samples, tol):

@@ -68,7 +68,7 @@ def speed():
 
 def overheads():
     rows = []
-    for case, many, few in (("case30_ieee", 20_000, 300), ("case118_ieee", 4000, 30)):
+    for case, many, few in (("case30_ieee", 40_000, 128), ("case118_ieee", 6000, 24)):
         model = co.compile(co.read(case))
         samples = load_samples(model.network, many)
         rows.append({"case": case, **_overheads(model, samples, first(samples, few))})
@@ -79,12 +79,12 @@ def _overheads(model, many, few):
     def call(samples, solver, workers):
         return lambda: model.solve_many(samples, solver, TOL, workers=workers, keep=["bus.lmp"])
 
-    one, two = race(call(many, "lanes", 1), call(many, "lanes", 2), rounds=3)
+    one, two = race(call(many, "lanes", 1), call(many, "lanes", 2), rounds=5)
     bare, alone, both = race(
-        loops.clarabel_loop(model, few, TOL),
+        loops.clarabel_loop(model, few, TOL, whole=True),
         call(few, "clarabel", 1),
         call(few, "clarabel", 2),
-        rounds=4,
+        rounds=15,
     )
     return {
         "lanes: 2 workers / 1": one / two,

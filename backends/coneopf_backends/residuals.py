@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from coneopf_backends.arrays import Floats, Ints
 from coneopf_backends.jit import kernel, unsigned
@@ -21,17 +20,13 @@ def measure(program: ConicProgram, x: Floats, z: Floats) -> tuple[Residuals, flo
     if (z.size, x.size) != A.shape:
         raise ValueError(f"x and z have {x.size} and {z.size} entries, but A has shape {A.shape}")
     arrays = (P.indptr, P.indices, P.data, program.c, A.indptr, A.indices, A.data, program.b)
-    arguments: list[Any] = [_read_only(array) for array in (*arrays, x, z, cones.soc_sizes)]
+    # numba would compile the kernel again for each mix of read-only or strided arrays.
+    arguments: list[Any] = [
+        a if a.flags.carray else a.copy() for a in (*arrays, x, z, cones.soc_sizes)
+    ]
     arguments += (int(cones.zero), int(cones.nonneg))
     primal, dual, gap, objective = residual_kernel(*arguments)
     return Residuals(primal, dual, gap), program.scale * objective + program.offset
-
-
-def _read_only(array: NDArray[Any]) -> NDArray[Any]:
-    """numba would compile the kernel again for each mix of writable and read-only arrays."""
-    view = np.ascontiguousarray(array).view()
-    view.setflags(write=False)
-    return view
 
 
 @kernel

@@ -27,9 +27,9 @@ CHUNK_VALUES = 2_000_000
 
 
 def chunk_size_for(assembly: Assembly, solver: str) -> int:
-    if solver not in ("lanes", "auto"):
-        return 64
-    return max(128, CHUNK_VALUES // sum(assembly.program.A.shape))
+    fitting = CHUNK_VALUES // sum(assembly.program.A.shape)
+    # The other back ends are slow enough that progress needs smaller chunks.
+    return max(128, fitting) if solver in ("lanes", "auto") else max(8, fitting // 8)
 
 
 def solve_many(
