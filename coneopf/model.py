@@ -33,6 +33,7 @@ def compile(
     first_stage: FirstStage = (),
     shed_cost: float | None = None,
     spill_cost: float | None = None,
+    tie_break: float = 0.0,
 ) -> "Model":
     """Compile a network into a conic program.
 
@@ -42,12 +43,14 @@ def compile(
     first_stage: decisions that all scenarios share, as ["gen.pg"] or {"gen.pg": rows}.
     shed_cost, spill_cost: prices per MW at which load may be shed and surplus spilled. Spill
         takes the price of shedding unless it has its own; infinity forbids either.
+    tie_break: a small price, such as 0.01 $/MWh, on abs(z) times squared current. It closes cones
+        that free wind or zero resistance leave slack, and is reported apart from the objective.
     """
     if not isinstance(network, Network):
         raise InputError(f"compile takes a Network from coneopf.read, not {type(network).__name__}")
     if not isinstance(scenarios, Scenarios | None):
         raise InputError("scenarios must be a coneopf.Scenarios")
-    options = Options(formulation, objective, ratings, shed_cost, spill_cost)
+    options = Options(formulation, objective, ratings, shed_cost, spill_cost, tie_break)
     return Model(network, options, scenarios, first_stage)
 
 

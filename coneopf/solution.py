@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from coneopf.compiler.layout import Kind
 from coneopf.compiler.point import Point, result_units
 from coneopf.network.network import Network
 from coneopf.network.schema import SCHEMAS, Array, split_name
@@ -23,7 +24,9 @@ class Solution(Results):
         self.formulation = point.block.options.formulation
         self.probability = probability
         self.status = result.status
-        self.objective = result.objective
+        tie_break = point.cost(Kind.TIE_BREAK)
+        self.tie_break = float(tie_break if probability is None else probability @ tie_break)
+        self.objective = result.objective - self.tie_break
         self.objective_unit = point.block.options.objective_unit
         self.solver = result.solver
         self.iterations = result.iterations
@@ -73,9 +76,11 @@ class Solution(Results):
         if np.isfinite(self.objective):
             title = "Objective" if self.probability is None else "Expected objective"
             lines.append(f"{title}: {self._objective_text()}")
-            for name, title in (("bus.shed", "Load shed"), ("bus.spill", "Power spilled")):
-                if name in self:
-                    lines.append(f"{title}: {self.expected(name).sum():z.3f} MW")
+            if self.tie_break:
+                lines.append(f"Tie-break, not included: {self.tie_break:.3g} {self.objective_unit}")
+            for column, title in ((".shed", "Load shed"), (".spill", "Power spilled")):
+                if names := [name for name in self.units if name.endswith(column)]:
+                    lines.append(f"{title}: {sum(self.expected(n).sum() for n in names):z.3f} MW")
             lines.append(str(self.check()))
         return "\n".join(lines)
 

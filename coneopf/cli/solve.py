@@ -35,6 +35,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="PRICE",
         help="let surplus be spilled at this price per MW (default: the price of shedding)",
     )
+    add(
+        "--tie-break",
+        type=float,
+        default=0.0,
+        metavar="PRICE",
+        help="a small price on losses, such as 0.01, that closes slack cones",
+    )
     add("--solver", choices=backend_names(), default="clarabel", help="(default: clarabel)")
     add("--tol", type=float, help="the solver's tolerance")
     add("--max-iter", type=int, metavar="N", help="stop after this many iterations")
@@ -50,6 +57,7 @@ def run(arguments: argparse.Namespace) -> Report:
         ratings=arguments.ratings,
         shed_cost=arguments.shed_cost,
         spill_cost=arguments.spill_cost,
+        tie_break=arguments.tie_break,
     )
     solution = model.solve(
         arguments.solver,
@@ -88,6 +96,7 @@ def _document(solution: co.Solution) -> dict[str, object]:
         "status": solution.status,
         "objective": solution.objective,
         "objective_unit": solution.objective_unit,
+        "tie_break": solution.tie_break,
         "message": solution.message,
         "case": network.name,
         "formulation": solution.formulation,

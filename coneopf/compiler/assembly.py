@@ -63,6 +63,9 @@ class Assembly:
 
     @classmethod
     def of(cls, network: Network, options: Options, varying: Mapping[str, Array]) -> "Assembly":
+        for name in network.tables:
+            if (device := DEVICES[name]).verify:
+                device.verify(network, options)
         return cls._laid_out(stamp(Block(network, varying, options, Layout(), network)))
 
     @property

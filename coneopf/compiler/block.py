@@ -43,12 +43,17 @@ class Named(NamedTuple):
 
 
 class Relaxed(NamedTuple):
-    """An equation l * w = sum(flow^2) that the program holds only as >=."""
+    """An equation that the program holds only as >=.
 
-    l: Affine
-    w: Affine
+    It is value = sum(flow^2) / w, or value = norm(flow) if there is no w. `weight` is the power
+    that one unit of slack absorbs.
+    """
+
+    value: Affine
+    w: Affine | None
     flow: Sequence[Affine]
     where: Array
+    weight: Value
 
 
 @dataclass
@@ -60,6 +65,7 @@ class Part:
     named: dict[str, Named] = field(default_factory=dict)
     relaxed: dict[str, Relaxed] = field(default_factory=dict)
     ranges: dict[str, tuple[Value, Value]] = field(default_factory=dict)
+    sources: list[tuple[str, Array]] = field(default_factory=list)
     injections: list[tuple[str, Array, Affine]] = field(default_factory=list)
 
 
@@ -152,11 +158,43 @@ class Block:
         self.cone(name, [a + b, a - b, *sides], where)
 
     def loss_cone(
-        self, name: str, l: Affine, w: Affine, flow: Sequence[Affine], where: Array, typical: Value
+        self, name: str, l: Affine, w: Affine, flow: Sequence[Affine], where: Array, weight: Value
     ) -> None:
-        """Relax l * w = sum(flow^2), balanced by a typical flow. `Point.cone_gap` measures it."""
-        self._part.relaxed[name] = Relaxed(l, w, flow, where)
-        self.rotated_cone(f"{name}.loss", l / typical, w * typical, flow, where)
+        """Relax l * w = sum(flow^2). `weight` is the size of the impedance that l flows through."""
+        # Balanced by a guess of the flow, fitted to PGLib: stiffer branches carry more.
+        typical = 0.25 / np.sqrt(weight + 1e-5)
+        self.rotated_cone(f"{name}.cone", l / typical, w * typical, flow, where)
+        self._relax(name, Relaxed(l, w, flow, where, weight))
+
+    def norm_cone(self, name: str, flow: Sequence[Affine], where: Array, weight: Value) -> Affine:
+        """A variable for norm(flow), relaxed to >=. `weight` is the loss that each unit causes."""
+        if not self.needs(name, where):
+            return constant(0.0)
+        size = self.variable(name, where)
+        if len(flow) == 1:
+            self.nonneg(f"{name}.forward", size - flow[0], where)
+            self.nonneg(f"{name}.backward", size + flow[0], where)
+        else:
+            self.cone(f"{name}.cone", [size, *flow], where)
+        self._relax(name, Relaxed(size, None, flow, where, weight))
+        return size
+
+    def _relax(self, name: str, relaxed: Relaxed) -> None:
+        self._part.relaxed[name] = relaxed
+        if price := self.options.tie_break * self.base_mva:
+            self.cost(relaxed.value * (relaxed.weight * price), Kind.TIE_BREAK)
+
+    def equal_where_set(self, name: str, value: Affine, setting: Value, where: Array) -> None:
+        """value = setting, where the setting is not nan."""
+        if self.needs(name, held := where & ~np.isnan(setting)):
+            self.zero(name, value - setting, held)
+
+    def circle(self, column: str, flow: Sequence[Affine], on: Array, name: str = "") -> None:
+        """Keep norm(flow) within a column of ratings."""
+        rate, rated, unit = self.rating(column, on)
+        if self.needs(name or column, rated):
+            sides = [constant(rate * unit), *(side * unit for side in flow)]
+            self.cone(name or column, sides, rated, lazy=True)
 
     def between(
         self, name: str, low: Value, value: Affine, high: Value, where: Array, lazy: bool = False
@@ -183,6 +221,11 @@ class Block:
         """Add power into these rows of a balance. Its constant must be 0 where it is off."""
         self._part.injections.append((balance, rows, power))
         self._add(Kind.ZERO, self.layout.groups[balance].index[rows], 0, power)
+
+    def supply(self, balance: str, rows: Array, power: Affine) -> None:
+        """Like `inject`, for a source whose surplus may have to be spilled."""
+        self._part.sources.append((balance, rows))
+        self.inject(balance, rows, power)
 
     def cost(self, cost: Affine, kind: Kind = Kind.COST) -> None:
         """Add the sum over rows to the objective. Its constant must be 0 where it is off."""

@@ -19,8 +19,10 @@ class Kind(IntEnum):
     COST = 3
     # A price set high to deter. It counts in the objective, but not in the objective's scale.
     PENALTY = 4
-    SQUARE = 5
-    VARIABLE = 6
+    # A small price on losses. It steers the optimum, and is reported apart from the objective.
+    TIE_BREAK = 5
+    SQUARE = 6
+    VARIABLE = 7
 
 
 class Outgrown(Exception):

@@ -1,6 +1,7 @@
 """The choices that shape a block."""
 
 from dataclasses import dataclass
+from math import inf
 from numbers import Real
 
 from coneopf.errors import InputError, unknown
@@ -17,6 +18,7 @@ class Options:
     ratings: str = "mva"
     shed_cost: float | None = None
     spill_cost: float | None = None
+    tie_break: float = 0.0
 
     def __post_init__(self) -> None:
         choices = {"formulation": FORMULATIONS, "objective": OBJECTIVES, "ratings": RATINGS}
@@ -29,6 +31,8 @@ class Options:
             price = getattr(self, name)
             if price is not None and not (isinstance(price, Real) and float(price) >= 0):
                 raise InputError(f"{name} must be a number of at least 0, not {price!r}")
+        if not (isinstance(self.tie_break, Real) and 0 <= float(self.tie_break) < inf):
+            raise InputError(f"tie_break must be a price of at least 0, not {self.tie_break!r}")
 
     @property
     def objective_unit(self) -> str:

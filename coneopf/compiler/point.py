@@ -1,6 +1,6 @@
 """A primal-dual point of a block, read back by name in engineering units."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -48,10 +48,13 @@ class Point:
         return _pick(self.z, self.block.layout.positions(name)) * self.scale
 
     def cone_gap(self, name: str) -> Array:
-        """How far a loss cone's l lies above its exact value, in per unit."""
-        relaxed = next(p.relaxed[name] for p in self.block.parts.values() if name in p.relaxed)
-        exact = sum(self.evaluate(side) ** 2 for side in relaxed.flow) / self.evaluate(relaxed.w)
-        return np.where(relaxed.where, self.evaluate(relaxed.l) - exact, 0.0)
+        """How far a relaxed value lies above its exact one, in per unit; 0 if there is none."""
+        for part in self.block.parts.values():
+            if relaxed := part.relaxed.get(name):
+                squares = sum(self.evaluate(side) ** 2 for side in relaxed.flow)
+                exact = squares / self.evaluate(relaxed.w) if relaxed.w else np.sqrt(squares)
+                return np.where(relaxed.where, self.evaluate(relaxed.value) - exact, 0.0)
+        return np.zeros(len(self.table(split_name(name)[0])))
 
     def mismatch(self, balance: str) -> Array:
         """The MW or MVAr left over in each row of a balance by the devices' exact equations."""
@@ -71,8 +74,8 @@ class Point:
             found.extend(exact(self) if exact else stamped)
         return found
 
-    def cost(self, kinds: Iterable[Kind] = (Kind.COST, Kind.PENALTY, Kind.SQUARE)) -> Array:
-        """The objective of each sample."""
+    def cost(self, *kinds: Kind) -> Array:
+        """These parts of each sample's objective."""
         total = np.zeros(self.leading)
         for part in self.block.parts.values():
             for term in part.terms:

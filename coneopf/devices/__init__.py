@@ -1,7 +1,13 @@
 """One module for each kind of equipment. Importing this package registers them all."""
 
-from coneopf.compiler.device import register_device
-from coneopf.devices import branch, bus, cost_curve, gen, hvdc, loops, recourse, wind
+from importlib import import_module
 
-for _module in (bus, branch, loops, gen, cost_curve, wind, hvdc, recourse):
-    register_device(_module.DEVICE)
+from coneopf.compiler.device import register_device
+
+# Each comes after those whose tables and variables it uses.
+_MODULES = (
+    "bus branch loops gen cost_curve wind hvdc dc_bus dc_branch dc_gen vsc statcom svc recourse"
+)
+
+for _name in _MODULES.split():
+    register_device(import_module(f"{__name__}.{_name}").DEVICE)

@@ -10,7 +10,7 @@ from coneopf.compiler.device import Device, Injection, Output
 from coneopf.compiler.point import Point
 from coneopf.devices import branch_limits
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
-from coneopf.devices.series import series_impedance
+from coneopf.devices.series import Terminal, beyond, limit_current, series_current, size
 from coneopf.network.inputs import TableView
 from coneopf.network.schema import STATUS, Array, Column, Schema, limits, rating, reference
 
@@ -52,8 +52,11 @@ def stamp(block: Block) -> None:
     if block.options.ac:
         w = block["bus.w"]
         ws, wt, charging = w[f] / tap**2, w[t], branch.b / 2
-        series = series_impedance(block, "branch", ws, wt, r, x, on)
-        p, q, l, p_end, q_end = series
+        p, q = block.variable("branch.p", on), block.variable("branch.q", on)
+        sending = Terminal(ws, p, q)
+        l = series_current(block, "branch.l", sending, size(r, x), on)
+        w_end, p_end, q_end = beyond(sending, l, r, x)
+        block.zero("branch.voltage_drop", w_end - wt, on)
         # A bus's voltage outlives the branch, so charging needs the branch's own status.
         q_from, q_to = q - ws * (charging * on), -q_end - wt * (charging * on)
         p_to, p_loss, q_loss = -p_end, l * r, l * x
@@ -62,7 +65,13 @@ def stamp(block: Block) -> None:
         imag = block.define("branch.imag", p * x - q * r, on)
         block.inject(Q_BALANCE, f, -q_from)
         block.inject(Q_BALANCE, t, -q_to)
-        branch_limits.ac_ratings(block, on, series, q_from, q_to)
+        if block.options.ratings == "current":
+            limit_current(block, "branch.rate_a", l, on)
+        elif block.options.ratings == "receiving":
+            block.circle("branch.rate_a", [p_end, q_end], on)
+        else:
+            block.circle("branch.rate_a", [p, q_from], on)
+            block.circle("branch.rate_a", [p_end, q_to], on, "branch.rate_a.to")
         branch_limits.ac_angles(block, on, real, imag, tap)
         if block.options.objective == "loss":
             block.cost(p_loss * block.base_mva)
@@ -109,12 +118,8 @@ def _exact(point: Point) -> Iterator[Injection]:
         yield Q_BALANCE, rows, power.imag
 
 
-def _cone_gap(point: Point) -> Array:
-    return point.cone_gap("branch") if point.block.options.ac else point.pu("branch.p_loss")
-
-
 def _fictitious(point: Point, column: str) -> Array:
-    return np.asarray(_cone_gap(point) * point.table("branch")[column] * point.base_mva)
+    return np.asarray(point.cone_gap("branch.l") * point.table("branch")[column] * point.base_mva)
 
 
 DEVICE = Device(
@@ -124,7 +129,7 @@ DEVICE = Device(
     {
         "branch.loading": Output("%", branch_limits.loading),
         "branch.angle": Output("deg", lambda point: np.rad2deg(angle_across(point))),
-        "branch.cone_gap": Output("pu", _cone_gap),
+        "branch.cone_gap": Output("pu", lambda point: point.cone_gap("branch.l")),
         "branch.p_fictitious": Output("MW", lambda point: _fictitious(point, "r")),
         "branch.q_fictitious": Output("MVAr", lambda point: _fictitious(point, "x")),
     },

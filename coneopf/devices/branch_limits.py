@@ -2,28 +2,12 @@
 
 import numpy as np
 
-from coneopf.compiler.affine import Affine, constant, take
+from coneopf.compiler.affine import Affine, take
 from coneopf.compiler.block import Block
 from coneopf.compiler.point import Point
-from coneopf.devices.series import Series
 from coneopf.network.inputs import TableView
 from coneopf.network.schema import Array
 from coneopf.network.topology import parallel_pairs
-
-
-def ac_ratings(block: Block, on: Array, series: Series, q_from: Affine, q_to: Affine) -> None:
-    rate, rated, unit = block.rating("branch.rate_a", on)
-    if not block.needs("branch.rating", rated):
-        return
-    if block.options.ratings == "current":
-        block.nonneg("branch.rating", (rate**2 - series.l) * unit**2, rated, lazy=True)
-        return
-    limit, p_end = constant(rate * unit), series.p_end * unit
-    if block.options.ratings == "receiving":
-        block.cone("branch.rating", [limit, p_end, series.q_end * unit], rated, lazy=True)
-    else:
-        block.cone("branch.rating", [limit, series.p * unit, q_from * unit], rated, lazy=True)
-        block.cone("branch.rating_to", [limit, p_end, q_to * unit], rated, lazy=True)
 
 
 def dc_limits(block: Block, on: Array, p: Affine, angle: Affine) -> None:

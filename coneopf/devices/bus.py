@@ -9,7 +9,7 @@ from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device, Output
 from coneopf.compiler.point import Point
 from coneopf.network.inputs import TableView
-from coneopf.network.schema import ID, NAME, Array, Column, Schema
+from coneopf.network.schema import ID, NAME, Array, Column, Schema, voltage_limits
 
 REFERENCE, ISOLATED = 3, 4
 P_BALANCE, Q_BALANCE = "bus.p_balance", "bus.q_balance"
@@ -28,8 +28,7 @@ SCHEMA = Schema(
         Column("qd", "MVAr", 0.0),
         Column("gs", "MW", 0.0),
         Column("bs", "MVAr", 0.0),
-        Column("vmin", "pu", 0.9, minimum=0.0, limit="lower"),
-        Column("vmax", "pu", 1.1, minimum=0.0, limit="upper"),
+        *voltage_limits("vmin", "vmax"),
         Column("va", "deg", 0.0),
         Column("vm", "pu", 1.0, modelled=False),
         Column("base_kv", "kV", 0.0, modelled=False),
@@ -62,17 +61,13 @@ def magnitude(point: Point, w: str) -> Array:
     return np.sqrt(np.maximum(point.pu(w), 0.0))
 
 
-def price(point: Point, balance: str, table: str = "bus") -> Array:
+def price(point: Point, balance: str, load: str) -> Array:
     """The cost of one more MW or MVAr of load; a bus that is out of service has none."""
-    return np.where(point.table(table).in_service(), point.dual(balance) / point.base_mva, np.nan)
-
-
-def _load_price(point: Point, balance: str, load: str) -> Array:
-    """Where load can be shed, more load also means more to shed, which caps its price."""
-    marginal = price(point, balance)
-    if "bus.shed" in point.block.named:
-        return np.where(np.isnan(marginal), np.nan, point.gradient(load))
-    return marginal
+    table = load.partition(".")[0]
+    # Where load can be shed, more load also means more to shed, which caps its price.
+    sheds = f"{table}.shed" in point.block.named
+    marginal = point.gradient(load) if sheds else point.dual(balance) / point.base_mva
+    return np.where(point.table(table).in_service(), marginal, np.nan)
 
 
 DEVICE = Device(
@@ -81,8 +76,8 @@ DEVICE = Device(
     SCHEMA,
     {
         "bus.vm": Output("pu", lambda point: magnitude(point, "bus.w")),
-        "bus.lmp": Output("$/MWh", lambda point: _load_price(point, P_BALANCE, "bus.pd")),
-        "bus.lmp_q": Output("$/MVArh", lambda point: _load_price(point, Q_BALANCE, "bus.qd")),
+        "bus.lmp": Output("$/MWh", lambda point: price(point, P_BALANCE, "bus.pd")),
+        "bus.lmp_q": Output("$/MVArh", lambda point: price(point, Q_BALANCE, "bus.qd")),
         "bus.p_mismatch": Output("MW", lambda point: point.mismatch(P_BALANCE)),
         "bus.q_mismatch": Output("MVAr", lambda point: point.mismatch(Q_BALANCE)),
     },

@@ -8,14 +8,15 @@ from coneopf.compiler.affine import Affine
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
+from coneopf.devices.costs import convexity, cost_columns, polynomial_cost
 from coneopf.errors import InputError
 from coneopf.network.inputs import TableView
-from coneopf.network.schema import STATUS, Array, Column, Schema, limits, reference
+from coneopf.network.schema import STATUS, Array, Column, Schema, limits, rating, reference
 
 
 def _rules(gen: TableView) -> Iterator[tuple[Array, str]]:
-    yield gen.c2 < 0, "the cost is not convex: gen.c2 is {c2:g}"
-    yield gen.qc2 < 0, "the reactive cost is not convex: gen.qc2 is {qc2:g}"
+    yield convexity(gen)
+    yield convexity(gen, "q")
     yield gen.pc1 > gen.pc2, "gen.pc1 ({pc1:g}) is above pc2 ({pc2:g})"
 
 
@@ -26,12 +27,9 @@ SCHEMA = Schema(
         *limits("pmin", "pmax", "MW", (0.0, None)),
         *limits("qmin", "qmax", "MVAr"),
         STATUS,
-        Column("c2", "$/MW2h", 0.0),
-        Column("c1", "$/MWh", 0.0),
-        Column("c0", "$/h", 0.0),
-        Column("qc2", "$/MVAr2h", 0.0),
-        Column("qc1", "$/MVArh", 0.0),
-        Column("qc0", "$/h", 0.0),
+        rating("smax", "MVA"),
+        *cost_columns(),
+        *cost_columns("q", "MVAr"),
         *(Column(name, "MW", 0.0) for name in ("pc1", "pc2")),
         *(Column(name, "MVAr", 0.0) for name in ("qc1min", "qc1max", "qc2min", "qc2max")),
         Column("pg", "MW", 0.0, modelled=False),
@@ -50,23 +48,22 @@ def stamp(block: Block) -> None:
     reactive = on & block.options.ac
     pg = block.variable("gen.pg", on, "MW")
     qg = block.variable("gen.qg", reactive, "MVAr")
-    block.inject(P_BALANCE, bus, pg)
+    block.supply(P_BALANCE, bus, pg)
     block.inject(Q_BALANCE, bus, qg)
     block.between("gen.pg", gen.pmin / base, pg, gen.pmax / base, on)
     block.between("gen.qg", gen.qmin / base, qg, gen.qmax / base, reactive)
+    block.circle("gen.smax", [pg, qg], on)
     _constant_power_factor(block, gen, reactive, pg, qg)
     _capability_slopes(block, gen, reactive, pg, qg)
 
-    if block.options.objective == "cost":
-        if not (gen.given("c2", "c1", "c0") or len(block.table("cost_point"))):
-            raise InputError(
-                f"{block.network.source or block.network.name} has no generator costs; "
-                'set "gen.c1", or choose the objective "loss"'
-            )
-        block.cost(pg * (gen.c1 * base) + gen.c0 * on)
-        block.square_cost(pg, gen.c2 * base**2, "gen.c2")
-        block.cost(qg * (gen.qc1 * base) + gen.qc0 * reactive)
-        block.square_cost(qg, gen.qc2 * base**2, "gen.qc2")
+    priced = gen.given("c2", "c1", "c0") or len(block.table("cost_point"))
+    if block.options.objective == "cost" and not priced:
+        raise InputError(
+            f"{block.network.source or block.network.name} has no generator costs; "
+            'set "gen.c1", or choose the objective "loss"'
+        )
+    polynomial_cost(block, "gen", pg, on)
+    polynomial_cost(block, "gen", qg, reactive, "q")
 
 
 def _constant_power_factor(block: Block, gen: TableView, on: Array, pg: Affine, qg: Affine) -> None:

@@ -8,6 +8,7 @@ from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device, Injection, Output
 from coneopf.compiler.point import Point
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
+from coneopf.devices.costs import convexity, cost_columns, polynomial_cost
 from coneopf.network.schema import STATUS, Array, Column, Schema, limits, reference
 
 SCHEMA = Schema(
@@ -20,12 +21,11 @@ SCHEMA = Schema(
         *limits("qmin_to", "qmax_to", "MVAr", (0.0, 0.0)),
         Column("loss0", "MW", 0.0, minimum=0.0),
         Column("loss1", "", 0.0, minimum=0.0, maximum=1.0),
-        Column("c2", "$/MW2h", 0.0, minimum=0.0),
-        Column("c1", "$/MWh", 0.0),
-        Column("c0", "$/h", 0.0),
+        *cost_columns(),
         STATUS,
     ),
     ranges=(("pmin", "pmax"), ("qmin_from", "qmax_from"), ("qmin_to", "qmax_to")),
+    rules=lambda link: [convexity(link)],
 )
 
 
@@ -38,12 +38,10 @@ def stamp(block: Block) -> None:
 
     # The loss follows abs(p). That is linear on a one-way link, and relaxed on a two-way one.
     two_way = on & (link.loss1 > 0) & (low < 0) & (high > 0)
-    size = block.variable("hvdc.size", two_way)
-    block.nonneg("hvdc.forward", size - p, two_way)
-    block.nonneg("hvdc.backward", size + p, two_way)
-    bounded = two_way & (high - low < np.inf)
-    chord = (p * (high + low) - 2 * high * low) / (high - low)
-    block.nonneg("hvdc.chord", chord - size, bounded)
+    size = block.norm_cone("hvdc.abs_p", [p], two_way, link.loss1)
+    if block.needs("hvdc.chord", bounded := two_way & (high - low < np.inf)):
+        chord = (p * (high + low) - 2 * high * low) / (high - low)
+        block.nonneg("hvdc.chord", chord - size, bounded)
     size = size + p * np.where(two_way, 0.0, np.where(high > 0, 1.0, -1.0))
     loss = block.define("hvdc.p_loss", size * link.loss1 + link.loss0 * on / base, on, "MW")
 
@@ -56,9 +54,7 @@ def stamp(block: Block) -> None:
         block.inject(Q_BALANCE, link.rows_of(f"{end}_bus"), q)
     if block.options.objective == "loss":
         block.cost(loss * base)
-    else:
-        block.cost(p * (link.c1 * base) + link.c0 * on)
-        block.square_cost(p, link.c2 * base**2, "hvdc.c2")
+    polynomial_cost(block, "hvdc", p, on)
 
 
 def _fictitious(point: Point) -> Array:

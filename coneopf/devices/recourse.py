@@ -6,35 +6,43 @@ from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device
 from coneopf.compiler.layout import Kind
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
-
-SOURCES = ("gen", "wind")
+from coneopf.devices.dc_bus import DC_BALANCE
 
 
 def stamp(block: Block) -> None:
-    options = block.options
-    if options.shed_cost is None and options.spill_cost is None:
-        return
-    bus, base = block.table("bus"), block.base_mva
-    on, rows = bus.in_service(), np.arange(len(bus))
+    shed_cost, spill_cost = block.options.shed_cost, block.options.spill_cost
+    spill_cost = shed_cost if spill_cost is None else spill_cost
+    for table, balance in (("bus", P_BALANCE), ("dc_bus", DC_BALANCE)):
+        if len(block.table(table)):
+            if shed_cost is not None and shed_cost < np.inf:
+                _shed(block, table, balance, float(shed_cost))
+            if spill_cost is not None and spill_cost < np.inf:
+                _spill(block, table, balance, float(spill_cost))
 
-    if options.shed_cost is not None and options.shed_cost < np.inf:
-        loaded = on & (bus.pd > 0)
-        shed = block.variable("bus.shed", loaded, "MW")
-        block.between("bus.shed", 0.0, shed, bus.pd / base, loaded)
-        block.inject(P_BALANCE, rows, shed)
+
+def _shed(block: Block, table: str, balance: str, price: float) -> None:
+    """Load is shed at its own power factor."""
+    bus = block.table(table)
+    loaded, rows = bus.in_service() & (bus.pd > 0), np.arange(len(bus))
+    shed = block.variable(f"{table}.shed", loaded, "MW")
+    block.between(f"{table}.shed", 0.0, shed, bus.pd / block.base_mva, loaded)
+    block.inject(balance, rows, shed)
+    if balance == P_BALANCE:
         block.inject(Q_BALANCE, rows, shed * np.where(loaded, bus.qd / bus.pd, 0.0))
-        block.cost(shed * float(options.shed_cost * base), Kind.PENALTY)
+    block.cost(shed * (price * block.base_mva), Kind.PENALTY)
 
-    spill_cost = options.shed_cost if options.spill_cost is None else options.spill_cost
-    if spill_cost is not None and spill_cost < np.inf:
-        supplied = np.zeros(len(bus), dtype=bool)
-        for source in SOURCES:
-            supplied[block.table(source).rows_of("bus")] = True
-        supplied = on & (supplied | (bus.pd < 0))
-        spill = block.variable("bus.spill", supplied, "MW")
-        block.nonneg("bus.spill.min", spill, supplied)
-        block.inject(P_BALANCE, rows, -spill)
-        block.cost(spill * float(spill_cost * base), Kind.PENALTY)
+
+def _spill(block: Block, table: str, balance: str, price: float) -> None:
+    bus = block.table(table)
+    supplied = np.zeros(len(bus), dtype=bool)
+    for name, rows in (source for part in block.parts.values() for source in part.sources):
+        if name == balance:
+            supplied[rows] = True
+    supplied = bus.in_service() & (supplied | (bus.pd < 0))
+    spill = block.variable(f"{table}.spill", supplied, "MW")
+    block.between(f"{table}.spill", 0.0, spill, np.inf, supplied)
+    block.inject(balance, np.arange(len(bus)), -spill)
+    block.cost(spill * (price * block.base_mva), Kind.PENALTY)
 
 
 DEVICE = Device("recourse", stamp)

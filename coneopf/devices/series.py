@@ -1,5 +1,6 @@
 """A series impedance in branch-flow form, which never divides by r or x."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,25 +10,37 @@ from coneopf.compiler.block import Block
 from coneopf.network.schema import Array
 
 
-class Series(NamedTuple):
-    """Sending-end flow and squared current, and the flow that arrives at the far end."""
+class Terminal(NamedTuple):
+    """A squared voltage, and the power that flows past it."""
 
+    w: Affine
     p: Affine
     q: Affine
-    l: Affine
-    p_end: Affine
-    q_end: Affine
 
 
-def series_impedance(
-    block: Block, name: str, ws: Affine, wt: Affine, r: Value, x: Value, on: Array
-) -> Series:
-    """Join squared voltages ws and wt through r + jx."""
-    p = block.variable(f"{name}.p", on)
-    q = block.variable(f"{name}.q", on)
-    l = block.variable(f"{name}.l", on)
-    z2 = r * r + x * x
-    block.zero(f"{name}.voltage_drop", ws - wt + p * (-2 * r) + q * (-2 * x) + l * z2, on)
-    # A guess of the flow, fitted to PGLib: stiffer branches carry more. It needs no rating.
-    block.loss_cone(name, l, ws, [p, q], on, typical=0.25 / np.sqrt(np.sqrt(z2 + 1e-10)))
-    return Series(p, q, l, p - l * r, q - l * x)
+def beyond(sending: Terminal, l: Affine, r: Value, x: Value) -> Terminal:
+    """What arrives at the far end of r + jx, with a squared current l."""
+    w, p, q = sending
+    return Terminal(w + p * (-2 * r) + q * (-2 * x) + l * (r * r + x * x), p - l * r, q - l * x)
+
+
+def size(r: Value, x: Value) -> Value:
+    """abs(r + jx), with a derivative at 0."""
+    return np.sqrt(r * r + x * x + 1e-30)
+
+
+def series_current(
+    block: Block, name: str, sending: Terminal, weight: Value, where: Array
+) -> Affine:
+    """A variable for the squared current, in its loss cone."""
+    l = block.variable(name, where)
+    flow: Sequence[Affine] = [side for side in (sending.p, sending.q) if side.terms]
+    block.loss_cone(name, l, sending.w, flow, where, weight)
+    return l
+
+
+def limit_current(block: Block, column: str, l: Affine, on: Array) -> None:
+    """The rating is the MVA that the current would carry at 1 per unit of voltage."""
+    rate, rated, unit = block.rating(column, on)
+    if block.needs(column, rated):
+        block.nonneg(column, (rate**2 - l) * unit**2, rated, lazy=True)

@@ -36,7 +36,7 @@ def stamp(block: Block) -> None:
     reactive = on & block.options.ac
     p = block.variable("wind.p", on, "MW")
     q = block.variable("wind.q", reactive, "MVAr")
-    block.inject(P_BALANCE, bus, p)
+    block.supply(P_BALANCE, bus, p)
     block.inject(Q_BALANCE, bus, q)
     block.between("wind.p", np.where(wind.curtailable > 0, 0.0, available), p, available, on)
     extra = wind.q_ratio * available

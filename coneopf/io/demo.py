@@ -9,6 +9,7 @@ def demo() -> Network:
     """Eight buses: a 230 kV ring with a cross-tie, and a 138 kV pocket with two wind farms.
 
     Cheap power in the north is held back by the line from Ridge to City, so prices differ.
+    A small DC ring joins North, City and Coast.
     """
     bus: dict[str, Any] = {
         "id": [1, 2, 3, 4, 5, 6, 7, 8],
@@ -38,12 +39,17 @@ def demo() -> Network:
         "c1": [16, 38, 27],
     }
     wind = {"bus": [7, 8], "rating": [60, 80], "available": [30, 40]}
+    cables = {"from_bus": [1, 2, 1], "to_bus": [2, 3, 3], "r": [0.08, 0.06, 0.10]}
+    stations = {"bus": [1, 3, 8], "dc_bus": [1, 2, 3]}
     return Network.from_tables(
         {
             "bus": {**bus, "vmin": 0.95, "vmax": 1.06},
             "branch": branch,
             "gen": gen,
             "wind": {**wind, "cost": 1.0, "q_ratio": 0.33},
+            "dc_bus": {"id": [1, 2, 3], "vmin": 0.95, "vmax": 1.05, "base_kv": 300},
+            "dc_branch": {**cables, "poles": 2, "rate_a": 30},
+            "vsc": {**stations, "rating": 25, "r": 0.01, "x": 0.2, "loss0": 0.1, "loss_i2": 0.01},
         },
         name="demo",
     )

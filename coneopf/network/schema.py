@@ -33,6 +33,8 @@ class Column:
     limit: Literal["lower", "upper"] | None = None
     # False for a value that is only carried along, such as a case file's last dispatch.
     modelled: bool = True
+    # True if nan is allowed, and means that the value is not set.
+    optional: bool = False
     # True for a choice that shapes the block, and so cannot change once it is compiled.
     fixed: bool = False
 
@@ -56,6 +58,17 @@ def limits(
     return (
         Column(low, unit, default[0], limit="lower"),
         Column(high, unit, default[1], limit="upper"),
+    )
+
+
+def set_point(name: str, unit: str, minimum: float = -np.inf) -> Column:
+    return Column(name, unit, np.nan, minimum=minimum, optional=True)
+
+
+def voltage_limits(low: str, high: str) -> tuple[Column, Column]:
+    return (
+        Column(low, "pu", 0.9, minimum=0.0, limit="lower"),
+        Column(high, "pu", 1.1, minimum=0.0, limit="upper"),
     )
 
 

@@ -61,7 +61,8 @@ def _bad_values(column: Column, values: Array) -> Iterator[tuple[Array, str]]:
     if column.kind == "text":
         return
     if not np.isfinite(values).all():
-        yield np.isnan(values), "not a number (NaN)"
+        if not column.optional:
+            yield np.isnan(values), "not a number (NaN)"
         open_side = {"lower": -np.inf, "upper": np.inf, None: np.nan}[column.limit]
         if column.modelled:
             yield np.isinf(values) & (values != open_side), "but must be finite"

@@ -8,6 +8,7 @@ import numpy as np
 from tqdm import tqdm
 
 from coneopf.compiler.assembly import Assembly
+from coneopf.compiler.layout import Kind
 from coneopf.compiler.point import Point, result_units
 from coneopf.errors import InputError, require_count, unknown
 from coneopf.network.samples import sample_count, sample_faults
@@ -98,11 +99,11 @@ class _Job:
         result = self._solver.solve_batch(batch, stop)
         for name in ("status", "solver", "objective", "iterations"):
             getattr(runs, name)[good] = getattr(result, name)
-        if self._units:
-            point = Point(self._assembly.block, result.x, result.z, batch.program.scale)
-            for name in self._units:
-                runs.results[name][good] = point[name]
-                runs.results[name][np.isnan(runs.objective)] = np.nan
+        point = Point(self._assembly.block, result.x, result.z, batch.program.scale)
+        runs.objective[good] -= point.cost(Kind.TIE_BREAK)
+        for name in self._units:
+            runs.results[name][good] = point[name]
+            runs.results[name][np.isnan(runs.objective)] = np.nan
         return runs
 
     def _stamp(self, chunk: Chunk, errors: dict[int, str]) -> Array:

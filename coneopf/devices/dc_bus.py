@@ -1,0 +1,71 @@
+"""The buses of DC grids, with their loads. A grid is whatever DC lines connect."""
+
+import numpy as np
+
+from coneopf.compiler.affine import constant
+from coneopf.compiler.block import Block
+from coneopf.compiler.device import Device, Output
+from coneopf.compiler.options import Options
+from coneopf.devices.bus import magnitude, price
+from coneopf.errors import InputError
+from coneopf.network.network import Network
+from coneopf.network.schema import ID, NAME, SCHEMAS, STATUS, Array, Column, Schema, voltage_limits
+from coneopf.network.topology import reference_nodes
+
+DC_BALANCE = "dc_bus.balance"
+
+SCHEMA = Schema(
+    "dc_bus",
+    (
+        ID,
+        Column("pd", "MW", 0.0),
+        *voltage_limits("vmin", "vmax"),
+        Column("base_kv", "kV", 0.0, modelled=False),
+        STATUS,
+        NAME,
+    ),
+    ranges=(("vmin", "vmax"),),
+)
+
+
+def stamp(block: Block) -> None:
+    bus = block.table("dc_bus")
+    on = bus.in_service()
+    w = block.variable("dc_bus.w", on, sets="dc_bus.vm")
+    block.between("dc_bus.w", bus.vmin**2, w, bus.vmax**2, on)
+    block.balance(DC_BALANCE, on)
+    block.inject(DC_BALANCE, np.arange(len(bus)), constant(-bus.pd * on / block.base_mva))
+
+
+def grids(network: Network) -> Array:
+    """For each DC bus, the first bus of its grid."""
+    line = network.inputs()["dc_branch"]
+    ends = line.rows_of("from_bus"), line.rows_of("to_bus")
+    return reference_nodes(*ends, line.in_service(), np.zeros(len(network.dc_bus), dtype=bool))
+
+
+def _verify(network: Network, options: Options) -> None:
+    inputs, grid = network.inputs(), grids(network)
+    load = np.bincount(grid, network.dc_bus.pd * inputs["dc_bus"].in_service(), len(grid))
+    for name, schema in SCHEMAS.items():
+        attached = [column for column, table in schema.references.items() if table == "dc_bus"]
+        if len(attached) == 1:
+            load[grid[inputs[name].rows_of(attached[0])[inputs[name].in_service()]]] = 0.0
+    for first in np.flatnonzero(load > 0)[:1]:
+        raise InputError(
+            f"the DC grid of {network.label('dc_bus', first)} has {load[first]:g} MW of load, "
+            "but no converter or DC generator in service"
+        )
+
+
+DEVICE = Device(
+    "dc_bus",
+    stamp,
+    SCHEMA,
+    {
+        "dc_bus.vm": Output("pu", lambda point: magnitude(point, "dc_bus.w")),
+        "dc_bus.lmp": Output("$/MWh", lambda point: price(point, DC_BALANCE, "dc_bus.pd")),
+        "dc_bus.p_mismatch": Output("MW", lambda point: point.mismatch(DC_BALANCE)),
+    },
+    verify=_verify,
+)

@@ -1,0 +1,171 @@
+"""VSC stations. From the converter: a reactor r + jx, a filter, and a transformer to the AC bus.
+
+Power is positive from the DC grid into the AC grid.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from coneopf.compiler.affine import Affine
+from coneopf.compiler.block import Block
+from coneopf.compiler.device import Device, Injection, Output
+from coneopf.compiler.point import Point
+from coneopf.devices import converter, vsc_controls
+from coneopf.devices.bus import P_BALANCE, Q_BALANCE, magnitude
+from coneopf.devices.dc_bus import DC_BALANCE
+from coneopf.devices.series import Terminal, beyond, limit_current, series_current, size
+from coneopf.network.inputs import TableView
+from coneopf.network.schema import STATUS, Array, Column, Schema, limits, rating, reference
+
+LOSSES = (
+    Column("loss0", "MW", 0.0, minimum=0.0),
+    Column("loss_p", "", 0.0, minimum=0.0, maximum=1.0),  # times abs(active power)
+    Column("loss_i", "pu", 0.0, minimum=0.0),  # times the current
+    Column("loss_i2", "pu", 0.0, minimum=0.0),  # times its square
+)
+
+
+def _rules(vsc: TableView) -> Iterator[tuple[Array, str]]:
+    yield from converter.rules(vsc)
+    yield from vsc_controls.rules(vsc)
+    yield (vsc.loss_i > 0) & (vsc.vmax == np.inf), "vsc.loss_i needs a finite vmax"
+    yield vsc.tap == 0, "vsc.tap is 0; it is 1 without a transformer"
+
+
+SCHEMA = Schema(
+    "vsc",
+    (
+        reference("bus", "bus"),
+        reference("dc_bus", "dc_bus"),
+        *converter.COLUMNS,
+        *limits("pmin", "pmax", "MW"),
+        rating("imax", "MVA"),
+        Column("b_filter", "pu", 0.0),
+        Column("r_transformer", "pu", 0.0, minimum=0.0),
+        Column("x_transformer", "pu", 0.0),
+        Column("tap", "", 1.0, minimum=0.0),
+        *LOSSES,
+        *vsc_controls.COLUMNS,
+        STATUS,
+    ),
+    ranges=(*converter.RANGES, ("pmin", "pmax")),
+    rules=_rules,
+)
+
+
+def stamp(block: Block) -> None:
+    vsc, base = block.table("vsc"), block.base_mva
+    on, bus, dc_bus = vsc.in_service(), vsc.rows_of("bus"), vsc.rows_of("dc_bus")
+    ac, w_bus, w_dc = on & block.options.ac, block["bus.w"][bus], block["dc_bus.w"][dc_bus]
+    p = block.variable("vsc.p_conv", on, "MW")
+    block.between("vsc.p_conv", vsc.pmin / base, p, vsc.pmax / base, on)
+    inner = converter.terminal(block, "vsc", p, w_dc, on)
+
+    # Without a filter, one current flows through both the reactor and the transformer.
+    z_transformer = size(vsc.r_transformer, vsc.x_transformer)
+    split = ac & (vsc.b_filter != 0) & ((vsc.r_transformer != 0) | (vsc.x_transformer != 0))
+    weight = size(vsc.r, vsc.x) + vsc.loss_i2 + z_transformer * ~split
+    l = series_current(block, "vsc.l", inner, weight, ac & ((weight > 1e-12) | (vsc.imax > 0)))
+    limit_current(block, "vsc.imax", l, ac)
+    w, p_filter, q = beyond(inner, l, vsc.r, vsc.x)
+    filtered = Terminal(w, p_filter, q + w * vsc.b_filter)
+    l_outer = (
+        series_current(block, "vsc.l_transformer", filtered, z_transformer, split) + l * ~split
+    )
+    outer = beyond(filtered, l_outer, vsc.r_transformer, vsc.x_transformer)
+    block.zero("vsc.voltage_drop", outer.w - w_bus / vsc.tap**2, ac)
+
+    loss = l * vsc.loss_i2 + _linear_losses(block, inner, on) + vsc.loss0 * on / base
+    p_dc = block.define("vsc.p_dc", p + loss + w_dc * (vsc.g_dc * on / base), on, "MW")
+    block.inject(P_BALANCE, bus, block.define("vsc.p", outer.p, on, "MW"))
+    block.inject(Q_BALANCE, bus, block.define("vsc.q", outer.q, on, "MVAr"))
+    block.inject(DC_BALANCE, dc_bus, -p_dc)
+    total_loss = block.define("vsc.p_loss", p_dc - outer.p, on, "MW")
+    vsc_controls.hold(block, Terminal(w_bus, outer.p, outer.q), w_dc, on)
+    if block.options.objective == "loss":
+        block.cost(total_loss * base)
+
+
+def _linear_losses(block: Block, inner: Terminal, on: Array) -> Affine:
+    """Both follow a magnitude, so neither direction of flow can create energy."""
+    vsc = block.table("vsc")
+    power = block.norm_cone("vsc.abs_p", [inner.p], on & (vsc.loss_p > 0), vsc.loss_p)
+    lossy = on & (vsc.loss_i > 0)
+    apparent = block.norm_cone("vsc.abs_s", [inner.p, inner.q], lossy, vsc.loss_i)
+    # The current is abs(S)/v, which is not convex. The highest voltage gives a lower bound.
+    current = apparent * (np.where(lossy, 1.0 / vsc.vmax, 0.0) if block.options.ac else 1.0)
+    return power * vsc.loss_p + current * vsc.loss_i
+
+
+class _Exact(NamedTuple):
+    q_conv: Array
+    p_dc: Array
+
+
+def _work_back(point: Point) -> _Exact:
+    """The converter's output and intake that deliver the station's p and q at its bus voltage."""
+    vsc = point.table("vsc")
+    v: Array = point["bus.vm"][..., vsc.rows_of("bus")] / vsc.tap
+    current = (point.pu("vsc.p") - 1j * point.pu("vsc.q")) / v
+    v = v + (vsc.r_transformer + 1j * vsc.x_transformer) * current
+    current = current + 1j * vsc.b_filter * v
+    power = (v + (vsc.r + 1j * vsc.x) * current) * current.conj()
+    idle = vsc.loss0 + vsc.g_dc * point.pu("dc_bus.w")[..., vsc.rows_of("dc_bus")]
+    loss = (
+        vsc.loss_p * abs(power.real) + vsc.loss_i * abs(current) + vsc.loss_i2 * abs(current) ** 2
+    )
+    p_dc, on = power.real + loss + idle / point.base_mva, vsc.in_service()
+    return _Exact(np.where(on, power.imag, 0.0), np.where(on, p_dc, 0.0))
+
+
+def _exact(point: Point) -> Iterator[Injection]:
+    vsc = point.table("vsc")
+    yield P_BALANCE, vsc.rows_of("bus"), point.pu("vsc.p")
+    yield Q_BALANCE, vsc.rows_of("bus"), point.pu("vsc.q")
+    yield DC_BALANCE, vsc.rows_of("dc_bus"), -_work_back(point).p_dc
+
+
+def _fictitious(point: Point, reactive: bool) -> Array:
+    vsc, gap = point.table("vsc"), point.cone_gap
+    outer_gap = np.where(vsc.b_filter != 0, gap("vsc.l_transformer"), gap("vsc.l"))
+    if reactive:
+        return np.asarray(point.base_mva * (vsc.x * gap("vsc.l") + vsc.x_transformer * outer_gap))
+    series = (vsc.r + vsc.loss_i2) * gap("vsc.l") + vsc.r_transformer * outer_gap
+    return np.asarray(
+        point.base_mva * (series + vsc.loss_p * gap("vsc.abs_p") + vsc.loss_i * gap("vsc.abs_s"))
+    )
+
+
+def _cone_gap(point: Point) -> Array:
+    """A current that flows through no impedance and causes no loss is left out."""
+    vsc = point.table("vsc")
+    matters = size(vsc.r, vsc.x) + size(vsc.r_transformer, vsc.x_transformer) + vsc.loss_i2 > 1e-12
+    return np.asarray(
+        np.maximum(point.cone_gap("vsc.l") * matters, point.cone_gap("vsc.l_transformer"))
+    )
+
+
+def _modulation(point: Point) -> Array:
+    w_dc = point.pu("dc_bus.w")[..., point.table("vsc").rows_of("dc_bus")]
+    return converter.modulation(point.table("vsc"), point.pu("vsc.w"), w_dc)
+
+
+DEVICE = Device(
+    "vsc",
+    stamp,
+    SCHEMA,
+    {
+        "vsc.vm": Output("pu", lambda point: magnitude(point, "vsc.w")),
+        "vsc.m": Output("", _modulation),
+        "vsc.cone_gap": Output("pu", _cone_gap),
+        "vsc.p_fictitious": Output("MW", lambda point: _fictitious(point, reactive=False)),
+        "vsc.q_fictitious": Output("MVAr", lambda point: _fictitious(point, reactive=True)),
+        "vsc.q_mismatch": Output(
+            "MVAr", lambda point: point["vsc.q_conv"] - _work_back(point).q_conv * point.base_mva
+        ),
+    },
+    _exact,
+    vsc_controls.verify,
+)
