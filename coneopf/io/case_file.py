@@ -9,6 +9,8 @@ from coneopf.errors import InputError
 from coneopf.io.matlab import Cell, Field, Matrix
 from coneopf.network.schema import Array
 
+Columns = dict[str, Array]
+
 
 @dataclass(frozen=True)
 class NumericTable:
@@ -68,9 +70,7 @@ class CaseFile:
     def width(self, name: str) -> int:
         return int(self.table(name).entries.shape[1])
 
-    def columns(
-        self, name: str, layout: Sequence[str], required: int
-    ) -> tuple[dict[str, Array], Array]:
+    def columns(self, name: str, layout: Sequence[str], required: int) -> tuple[Columns, Array]:
         """A table's columns by name, and the line of each row.
 
         `layout` names the columns in their usual order, of which the first `required` must be

@@ -1,4 +1,4 @@
-"""Build a Network from a MATPOWER case file. Values stay as the file has them."""
+"""Build a Network from a MATPOWER case file. AC values stay as the file has them."""
 
 from pathlib import Path
 
@@ -6,14 +6,13 @@ import numpy as np
 
 import coneopf.devices  # noqa: F401  (registers the tables)
 from coneopf.errors import InputError
-from coneopf.io.case_file import CaseFile, NumericTable
+from coneopf.io.case_file import CaseFile, Columns, NumericTable
+from coneopf.io.dc_grids import read_dc_grids
 from coneopf.io.matlab import read_fields
 from coneopf.io.matpower_costs import split_costs
 from coneopf.io.text import read_text
 from coneopf.network.network import Network
 from coneopf.network.schema import Array, schema_of
-
-Columns = dict[str, Array]
 
 # Columns in file order: coneopf's name, then other spellings that %column_names% may use.
 _BUS = (
@@ -37,7 +36,6 @@ _DCLINE = (
 
 # Without these fields, the problem solved would not be the one that the file describes.
 _UNSUPPORTED = {
-    "DC grids": ("busdc", "convdc", "branchdc", "dcbus", "dcconv", "dcbranch"),
     "user-defined constraints": ("A", "l", "u", "user_constraints"),
     "user-defined costs": ("N", "H", "Cw", "fparm"),
     "user-defined variables": ("z0", "zl", "zu"),
@@ -71,6 +69,9 @@ def read_matpower(path: Path) -> Network:
         tables["bus"]["name"] = np.array(names)
     tables["cost_point"], lines["cost_point"] = _add_generator_costs(case, tables["gen"])
     _add_link_costs(case, tables["hvdc"])
+    dc_tables, dc_lines = read_dc_grids(case, base_mva)
+    tables |= dc_tables
+    lines |= dc_lines
     _note_unused_fields(case)
     return Network.from_tables(
         tables, base_mva=base_mva, name=path.stem, source=source, lines=lines, notes=case.notes

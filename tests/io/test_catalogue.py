@@ -73,7 +73,6 @@ def test_the_data_packages_are_not_imported():
         (".", "is a directory"),
         ("", "neither a path nor"),
         (None, "not NoneType"),
-        ("case67", r"case67\.m, line \d+: DC grids are not supported"),
         ("x" * 5000 + ".txt", "cannot read the file"),
     ],
     ids=lambda value: str(value)[:20],
