@@ -14,6 +14,7 @@ import numpy as np
 import coneopf as co
 from bench import loops
 from bench.common import first, load_samples, race, show, timed
+from coneopf.papers import five_terminal as mtdc
 
 TOL = 1e-7
 # The case, the range of the common load factor, and how many samples lanes and the others get.
@@ -64,6 +65,16 @@ def speed():
             row[name] = f"{1e3 * (time.process_time() - start) / few:.3g} ({iterations:.0f})"
         rows.append(row)
     show("Milliseconds (iterations) for each sample, on one core", rows)
+
+
+def five_terminal():
+    """Only b varies. Shedding is off, since it would put each load's power factor into A."""
+    model, many, few = mtdc.compile(first_stage=(), shed_cost=None), 10_000, 100
+    net = model.network
+    wind = net.wind.rating * np.random.default_rng(1).uniform(0.05, 0.85, (many, len(net.wind)))
+    samples = {**load_samples(net, many), "wind.available": wind}
+    row = {"case": net.name, **against_clarabel(model, samples, few)}
+    show("Milliseconds (iterations) for each sample, on one core", [row])
 
 
 def overheads():
@@ -130,7 +141,7 @@ def million():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, overheads, agreement, million)}
+    parts = {part.__name__: part for part in (speed, five_terminal, overheads, agreement, million)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     warnings.filterwarnings("ignore", "Solution may be inaccurate")

@@ -11,7 +11,16 @@ LONGEST_WHOLE_TABLE = 50
 ROWS_OF_A_LONG_TABLE = 20
 
 _TITLES = {"gen": "Generators", "bus": "Buses", "branch": "Branches"}
-_OTHER_TITLES = {"wind": "Wind farms", "hvdc": "HVDC links"}
+_OTHER_TITLES = {
+    "wind": "Wind farms",
+    "hvdc": "HVDC links",
+    "dc_bus": "DC buses",
+    "dc_branch": "DC lines",
+    "dc_gen": "DC generators",
+    "vsc": "VSC stations",
+    "statcom": "STATCOMs",
+    "svc": "SVCs",
+}
 _LEADING_RESULTS = ("bus.vm", "bus.va", "bus.lmp", "bus.lmp_q")
 # The summary gives the worst of each; JSON gives them all.
 _DIAGNOSTICS = ("_mismatch", "_fictitious", "cone_gap", "loop_error")
@@ -61,7 +70,7 @@ def render(solution: Solution, table: str, every_row: bool) -> str:
 
 
 def _printed_units(solution: Solution, table: str) -> dict[str, str]:
-    """Leaves out shadow prices, which take time to compute, and what dc does not model."""
+    """Leaves out shadow prices, which are slow, empty columns, and what dc does not model."""
     units = solution.units
     return {
         name: units[name]
@@ -70,6 +79,7 @@ def _printed_units(solution: Solution, table: str) -> dict[str, str]:
         and not name.startswith(f"{table}.mu_")
         and not name.endswith(_DIAGNOSTICS)
         and not (solution.formulation == "dc" and "MVAr" in units[name])
+        and not np.isnan(solution[name]).all()
     }
 
 

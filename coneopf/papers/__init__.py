@@ -1,8 +1,8 @@
 """Published studies, computed with the public API alone. Each module holds one paper."""
 
-from coneopf.papers import wind_loss
+from coneopf.papers import vsc_acdc, wind_loss
 from coneopf.papers.paper import NotSolvedError, Paper, Row, Table
 
-PAPERS: dict[str, Paper] = {paper.name: paper for paper in (wind_loss.PAPER,)}
+PAPERS: dict[str, Paper] = {paper.name: paper for paper in (wind_loss.PAPER, vsc_acdc.PAPER)}
 
 __all__ = ["PAPERS", "NotSolvedError", "Paper", "Row", "Table"]

@@ -16,6 +16,15 @@ def test_computed_values_stand_beside_published_ones(run):
     assert "Assumed: every tap is 1" in out
 
 
+def test_fitted_data_and_the_value_that_does_not_reproduce_are_marked(run):
+    code, out, _ = run("reproduce", "vsc-acdc")
+    assert code == 0
+    fitted = re.findall(r"^Table (\w+)\..*fitted data", out, re.MULTILINE)
+    assert fitted == ["IV", "V", "VI", "VII"]
+    assert "case57 cost (not reproduced)" in out
+    assert "epsilon = 0.01" in out
+
+
 def test_json_covers_every_paper_by_default(run):
     papers = run("reproduce", "--json").json["papers"]
     assert [paper["name"] for paper in papers] == list(PAPERS)

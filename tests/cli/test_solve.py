@@ -5,6 +5,7 @@ import pytest
 
 import coneopf as co
 from coneopf.compiler.point import Point
+from coneopf.papers import five_terminal
 
 
 def table_of(text, title):
@@ -20,7 +21,11 @@ def test_the_demo_prints_a_summary_and_every_table(run):
     assert code == 0
     assert solution.check().verdict in out
     titles = [section.splitlines()[0] for section in out.split("\n\n")]
-    assert titles == ["demo (loop): optimal", "Generators", "Buses", "Branches", "Wind farms"]
+    assert titles == [
+        "demo (loop): optimal",
+        *("Generators", "Buses", "Branches", "Wind farms"),
+        *("DC buses", "DC lines", "VSC stations"),
+    ]
     printed = [float(row[2]) for row in table_of(out, "Generators")[1]]
     assert printed == pytest.approx(solution.gen.pg, abs=0.005)
 
@@ -111,6 +116,26 @@ def test_long_tables_keep_their_most_interesting_rows(run):
 def test_other_devices_get_a_table(run, case_file):
     path = case_file(extra="mpc.dcline = [1 2 1 0 0 0 0 1 1 5 5 0 0 0 0 0 0];")
     assert table_of(run("solve", path).out, "HVDC links")[1][0][:4] == ["1", "1", "2", "5.00"]
+
+
+def test_dc_generators_and_facts_devices_have_titles(run, monkeypatch):
+    network = five_terminal.network().add("dc_gen", bus=1, pmax=5)
+    monkeypatch.setattr(co, "read", lambda _: network)
+    out = run("solve", "any").out
+    for title, rows in (("DC generators", 1), ("STATCOMs", 2), ("SVCs", 2)):
+        assert len(table_of(out, title)[1]) == rows
+
+
+@pytest.mark.parametrize("formulation", ["loop", "dc"])
+def test_no_column_is_empty(run, formulation):
+    _, rows = table_of(run("solve", "demo", "--formulation", formulation).out, "VSC stations")
+    assert all(set(column) != {"-"} for column in zip(*rows, strict=True))
+
+
+def test_the_tie_break_is_reported_apart(run):
+    plain, priced = (run("solve", "demo", "--json", "--tie-break", p).json for p in (0, 0.01))
+    assert plain["tie_break"] == 0 < priced["tie_break"]
+    assert priced["objective"] == pytest.approx(plain["objective"], abs=0.01)
 
 
 def test_names_stay_plain_text(run, case_file):
