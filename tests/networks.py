@@ -29,7 +29,7 @@ def one_bus(load=50.0, **gen):
 
 
 def everything():
-    """The ring with a row in every table, and no column at a value that hides another."""
+    """The ring with a row in every AC table, and no column at a value that hides another."""
     net = ring().add("branch", from_bus=2, to_bus=1, r=0.03, x=0.15)
     net = net.add("wind", bus=4, rating=40, available=20, cost=2, qmin=-2, qmax=2, q_ratio=0.1)
     net = net.add("hvdc", from_bus=1, to_bus=4, pmin=-10, pmax=15, loss0=0.2, loss1=0.02, c1=0.1)
@@ -52,6 +52,28 @@ def everything():
             "hvdc.qmax_to": 2,
         }
     )
+
+
+def hybrid(facts=True):
+    """The ring, a meshed DC grid on three unlike stations, and a STATCOM and an SVC."""
+    net = ring().set({"branch.rate_a": [40, 80, 80, 80]})
+    net = net.add("dc_bus", id=[11, 12, 13], pd=[0, 10, 0], vmin=0.95, vmax=1.05)
+    lines = {"from_bus": [11, 12, 11], "to_bus": [12, 13, 13], "poles": [1, 2, 1]}
+    net = net.add("dc_branch", **lines, r=[0.02, 0.06, 0.03], rate_a=60)
+    net = net.add("dc_gen", bus=13, pmax=15, c2=0.1, c1=10)
+    converter = {"r": 0.005, "x": 0.1, "g_dc": 0.1, "ac_kv": 135, "dc_kv": 240, "vmax": 1.2}
+    stations = {
+        "b_filter": [0.05, 0, 0.03],
+        "r_transformer": [0.002, 0.003, 0],
+        "x_transformer": [0.05, 0.04, 0],
+        "loss_p": [0.005, 0, 0],
+        "loss_i": [0, 0.004, 0],
+        "loss_i2": [0, 0, 0.01],
+    }
+    net = net.add("vsc", bus=[1, 2, 4], dc_bus=[11, 12, 13], rating=60, **converter, **stations)
+    if facts:
+        net = net.add("statcom", bus=2, rating=20, **converter).add("svc", bus=4, bmin=-5, bmax=5)
+    return net
 
 
 def edit(net, name, row, value):

@@ -6,11 +6,9 @@ import numpy as np
 
 from coneopf.compiler.affine import Affine
 from coneopf.compiler.block import Block
-from coneopf.compiler.options import Options
 from coneopf.devices.series import Terminal
 from coneopf.errors import InputError
 from coneopf.network.inputs import TableView
-from coneopf.network.network import Network
 from coneopf.network.schema import Array, Column, limits, rating
 
 COLUMNS = (
@@ -24,8 +22,8 @@ COLUMNS = (
     Column("vmin", "pu", 0.0, minimum=0.0, limit="lower"),
     Column("vmax", "pu", np.inf, minimum=0.0, limit="upper"),
     # The modulation index, and the line-to-line and pole-to-pole base voltages that it needs.
-    Column("m_min", "", 0.0, minimum=0.0, limit="lower"),
-    Column("m_max", "", np.inf, minimum=0.0, limit="upper"),
+    Column("m_min", "pu", 0.0, minimum=0.0, limit="lower"),
+    Column("m_max", "pu", np.inf, minimum=0.0, limit="upper"),
     Column("ac_kv", "kV", 0.0, minimum=0.0),
     Column("dc_kv", "kV", 0.0, minimum=0.0),
 )
@@ -68,10 +66,14 @@ def modulation(converter: TableView, w: Array, w_dc: Array) -> Array:
     return np.asarray(np.sqrt(w / (w_dc * _full_modulation(converter))))
 
 
-def require_ac(table: str, network: Network, options: Options) -> None:
-    """Refuse the dc formulation for a device that works through reactive power."""
-    for row in np.flatnonzero(network.inputs()[table].in_service() & (not options.ac))[:1]:
-        raise InputError(
-            f"{network.label(table, row)}: the dc formulation cannot represent it; "
-            f'use loop or soc, or set "{table}.status" to 0'
-        )
+def require_ac(block: Block, table: str) -> None:
+    """Refuse the dc formulation for a device that works through reactive power.
+
+    Stamps call this, so that it also sees rows that a scenario or an update switches on.
+    """
+    if not block.options.ac:
+        for row in np.nonzero(block.table(table).in_service())[-1][:1]:
+            raise InputError(
+                f"{block.network.label(table, row)}: the dc formulation cannot represent it; "
+                f'use loop or soc, or set "{table}.status" to 0'
+            )

@@ -14,9 +14,10 @@ def cost_columns(prefix: str = "", unit: str = "MW") -> tuple[Column, ...]:
     )
 
 
-def convexity(table: TableView, prefix: str = "") -> tuple[Array, str]:
+def convexity(view: TableView, table: str, prefix: str = "") -> tuple[Array, str]:
     """The rule that goes with the columns."""
-    return table[f"{prefix}c2"] < 0, f"the cost is not convex: {prefix}c2 is {{{prefix}c2:g}}"
+    column = f"{prefix}c2"
+    return view[column] < 0, f"the cost is not convex: {table}.{column} is {{{column}:g}}"
 
 
 def polynomial_cost(block: Block, table: str, power: Affine, on: Array, prefix: str = "") -> None:

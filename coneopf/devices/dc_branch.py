@@ -73,6 +73,11 @@ def _fictitious(point: Point) -> Array:
     return np.asarray(point.cone_gap("dc_branch.l") * r * point.base_mva)
 
 
+def _cone_gap(point: Point) -> Array:
+    """Without resistance the current serves only the rating, and its slack is harmless."""
+    return np.where(point.table("dc_branch").r > 0, point.cone_gap("dc_branch.l"), 0.0)
+
+
 def _exact(point: Point) -> Iterator[Injection]:
     line = point.table("dc_branch")
     f, t, r = line.rows_of("from_bus"), line.rows_of("to_bus"), _resistance(line)
@@ -89,7 +94,7 @@ DEVICE = Device(
     SCHEMA,
     {
         "dc_branch.loading": Output("%", _loading),
-        "dc_branch.cone_gap": Output("pu", lambda point: point.cone_gap("dc_branch.l")),
+        "dc_branch.cone_gap": Output("pu", _cone_gap),
         "dc_branch.p_fictitious": Output("MW", _fictitious),
     },
     _exact,

@@ -45,6 +45,8 @@ def grids(network: Network) -> Array:
 
 
 def _verify(network: Network, options: Options) -> None:
+    if options.shed_cost is not None and options.shed_cost < np.inf:
+        return
     inputs, grid = network.inputs(), grids(network)
     load = np.bincount(grid, network.dc_bus.pd * inputs["dc_bus"].in_service(), len(grid))
     for name, schema in SCHEMAS.items():

@@ -15,7 +15,7 @@ SCHEMA = Schema(
         STATUS,
     ),
     ranges=(("pmin", "pmax"),),
-    rules=lambda gen: [convexity(gen)],
+    rules=lambda gen: [convexity(gen, "dc_gen")],
 )
 
 

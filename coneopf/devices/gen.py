@@ -15,8 +15,8 @@ from coneopf.network.schema import STATUS, Array, Column, Schema, limits, rating
 
 
 def _rules(gen: TableView) -> Iterator[tuple[Array, str]]:
-    yield convexity(gen)
-    yield convexity(gen, "q")
+    yield convexity(gen, "gen")
+    yield convexity(gen, "gen", "q")
     yield gen.pc1 > gen.pc2, "gen.pc1 ({pc1:g}) is above pc2 ({pc2:g})"
 
 

@@ -25,7 +25,7 @@ SCHEMA = Schema(
         STATUS,
     ),
     ranges=(("pmin", "pmax"), ("qmin_from", "qmax_from"), ("qmin_to", "qmax_to")),
-    rules=lambda link: [convexity(link)],
+    rules=lambda link: [convexity(link, "hvdc")],
 )
 
 

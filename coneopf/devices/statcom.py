@@ -21,8 +21,9 @@ SCHEMA = Schema(
 
 
 def stamp(block: Block) -> None:
+    converter.require_ac(block, "statcom")
     unit, base = block.table("statcom"), block.base_mva
-    on, bus = unit.in_service() & block.options.ac, unit.rows_of("bus")
+    on, bus = unit.in_service(), unit.rows_of("bus")
     w_dc = block.variable("statcom.w_dc", on)
     block.between("statcom.w_dc", unit.vdc_min**2, w_dc, unit.vdc_max**2, on)
     inner = converter.terminal(block, "statcom", w_dc * (-unit.g_dc / base), w_dc, on)
@@ -69,5 +70,4 @@ DEVICE = Device(
         "statcom.p_mismatch": Output("MW", lambda point: _mismatch(point).real),
         "statcom.q_mismatch": Output("MVAr", lambda point: _mismatch(point).imag),
     },
-    verify=partial(converter.require_ac, "statcom"),
 )

@@ -1,7 +1,5 @@
 """Static var compensators: a susceptance between two limits. The model is exact."""
 
-from functools import partial
-
 import numpy as np
 
 from coneopf.compiler.block import Block
@@ -20,8 +18,9 @@ SCHEMA = Schema(
 
 
 def stamp(block: Block) -> None:
+    require_ac(block, "svc")
     svc, base = block.table("svc"), block.base_mva
-    on, bus = svc.in_service() & block.options.ac, svc.rows_of("bus")
+    on, bus = svc.in_service(), svc.rows_of("bus")
     q, w = block.variable("svc.q", on, "MVAr"), block["bus.w"][bus]
     block.nonneg("svc.bmin", q - w * (svc.bmin / base), on & (svc.bmin > -np.inf))
     block.nonneg("svc.bmax", w * (svc.bmax / base) - q, on & (svc.bmax < np.inf))
@@ -34,6 +33,4 @@ def _susceptance(point: Point) -> Array:
     return np.where(svc.in_service(), point["svc.q"] / w, 0.0)
 
 
-DEVICE = Device(
-    "svc", stamp, SCHEMA, {"svc.b": Output("MVAr", _susceptance)}, verify=partial(require_ac, "svc")
-)
+DEVICE = Device("svc", stamp, SCHEMA, {"svc.b": Output("MVAr", _susceptance)})

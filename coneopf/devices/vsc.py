@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coneopf.compiler.affine import Affine
+from coneopf.compiler.affine import Affine, Value
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device, Injection, Output
 from coneopf.compiler.point import Point
@@ -55,6 +55,24 @@ SCHEMA = Schema(
 )
 
 
+def _two_currents(vsc: TableView) -> Array:
+    """Without a filter, one current flows through both the reactor and the transformer."""
+    return np.asarray((vsc.b_filter != 0) & ((vsc.r_transformer != 0) | (vsc.x_transformer != 0)))
+
+
+def _inner_weight(vsc: TableView) -> Array:
+    """The size of all that the converter's own current flows through."""
+    shared = size(vsc.r_transformer, vsc.x_transformer) * ~_two_currents(vsc)
+    weight: Array = size(vsc.r, vsc.x) + vsc.loss_i2 + shared
+    return weight
+
+
+def _current_per_mva(block: Block) -> Value:
+    """The current is abs(S)/v, which is not convex. The highest voltage gives a lower bound."""
+    vsc = block.table("vsc")
+    return np.where(vsc.vmax > 0, 1.0 / vsc.vmax, 0.0) if block.options.ac else 1.0
+
+
 def stamp(block: Block) -> None:
     vsc, base = block.table("vsc"), block.base_mva
     on, bus, dc_bus = vsc.in_service(), vsc.rows_of("bus"), vsc.rows_of("dc_bus")
@@ -63,14 +81,15 @@ def stamp(block: Block) -> None:
     block.between("vsc.p_conv", vsc.pmin / base, p, vsc.pmax / base, on)
     inner = converter.terminal(block, "vsc", p, w_dc, on)
 
-    # Without a filter, one current flows through both the reactor and the transformer.
-    z_transformer = size(vsc.r_transformer, vsc.x_transformer)
-    split = ac & (vsc.b_filter != 0) & ((vsc.r_transformer != 0) | (vsc.x_transformer != 0))
-    weight = size(vsc.r, vsc.x) + vsc.loss_i2 + z_transformer * ~split
+    split, weight = ac & _two_currents(vsc), _inner_weight(vsc)
     l = series_current(block, "vsc.l", inner, weight, ac & ((weight > 1e-12) | (vsc.imax > 0)))
-    limit_current(block, "vsc.imax", l, ac)
+    if block.options.ac:
+        limit_current(block, "vsc.imax", l, on)
+    else:
+        block.circle("vsc.imax", [p], on)
     w, p_filter, q = beyond(inner, l, vsc.r, vsc.x)
     filtered = Terminal(w, p_filter, q + w * vsc.b_filter)
+    z_transformer = size(vsc.r_transformer, vsc.x_transformer)
     l_outer = (
         series_current(block, "vsc.l_transformer", filtered, z_transformer, split) + l * ~split
     )
@@ -94,8 +113,7 @@ def _linear_losses(block: Block, inner: Terminal, on: Array) -> Affine:
     power = block.norm_cone("vsc.abs_p", [inner.p], on & (vsc.loss_p > 0), vsc.loss_p)
     lossy = on & (vsc.loss_i > 0)
     apparent = block.norm_cone("vsc.abs_s", [inner.p, inner.q], lossy, vsc.loss_i)
-    # The current is abs(S)/v, which is not convex. The highest voltage gives a lower bound.
-    current = apparent * (np.where(lossy, 1.0 / vsc.vmax, 0.0) if block.options.ac else 1.0)
+    current: Affine = apparent * _current_per_mva(block)
     return power * vsc.loss_p + current * vsc.loss_i
 
 
@@ -133,15 +151,14 @@ def _fictitious(point: Point, reactive: bool) -> Array:
     if reactive:
         return np.asarray(point.base_mva * (vsc.x * gap("vsc.l") + vsc.x_transformer * outer_gap))
     series = (vsc.r + vsc.loss_i2) * gap("vsc.l") + vsc.r_transformer * outer_gap
-    return np.asarray(
-        point.base_mva * (series + vsc.loss_p * gap("vsc.abs_p") + vsc.loss_i * gap("vsc.abs_s"))
-    )
+    current_gap = gap("vsc.abs_s") * _current_per_mva(point.block)
+    linear = vsc.loss_p * gap("vsc.abs_p") + vsc.loss_i * current_gap
+    return np.asarray(point.base_mva * (series + linear))
 
 
 def _cone_gap(point: Point) -> Array:
     """A current that flows through no impedance and causes no loss is left out."""
-    vsc = point.table("vsc")
-    matters = size(vsc.r, vsc.x) + size(vsc.r_transformer, vsc.x_transformer) + vsc.loss_i2 > 1e-12
+    matters = _inner_weight(point.table("vsc")) > 1e-12
     return np.asarray(
         np.maximum(point.cone_gap("vsc.l") * matters, point.cone_gap("vsc.l_transformer"))
     )

@@ -1,8 +1,8 @@
-"""For every column that may vary, other values for the network `everything`."""
+"""For every column that may vary, other values for the networks `everything` and `hybrid`."""
 
 import numpy as np
 
-INF = np.inf
+INF, NAN = np.inf, np.nan
 
 VARIATIONS = {
     "bus.type": [[3, 1, 4, 1], [1, 1, 3, 1], [4, 1, 2, 1]],
@@ -27,6 +27,7 @@ VARIATIONS = {
     "gen.qmin": [-INF, [-100, 40]],
     "gen.qmax": [INF, [100, 0]],
     "gen.status": [[1, 0], [0, 1]],
+    "gen.smax": [[70, 0], [INF, 30]],
     "gen.c2": [0, [0.1, 0]],
     "gen.c1": [[30, 10]],
     "gen.c0": [100],
@@ -61,6 +62,60 @@ VARIATIONS = {
     "hvdc.c1": [8, -3],
     "hvdc.c0": [4],
     "hvdc.status": [0],
+}
+
+_CONVERTER = {
+    "rating": [0, 5],
+    "r": [0, 0.05],
+    "x": [0, 0.3],
+    "g_dc": [0, 1],
+    "qmin": [15],
+    "qmax": [-5],
+    "vmin": [1.1],
+    "vmax": [1.0],
+    "m_min": [1.02],
+    "m_max": [0.9],
+    "ac_kv": [150],
+    "dc_kv": [220],
+    "status": [0],
+}
+HYBRID_VARIATIONS = {
+    "dc_bus.pd": [[20, 0, -10]],
+    "dc_bus.vmin": [[1.05, 0.9, 0.9]],
+    "dc_bus.vmax": [1.0],
+    "dc_bus.status": [[1, 0, 1], [0, 1, 0]],
+    "dc_branch.r": [[0, 0.1, 0.02], 0],
+    "dc_branch.poles": [[2, 1, 2]],
+    "dc_branch.rate_a": [0, [5, INF, 5]],
+    "dc_branch.status": [[0, 1, 1], 0],
+    "dc_gen.pmin": [15, -INF],
+    "dc_gen.pmax": [0, INF],
+    "dc_gen.c2": [0],
+    "dc_gen.c1": [40],
+    "dc_gen.c0": [3],
+    "dc_gen.status": [0],
+    **{f"{t}.{name}": values for t in ("vsc", "statcom") for name, values in _CONVERTER.items()},
+    "vsc.status": [[0, 1, 1], 0],
+    "vsc.pmin": [[-5, -INF, 20]],
+    "vsc.pmax": [[INF, 0, 5]],
+    "vsc.imax": [[10, 0, 10]],
+    "vsc.b_filter": [0, 0.1],
+    "vsc.r_transformer": [0, 0.01],
+    "vsc.x_transformer": [0, 0.1],
+    "vsc.tap": [[1.02, 0.98, 1]],
+    "vsc.loss0": [0.5],
+    "vsc.loss_p": [0, 0.02],
+    "vsc.loss_i": [0, 0.02],
+    "vsc.loss_i2": [0, 0.05],
+    "vsc.p_set": [[NAN, 20, NAN], [-10, NAN, 0]],
+    "vsc.q_set": [[0, NAN, 5]],
+    "vsc.vac_set": [[NAN, 1.0, NAN]],
+    "vsc.vdc_set": [[1.0, NAN, NAN]],
+    "statcom.vdc_min": [1.1],
+    "statcom.vdc_max": [0.95],
+    "svc.bmin": [5, -INF],
+    "svc.bmax": [-5, INF],
+    "svc.status": [0],
 }
 
 

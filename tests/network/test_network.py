@@ -30,7 +30,7 @@ from tests.networks import ODDITIES, edit, everything, ring, solve
         ({"bus.pd": 1j}, "complex"),
         ({"bus.pdd": 1}, "did you mean 'bus.pd'"),
         ({"buss.pd": 1}, "did you mean 'bus'"),
-        ({"pmax": 1}, "gen.pmax"),
+        ({"smax": 1}, "gen.smax"),
     ],
 )
 def test_errors_name_the_place(changes, message):

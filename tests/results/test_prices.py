@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import coneopf as co
-from tests.networks import FORMULATIONS, ODDITIES, edit, everything, one_bus, ring, solve
+from tests.networks import FORMULATIONS, ODDITIES, edit, everything, hybrid, one_bus, ring, solve
 
 TOL = 1e-10
 every_formulation = pytest.mark.parametrize("formulation", FORMULATIONS)
@@ -13,7 +13,7 @@ every_formulation = pytest.mark.parametrize("formulation", FORMULATIONS)
 
 def slope(net, name, row, direction, **options):
     """The optimum's one-sided derivative as a cell moves in a direction, to second order."""
-    step = 2e-4 if name.startswith("bus.v") else 2e-3 if ".ang" in name else 2e-2
+    step = 2e-4 if ".v" in name or ".m_" in name else 2e-3 if ".ang" in name else 2e-2
     moved = (edit(net, name, row, net[name][row] + direction * k * step) for k in range(3))
     optima = [co.compile(each, **options).solve(tol=TOL).objective for each in moved]
     return np.dot([-1.5, 2, -0.5], optima) / step
@@ -56,6 +56,7 @@ ACTIVE = [
     ("gen.pmax", 0, changed(gen__pmax=(0, 60), gen__pmin=(0, 60))),
     ("gen.pmin", 1, changed(gen__pmax=(1, 80), gen__pmin=(1, 80))),
     ("gen.pmin", 2, ring().add("gen", bus=2, pmin=-20, pmax=0, qmin=-10, qmax=0, c1=50)),
+    ("gen.smax", 0, changed(gen__smax=(0, 60))),
     ("branch.rate_a", 0, changed(branch__rate_a=(0, 25))),
     ("branch.rate_a", 3, changed(branch__rate_a=(3, 20))),
     ("branch.angmax", 0, changed(branch__angmax=(0, 1))),
@@ -96,9 +97,73 @@ def test_shadow_prices_of_voltage_and_reactive_limits(formulation, name, row, ne
     assert_shadow_price(net, name, row, formulation=formulation)
 
 
+# A cell of `hybrid`, and a value at which it binds.
+HYBRID_ACTIVE = [
+    ("dc_branch.rate_a", 0, 5),
+    ("dc_gen.pmax", 0, 10),
+    ("vsc.rating", 0, 10),
+    ("vsc.imax", 0, 10),
+    ("vsc.pmin", 0, -5),
+    ("vsc.pmax", 1, 5),
+]
+HYBRID_OTHER = [
+    ("dc_bus.vmin", 1, 1.049),
+    ("dc_bus.vmax", 0, 1.0),
+    ("dc_gen.pmin", 0, 14),
+    ("vsc.qmin", 1, 40),
+    ("vsc.qmax", 2, -5),
+    ("vsc.vmin", 2, 1.13),
+    ("vsc.vmax", 1, 1.0),
+    ("vsc.m_min", 2, 1.06),
+    ("vsc.m_max", 2, 0.9),
+    ("statcom.rating", 0, 2),
+    ("statcom.qmin", 0, 18),
+    ("statcom.qmax", 0, -15),
+    ("statcom.vmin", 0, 1.115),
+    ("statcom.vmax", 0, 1.0),
+    ("statcom.m_min", 0, 1.135),
+    ("statcom.m_max", 0, 0.9),
+    ("statcom.vdc_min", 0, 1.0),
+    ("statcom.vdc_max", 0, 0.95),
+    ("svc.bmin", 0, 60),
+    ("svc.bmax", 0, -4),
+]
+# What else must change for that cell to bind.
+HYBRID_BESIDE = {
+    "dc_bus.vmax": {"vsc.g_dc": 0},
+    "dc_gen.pmin": {"dc_gen.c1": 40},
+    "statcom.rating": {"vsc.qmax": 0},
+    "statcom.qmin": {"bus.qd": [0, -20, 5, 25]},
+    "statcom.vdc_max": {"statcom.m_max": 1},
+    "svc.bmin": {"svc.bmax": 100},
+}
+
+
+@pytest.mark.parametrize(
+    ("formulation", "name", "row", "value"),
+    [("dc", *cell) for cell in HYBRID_ACTIVE]
+    + [("loop", *cell) for cell in HYBRID_ACTIVE + HYBRID_OTHER],
+)
+def test_shadow_prices_of_dc_grids_and_facts(formulation, name, row, value):
+    net = hybrid(formulation != "dc").set(HYBRID_BESIDE.get(name, {}))
+    if formulation == "dc":
+        net = edit(net, "branch.rate_a", 0, 20)
+    assert_shadow_price(edit(net, name, row, value), name, row, formulation=formulation)
+
+
+@every_formulation
+def test_dc_nodal_prices(formulation):
+    net = hybrid(facts=False).set({"dc_branch.rate_a": [5, 5, 60]})
+    expected = [slope(net, "dc_bus.pd", row, 1, formulation=formulation) for row in range(3)]
+    assert_allclose(solve(net, formulation, TOL).dc_bus.lmp, expected, atol=1e-3)
+
+
 def test_every_shadow_price_is_tested():
-    offered = {name for name in solve(everything()).units if ".mu_" in name}
-    assert offered == {name.replace(".", ".mu_") for name, _, _ in ACTIVE + REACTIVE}
+    offered = {name for net in (everything(), hybrid()) for name in solve(net).units}
+    tested = ACTIVE + REACTIVE + HYBRID_ACTIVE + HYBRID_OTHER
+    assert {name for name in offered if ".mu_" in name} == {
+        name.replace(".", ".mu_") for name, _, _ in tested
+    }
 
 
 def test_the_slack_side_of_a_fixed_value_is_free():

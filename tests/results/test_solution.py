@@ -4,13 +4,14 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import coneopf as co
-from tests.networks import FORMULATIONS, everything, ring, solve
+from tests.networks import FORMULATIONS, everything, hybrid, ring, solve
 
 
 @pytest.mark.parametrize("formulation", FORMULATIONS)
 @pytest.mark.parametrize("scenarios", [None, co.Scenarios({"wind.available": [5, 10, 15]})])
-def test_every_result_has_its_tables_shape_and_survives_pickling(formulation, scenarios):
-    net = everything()
+@pytest.mark.parametrize("dc_grid", [False, True])
+def test_every_result_has_its_tables_shape_and_survives_pickling(formulation, scenarios, dc_grid):
+    net = hybrid(formulation != "dc").add("wind", bus=4, rating=40) if dc_grid else everything()
     sol = solve(net, formulation, scenarios=scenarios, shed_cost=500)
     copy = pickle.loads(pickle.dumps(sol))
     for name in sol.units:
