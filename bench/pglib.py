@@ -20,6 +20,7 @@ def measure(case, published):
         "seconds": seconds,
         "gap": 100 * (1 - sol.objective / published.ac_cost),
         "published": published.soc_gap,
+        "bound below by": 1 - sol.bound / sol.objective if published.buses <= 3000 else None,
         "peak GiB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20,
         "message": sol.message,
     }
@@ -43,7 +44,14 @@ if __name__ == "__main__":
     optimal = [row for row in rows if row["status"] == "optimal"]
     exact = [row for row in optimal if matches(row, baseline[row["case"]])]
     near = [row for row in optimal if abs(row["gap"] - row["published"]) <= 0.02]
-    show("Misses", [row for row in rows if row not in exact], floatfmt=".4g")
+    show("Not equal to the published gap", [r for r in rows if r not in exact], floatfmt=".4g")
+    retried = [row["message"] for row in rows if "retried" in row["message"]]
+    print(
+        f"\n{len(retried)} retried, {sum('lanes' in text for text in retried)} of them with lanes"
+    )
+    if bounds := [row["bound below by"] for row in rows if row["bound below by"] is not None]:
+        close = sum(abs(below) <= 1e-5 for below in bounds)
+        print(f"The bound is within 1e-5 of the objective on {close} of {len(bounds)} cases")
     print(
         f"\n{len(rows)} cases: {len(optimal)} optimal, {len(near)} within 0.02 points, "
         f"{len(exact)} equal to the published gap within its rounding"

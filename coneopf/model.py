@@ -1,23 +1,22 @@
 """A compiled problem, ready to be solved."""
 
 from collections.abc import Iterable, Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from coneopf.compiler.assembly import Assembly
-from coneopf.compiler.options import Options
-from coneopf.compiler.point import Point
-from coneopf.compiler.stages import FirstStage, chosen_rows, shared_columns
-from coneopf.compiler.tiling import Tiling, tile
-from coneopf.errors import InputError
+from coneopf.compiler.options import OBJECTIVES, Options
+from coneopf.compiler.problem import Problem
+from coneopf.compiler.stages import FirstStage, chosen_rows
+from coneopf.errors import InputError, unknown
 from coneopf.network.network import Network
 from coneopf.network.samples import Scenarios, changeable
 from coneopf.network.table import as_array
 from coneopf.results.runs import Runs
 from coneopf.solution import Solution
+from coneopf.studies import retry
 from coneopf.studies.chunks import Samples
 from coneopf.studies.solver import Solver, backend_errors
 from coneopf_backends import ConicProgram, Settings
@@ -50,26 +49,27 @@ def compile(
         raise InputError(f"compile takes a Network from coneopf.read, not {type(network).__name__}")
     if not isinstance(scenarios, Scenarios | None):
         raise InputError("scenarios must be a coneopf.Scenarios")
+    if objective not in OBJECTIVES:
+        raise unknown("objective", objective, OBJECTIVES)
     options = Options(formulation, objective, ratings, shed_cost, spill_cost, tie_break)
-    return Model(network, options, scenarios, first_stage)
+    if scenarios:
+        scenarios.validate(network)
+    assembly = Assembly.of(network, options, scenarios.columns if scenarios else {})
+    chosen = chosen_rows(first_stage, assembly.block.layout)
+    return Model(Problem(assembly, scenarios.probability if scenarios else None, chosen), scenarios)
 
 
 class Model:
     """What `compile` returns."""
 
-    def __init__(
-        self,
-        network: Network,
-        options: Options,
-        scenarios: Scenarios | None,
-        first_stage: FirstStage,
-    ) -> None:
-        if scenarios:
-            scenarios.validate(network)
+    def __init__(self, problem: Problem, scenarios: Scenarios | None) -> None:
         self.scenarios = scenarios
-        self._assembly = Assembly.of(network, options, scenarios.columns if scenarios else {})
-        self._first_stage = chosen_rows(first_stage, self._assembly.block.layout)
+        self._problem = problem
         self._solver = Solver("clarabel", Settings())
+
+    @property
+    def _assembly(self) -> Assembly:
+        return self._problem.assembly
 
     @property
     def network(self) -> Network:
@@ -78,14 +78,7 @@ class Model:
     @property
     def program(self) -> ConicProgram:
         """The program that solvers are given. With scenarios it is tiled on first use."""
-        return self._tiling.program if self._tiling else self._assembly.program
-
-    @cached_property
-    def _tiling(self) -> Tiling | None:
-        if not self.scenarios:
-            return None
-        shared = shared_columns(self._first_stage, self._assembly.block.layout)
-        return tile(self._assembly.batch, self.scenarios.probability, shared)
+        return self._problem.program
 
     def update(self, changes: Mapping[str, ArrayLike]) -> None:
         """Change input columns in place: `model.update({"bus.pd": pd})`.
@@ -105,11 +98,10 @@ class Model:
         network = self.network.set(plain)
         if scenarios:
             scenarios.validate(network)
-        self._assembly = self._assembly.changed(
+        self._problem = self._problem.changed(
             network, scenarios.columns if scenarios else {}, plain
         )
         self.scenarios = scenarios
-        self.__dict__.pop("_tiling", None)
 
     def solve(
         self,
@@ -127,10 +119,7 @@ class Model:
         wanted = Solver("clarabel" if solver == "auto" else solver, settings)
         if wanted != self._solver:
             self._solver = wanted
-        result = self._solver.solve(self.program)
-        x, z = self._tiling.split(result.x, result.z) if self._tiling else (result.x, result.z)
-        point = Point(self._assembly.block, x, z, self._assembly.program.scale)
-        return Solution(point, result, self.scenarios.probability if self.scenarios else None)
+        return Solution(retry.solve(self._problem, self._solver))
 
     def solve_many(
         self,

@@ -1,14 +1,25 @@
 """The answer to one solve, in engineering units."""
 
+from functools import cached_property
+from numbers import Real
+
 import numpy as np
 
-from coneopf.compiler.layout import Kind
-from coneopf.compiler.point import Point, result_units
+from coneopf.compiler.point import result_units
+from coneopf.compiler.problem import Solved
+from coneopf.errors import InputError, require_count
 from coneopf.network.network import Network
 from coneopf.network.schema import SCHEMAS, Array, split_name
 from coneopf.results.access import Results
 from coneopf.results.check import PHYSICAL_TOL, Check, check_point, no_point
-from coneopf_backends import ConicResult, Status
+from coneopf.results.power_flow import PowerFlow, power_flow
+from coneopf.results.prices import price_components
+from coneopf.studies import retry
+from coneopf.studies.bound import certified_bound
+from coneopf.studies.diagnosis import Diagnosis, diagnose
+from coneopf.studies.recovery import recover
+from coneopf.studies.solver import Solver
+from coneopf_backends import Settings, Status
 
 
 class Solution(Results):
@@ -18,15 +29,14 @@ class Solution(Results):
     prices are those of each scenario taken alone. Without a solution the values are nan.
     """
 
-    def __init__(self, point: Point, result: ConicResult, probability: Array | None) -> None:
-        self._point = point
+    def __init__(self, solved: Solved, relaxation: "Solution | None" = None) -> None:
+        point, result = solved.point, solved.result
+        self._solved, self._point, self._relaxation = solved, point, relaxation
         self.network: Network = point.block.network
-        self.formulation = point.block.options.formulation
-        self.probability = probability
+        self.formulation = "exact" if relaxation else point.block.options.formulation
+        self.probability = solved.problem.probability
         self.status = result.status
-        tie_break = point.cost(Kind.TIE_BREAK)
-        self.tie_break = float(tie_break if probability is None else probability @ tie_break)
-        self.objective = result.objective - self.tie_break
+        self.objective, self.tie_break = solved.objective, solved.tie_break
         self.objective_unit = point.block.options.objective_unit
         self.solver = result.solver
         self.iterations = result.iterations
@@ -53,16 +63,67 @@ class Solution(Results):
     def expected(self, name: str) -> Array:
         """The probability-weighted mean over scenarios, for each row."""
         values = self[name]
-        if self.probability is None or values.ndim == 1:
-            return values
-        possible = self.probability > 0
-        return np.asarray(self.probability[possible] @ values[possible])
+        return values if values.ndim == 1 else self._solved.problem.mean(values)
+
+    @cached_property
+    def bound(self) -> float:
+        """A lower bound on this program's optimum, tie-break included, however the solve ended.
+
+        Only under `soc` is it also a bound on the AC optimum. After `recover` it is that bound.
+        """
+        if self._relaxation:
+            return self._relaxation.bound
+        problem = self._solved.problem
+        return certified_bound(problem.assembly, problem.tiling, self._solved.result)
+
+    @property
+    def gap(self) -> float:
+        """The share of the objective by which it may exceed the optimum that `bound` bounds."""
+        total = self.objective + (0.0 if self._relaxation else self.tie_break)
+        return (total - self.bound) / (abs(total) or 1.0)
+
+    def recover(
+        self, tol: float = 1e-6, *, solver: str = "auto", max_solves: int = 60
+    ) -> "Solution":
+        """Search from here for a local optimum of the exact equations, to `tol` per unit.
+
+        The status is `optimal` if it is found, `infeasible` if `soc` proves that there is none,
+        and otherwise `inaccurate`, with the last point reached.
+        """
+        require_count("max_solves", max_solves)
+        if not (isinstance(tol, Real) and 0 < float(tol) < 1):
+            raise InputError(f"tol must be a number between 0 and 1, not {tol!r}")
+        options, problem = self._point.block.options, self._solved.problem
+        relaxation = self._relaxation or self
+        if relaxation.formulation != "soc" or options.tie_break or not relaxation._has_point:
+            soc = problem.with_options(formulation="soc", tie_break=0.0)
+            relaxation = Solution(retry.solve(soc, Solver("clarabel", Settings())))
+        start = self if options.ac and self._has_point else relaxation
+        if not start._has_point:
+            return relaxation
+        return Solution(recover(start._solved, solver, tol, max_solves), relaxation)
+
+    def diagnose(self) -> Diagnosis:
+        """Why there is no solution, and which limits or loads must give way."""
+        return diagnose(self._solved)
+
+    def power_flow(self, tol: float = 1e-10, max_iter: int = 30) -> PowerFlow:
+        """A Newton AC power flow from this solution's set-points."""
+        return power_flow(self._point, tol, max_iter)
+
+    def price_components(self) -> dict[str, Array]:
+        """`bus.lmp` as the sum of "bus.lmp_energy", "bus.lmp_loss" and "bus.lmp_congestion"."""
+        return price_components(self._point)
+
+    @property
+    def _has_point(self) -> bool:
+        return self.status in (Status.OPTIMAL, Status.INACCURATE)
 
     def check(self, tol: float = PHYSICAL_TOL) -> Check:
         """How far the point is from the exact equations. It is physical within `tol` per unit."""
-        if self.status not in (Status.OPTIMAL, Status.INACCURATE):
+        if not self._has_point:
             return no_point(self.status)
-        return check_point(self._point, tol, self.probability is None or self.probability > 0)
+        return check_point(self._point, tol, self._solved.counted)
 
     def __repr__(self) -> str:
         return f"<Solution of {self.network.name}: {self.status}, {self._objective_text()}>"
@@ -76,7 +137,11 @@ class Solution(Results):
         if np.isfinite(self.objective):
             title = "Objective" if self.probability is None else "Expected objective"
             lines.append(f"{title}: {self._objective_text()}")
-            if self.tie_break:
+            if self._relaxation:
+                lines.append(
+                    f"The AC optimum is at least {self.bound:.8g}: a gap of {self.gap:.3%}"
+                )
+            if self._point.block.options.tie_break:
                 lines.append(f"Tie-break, not included: {self.tie_break:.3g} {self.objective_unit}")
             for column, title in ((".shed", "Load shed"), (".spill", "Power spilled")):
                 if names := [name for name in self.units if name.endswith(column)]:

@@ -37,6 +37,8 @@ class Settings:
     time_limit: float | None = None
     verbose: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)
+    # Whether to solve again at a tighter tolerance when the check refutes the solver's claim.
+    tighten: bool = True
 
     def __post_init__(self) -> None:
         if self.tol is not None and not (_is_positive(self.tol, Real) and self.tol < 1):
@@ -142,7 +144,7 @@ class Backend(ABC):
     def solve(self) -> ConicResult:
         """Solve, and check the answer."""
         result = self._solve_checked()
-        if self._updated and self._stumbled(result.status):
+        if self._updated and self.settings.tighten and self._stumbled(result.status):
             # Solvers keep their first scaling across updates, and new values may not suit it.
             self._set_up(self._first_attempt)
             self._updated = False
@@ -180,7 +182,7 @@ class Backend(ABC):
         answer = self._run(self._first_attempt)
         verdict = self._judge(answer)
         iterations, note = answer.iterations, ""
-        for factor in _TIGHTENINGS:
+        for factor in _TIGHTENINGS if self.settings.tighten else ():
             if answer.status not in _CLAIMS or verdict.status in _CLAIMS:
                 break
             attempt = self._next_attempt(factor, iterations, perf_counter() - start)

@@ -46,6 +46,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--tol", type=float, help="the solver's tolerance")
     add("--max-iter", type=int, metavar="N", help="stop after this many iterations")
     add("--time-limit", type=float, metavar="SECONDS", help="stop the solver after this long")
+    add("--recover", action="store_true", help="go on to a point that meets the exact equations")
     add("--all", action="store_true", help="print every row of long tables")
 
 
@@ -65,7 +66,13 @@ def run(arguments: argparse.Namespace) -> Report:
         max_iter=arguments.max_iter,
         time_limit=arguments.time_limit,
     )
-    text = as_json(_document(solution)) if arguments.json else _text(solution, arguments.all)
+    if arguments.recover:
+        solution = solution.recover()
+    diagnosis = solution.diagnose() if solution.status is co.Status.INFEASIBLE else None
+    if arguments.json:
+        text = as_json({**_document(solution), "diagnosis": diagnosis and asdict(diagnosis)})
+    else:
+        text = "\n\n".join(map(str, filter(None, [_text(solution, arguments.all), diagnosis])))
     solved = solution.status is co.Status.OPTIMAL
     return Report(text, ExitStatus.SOLVED if solved else ExitStatus.NOT_SOLVED)
 
@@ -96,6 +103,7 @@ def _document(solution: co.Solution) -> dict[str, object]:
         "status": solution.status,
         "objective": solution.objective,
         "objective_unit": solution.objective_unit,
+        "bound": solution.bound,
         "tie_break": solution.tie_break,
         "message": solution.message,
         "case": network.name,

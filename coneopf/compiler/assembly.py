@@ -10,6 +10,7 @@ from scipy import sparse
 
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import DEVICES
+from coneopf.compiler.guide import GUIDE, Guide
 from coneopf.compiler.layout import Kind, Layout, Outgrown
 from coneopf.compiler.options import Options
 from coneopf.compiler.stamping import DROPPED, Pattern, add_entries, add_samples, find_pattern
@@ -32,10 +33,14 @@ def stamp(block: Block) -> Block:
 
 
 def restamp(
-    old: Block, network: Network, varying: Mapping[str, Any], stale: Collection[str]
+    old: Block,
+    network: Network,
+    varying: Mapping[str, Any],
+    stale: Collection[str],
+    guide: Guide | None,
 ) -> Block:
     """Stamp again, in the same layout, only the devices that read a stale column."""
-    block = Block(network, varying, old.options, old.layout, old.first)
+    block = Block(network, varying, old.options, old.layout, old.first, guide)
     stale = set(stale)
     with np.errstate(all="ignore"):
         for name, part in old.parts.items():
@@ -62,25 +67,41 @@ class Assembly:
     slots: Mapping[str, list[Array]]
 
     @classmethod
-    def of(cls, network: Network, options: Options, varying: Mapping[str, Array]) -> "Assembly":
+    def of(
+        cls,
+        network: Network,
+        options: Options,
+        varying: Mapping[str, Array],
+        guide: Guide | None = None,
+    ) -> "Assembly":
         for name in network.tables:
             if (device := DEVICES[name]).verify:
                 device.verify(network, options)
-        return cls._laid_out(stamp(Block(network, varying, options, Layout(), network)))
+        return cls._laid_out(stamp(Block(network, varying, options, Layout(), network, guide)))
 
     @property
     def program(self) -> ConicProgram:
         return self.batch.program
 
     def changed(
-        self, network: Network, varying: Mapping[str, Array], stale: Collection[str]
+        self,
+        network: Network,
+        varying: Mapping[str, Array],
+        stale: Collection[str],
+        guide: Guide | None = None,
     ) -> "Assembly":
         """Write new data through the map. The layout grows only if the data needs more rows."""
         old = self.block
         try:
-            block = restamp(old, network, varying, {*stale, *varying, *old.inputs.varying})
+            stale = {
+                *stale,
+                *varying,
+                *old.inputs.varying,
+                *([GUIDE] if guide or old.guide else []),
+            }
+            block = restamp(old, network, varying, stale, guide)
         except Outgrown:
-            block = Block(network, varying, old.options, Layout(old.layout), old.first)
+            block = Block(network, varying, old.options, Layout(old.layout), old.first, guide)
             return self._laid_out(stamp(block))
         return Assembly(block, _fill(block, self.program, self.slots), self.slots)
 

@@ -1,72 +1,24 @@
 """The block that devices stamp: one operating state of the network, in per unit."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from coneopf.compiler.affine import Affine, Value, constant
+from coneopf.compiler.guide import GUIDE, Guide
 from coneopf.compiler.layout import Kind, Layout
 from coneopf.compiler.options import Options
+from coneopf.compiler.parts import Excess, Named, Part, Relaxed, Term
 from coneopf.network.inputs import TableView
 from coneopf.network.network import Network
-from coneopf.network.schema import Array
+from coneopf.network.schema import SCHEMAS, Array
+
+POWER_UNITS = ("MW", "MVAr", "MVA")
+# What giving way costs when infeasibility is diagnosed, by unit; 1 for all others.
+_RELUCTANCE = {"MW": 3.0, "MVAr": 2.0}
 
 
-class Term(NamedTuple):
-    """Adds value * x[columns] to rows + shift of one kind. Without columns it is a constant."""
-
-    kind: Kind
-    rows: Array | None
-    shift: int
-    columns: Array | None
-    value: Value
-
-    @property
-    def length(self) -> int:
-        if self.rows is not None:
-            return len(self.rows)
-        return int(self.value.shape[-1]) if self.columns is None else len(self.columns)
-
-
-class Named(NamedTuple):
-    """A variable or expression. With a unit it is also a result."""
-
-    expression: Affine
-    where: Array
-    unit: str | None
-
-    def same_as(self, other: "Named") -> bool:
-        """True only for a plain variable, which no data can have changed."""
-        return self.expression.is_plain() and other.expression.is_plain()
-
-
-class Relaxed(NamedTuple):
-    """An equation that the program holds only as >=.
-
-    It is value = sum(flow^2) / w, or value = norm(flow) if there is no w. `weight` is the power
-    that one unit of slack absorbs.
-    """
-
-    value: Affine
-    w: Affine | None
-    flow: Sequence[Affine]
-    where: Array
-    weight: Value
-
-
-@dataclass
-class Part:
-    """What one device stamped, and the columns and expressions that it read to do so."""
-
-    reads: set[str] = field(default_factory=set)
-    terms: list[Term] = field(default_factory=list)
-    named: dict[str, Named] = field(default_factory=dict)
-    relaxed: dict[str, Relaxed] = field(default_factory=dict)
-    ranges: dict[str, tuple[Value, Value]] = field(default_factory=dict)
-    sources: list[tuple[str, Array]] = field(default_factory=list)
-    injections: list[tuple[str, Array, Affine]] = field(default_factory=list)
+_NOTHING = constant(None)
 
 
 class Block:
@@ -84,7 +36,9 @@ class Block:
         options: Options,
         layout: Layout,
         first: Network,
+        guide: Guide | None = None,
     ) -> None:
+        self.guide = guide
         self.network = network
         self.inputs = network.inputs(varying)
         self.samples = max((len(v) for v in varying.values() if v.ndim == 2), default=1)
@@ -113,9 +67,37 @@ class Block:
         self._part.reads.add(name)
         return self.named[name].expression
 
+    def linearised_at(self) -> Guide | None:
+        """The point at which to linearise exact equations, while an exact point is sought."""
+        self._part.reads.add(GUIDE)
+        return self.guide if self.guide and self.guide.penalties else None
+
     def needs(self, name: str, where: Array) -> bool:
         """Whether this group has any rows, so that a device can skip work on an empty one."""
         return self.layout.has(name) or bool(where.any())
+
+    def per_unit(self, unit: str) -> float:
+        """The factor that takes a value in this unit to the block's own."""
+        return 1 / self.base_mva if unit in POWER_UNITS else np.pi / 180 if unit == "deg" else 1.0
+
+    def give(
+        self, column: str, where: Array, squared: bool = False, sign: float = 0, weight: float = 0
+    ) -> Affine:
+        """How far a limit gives way, in per unit. That is 0 unless infeasibility is diagnosed."""
+        if self.options.objective != "violation":
+            return _NOTHING
+        table, field = column.split(".")
+        declared = SCHEMAS[table].column(field)
+        sign = sign or (1.0 if declared.limit == "upper" else -1.0)
+        name = f"{column}.{'up' if sign > 0 else 'down'}"
+        if name not in self._part.excess:
+            self._part.excess[name] = Excess(column, sign, squared)
+            excess = self.variable(name, where)
+            self.nonneg(f"{name}.min", excess, where)
+            # A slight tilt breaks ties, which would spread the excess over many rows.
+            tilt = np.linspace(1.0, 1.01, where.shape[-1])
+            self.cost(excess * (tilt * (weight or _RELUCTANCE.get(declared.unit, 1.0))))
+        return self[name]
 
     def rating(self, column: str, on: Array) -> tuple[Value, Array, Array]:
         """A rating in per unit, where it applies, and the factor that brings it near 1."""
@@ -163,6 +145,11 @@ class Block:
         """Relax l * w = sum(flow^2). `weight` is the size of the impedance that l flows through."""
         # Balanced by a guess of the flow, fitted to PGLib: stiffer branches carry more.
         typical = 0.25 / np.sqrt(weight + 1e-5)
+        if not self.linearised_at() and self.guide:
+            seen = self.guide.relaxed[name]
+            typical = np.sqrt(
+                np.where(seen.where & (seen.w > 0), seen.value / seen.w, 1.0).clip(0.1, 1e6)
+            )
         self.rotated_cone(f"{name}.cone", l / typical, w * typical, flow, where)
         self._relax(name, Relaxed(l, w, flow, where, weight))
 
@@ -181,6 +168,10 @@ class Block:
 
     def _relax(self, name: str, relaxed: Relaxed) -> None:
         self._part.relaxed[name] = relaxed
+        if guide := self.linearised_at():
+            slack = relaxed.value - relaxed.tangent(guide.relaxed[name])
+            price = guide.penalties[name] * relaxed.weight * relaxed.where
+            self.cost(slack * price, Kind.TIE_BREAK)
         if price := self.options.tie_break * self.base_mva:
             self.cost(relaxed.value * (relaxed.weight * price), Kind.TIE_BREAK)
 
@@ -193,7 +184,7 @@ class Block:
         """Keep norm(flow) within a column of ratings."""
         rate, rated, unit = self.rating(column, on)
         if self.needs(name or column, rated):
-            sides = [constant(rate * unit), *(side * unit for side in flow)]
+            sides = [(self.give(column, rated) + rate) * unit, *(side * unit for side in flow)]
             self.cone(name or column, sides, rated, lazy=True)
 
     def between(
@@ -213,9 +204,22 @@ class Block:
         if self.needs(f"{name}.max", bounded := where & (high < np.inf)):
             self.nonneg(f"{name}.max", high - value, bounded, lazy)
 
-    def balance(self, name: str, where: Array) -> None:
-        """Rows that say: all that is injected here sums to zero."""
+    def within(self, name: str, value: Affine, low: str, high: str, where: Array) -> None:
+        """Keep value between two limit columns of its table. Limits in pu are on its square root."""
+        table = name.partition(".")[0]
+        unit, columns = SCHEMAS[table].column(low).unit, self.table(table)
+        squared, factor = unit == "pu", self.per_unit(unit)
+        least, most = (columns[c] ** 2 if squared else columns[c] * factor for c in (low, high))
+        value = value + self.give(f"{table}.{low}", where, squared)
+        self.between(name, least, value - self.give(f"{table}.{high}", where, squared), most, where)
+
+    def balance(self, name: str, where: Array, load: str = "") -> None:
+        """Rows that say: all that is injected here sums to zero. `load` is its column."""
         self.layout.group(name, Kind.ZERO, where)
+        if load and self.options.objective == "violation":
+            # The last resort, for what neither a limit nor shedding can mend.
+            less, more = (self.give(load, where, sign=sign, weight=100) for sign in (-1, 1))
+            self.inject(name, np.arange(where.shape[-1]), less - more)
 
     def inject(self, balance: str, rows: Array, power: Affine) -> None:
         """Add power into these rows of a balance. Its constant must be 0 where it is off."""

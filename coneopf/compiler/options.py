@@ -7,6 +7,7 @@ from numbers import Real
 from coneopf.errors import InputError, unknown
 
 FORMULATIONS = ("loop", "soc", "dc")
+# Diagnosis has one more, "violation": how far the limits give way.
 OBJECTIVES = ("cost", "loss")
 RATINGS = ("mva", "current", "receiving")
 
@@ -21,7 +22,11 @@ class Options:
     tie_break: float = 0.0
 
     def __post_init__(self) -> None:
-        choices = {"formulation": FORMULATIONS, "objective": OBJECTIVES, "ratings": RATINGS}
+        choices = {
+            "formulation": FORMULATIONS,
+            "objective": (*OBJECTIVES, "violation"),
+            "ratings": RATINGS,
+        }
         for name, known in choices.items():
             if getattr(self, name) not in known:
                 raise unknown(name, getattr(self, name), known)

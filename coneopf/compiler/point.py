@@ -7,15 +7,16 @@ import numpy as np
 
 from coneopf.compiler.affine import Affine, Value, add_at_rows
 from coneopf.compiler.assembly import restamp
-from coneopf.compiler.block import Block, Term
+from coneopf.compiler.block import Block
 from coneopf.compiler.device import DEVICES, Injection, Output
+from coneopf.compiler.guide import Guide, RelaxedValues
 from coneopf.compiler.layout import Kind
+from coneopf.compiler.parts import Term
 from coneopf.compiler.traced import Traced, gradient
 from coneopf.errors import unknown
 from coneopf.network.inputs import TableView
 from coneopf.network.schema import SCHEMAS, Array, Column, split_name
 
-POWER_UNITS = ("MW", "MVAr", "MVA")
 _LOSS_PRICES = {"$/MWh": "MW per MW", "$/MVArh": "MW per MVAr"}
 
 
@@ -47,14 +48,32 @@ class Point:
         """What the objective gains from one more per unit in each row of a group."""
         return _pick(self.z, self.block.layout.positions(name)) * self.scale
 
+    @cached_property
+    def relaxed(self) -> dict[str, RelaxedValues]:
+        return {
+            name: RelaxedValues(
+                self.evaluate(value),
+                self.evaluate(w) if w else None,
+                [self.evaluate(side) for side in flow],
+                where,
+                weight,
+            )
+            for part in self.block.parts.values()
+            for name, (value, w, flow, where, weight) in part.relaxed.items()
+        }
+
     def cone_gap(self, name: str) -> Array:
         """How far a relaxed value lies above its exact one, in per unit; 0 if there is none."""
-        for part in self.block.parts.values():
-            if relaxed := part.relaxed.get(name):
-                squares = sum(self.evaluate(side) ** 2 for side in relaxed.flow)
-                exact = squares / self.evaluate(relaxed.w) if relaxed.w else np.sqrt(squares)
-                return np.where(relaxed.where, self.evaluate(relaxed.value) - exact, 0.0)
-        return np.zeros(len(self.table(split_name(name)[0])))
+        if name not in self.relaxed:
+            return np.zeros(len(self.table(split_name(name)[0])))
+        value, w, flow, where, _ = self.relaxed[name]
+        squares = sum(side**2 for side in flow)
+        with np.errstate(all="ignore"):
+            return np.where(where, value - (np.sqrt(squares) if w is None else squares / w), 0.0)
+
+    def guide(self, penalties: Mapping[str, Array] | None = None) -> Guide:
+        values = {name: self.pu(name) for name in self.block.named}
+        return Guide(values, self.relaxed, penalties or {})
 
     def mismatch(self, balance: str) -> Array:
         """The MW or MVAr left over in each row of a balance by the devices' exact equations."""
@@ -87,7 +106,9 @@ class Point:
         """The derivative of the optimal objective by an input column, from the Lagrangian."""
         block, (table, column) = self.block, split_name(name)
         source = Traced(block.table(table)[column].astype(np.float64))
-        traced = restamp(block, block.network, {**block.inputs.varying, name: source}, [name])
+        traced = restamp(
+            block, block.network, {**block.inputs.varying, name: source}, [name], block.guide
+        )
         terms = (term for part in traced.parts.values() for term in part.terms)
         weighted = [(t.value, self._weight(t)) for t in terms if isinstance(t.value, Traced)]
         for part in traced.parts.values():
@@ -119,7 +140,7 @@ class Point:
         table, column = split_name(name)
         named = self.block.named.get(name)
         if named and named.unit:
-            return self.pu(name) * (self.base_mva if named.unit in POWER_UNITS else 1.0)
+            return self.pu(name) / self.block.per_unit(named.unit)
         if output := _outputs(self.block).get(name):
             return output.compute(self)
         if name in _limits(self.block):

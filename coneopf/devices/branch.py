@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from coneopf.compiler.affine import constant
+from coneopf.compiler.affine import Affine, constant
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device, Injection, Output
 from coneopf.compiler.point import Point
@@ -77,19 +77,31 @@ def stamp(block: Block) -> None:
             block.cost(p_loss * block.base_mva)
     else:
         p = block.variable("branch.p", on)
-        p_to, imag = -p, p * x
+        p_to = -p
+        block.define("branch.imag", p * x, on)
         q_from = q_to = p_loss = q_loss = constant(0.0)
 
     block.inject(P_BALANCE, f, -p)
     block.inject(P_BALANCE, t, -p_to)
     if block.options.formulation != "soc":
-        angle = block.define("branch.linear_angle", imag * tap + shift, on)
+        angle = block.define("branch.linear_angle", _series_angle(block, tap) + shift, on)
     if not block.options.ac:
         branch_limits.dc_limits(block, on, p, angle)
     for name, flow in (("p_from", p), ("p_to", p_to), ("p_loss", p_loss)):
         block.define(f"branch.{name}", flow, on, "MW")
     for name, flow in (("q_from", q_from), ("q_to", q_to), ("q_loss", q_loss)):
         block.define(f"branch.{name}", flow, on, "MVAr")
+
+
+def _series_angle(block: Block, tap: Array) -> Affine:
+    """The angle of real + j imag: for small angles at 1 per unit, or else its tangent plane."""
+    guide = block.linearised_at()
+    if not guide:
+        return block["branch.imag"] * tap
+    real, imag = guide.values["branch.real"], guide.values["branch.imag"]
+    squared = np.maximum(real**2 + imag**2, 1e-6)
+    turn = block["branch.imag"] * (real / squared) - block["branch.real"] * (imag / squared)
+    return turn + np.arctan2(imag, real)
 
 
 def angle_across(point: Point) -> Array:

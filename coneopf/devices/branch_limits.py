@@ -12,8 +12,11 @@ from coneopf.network.topology import parallel_pairs
 
 def dc_limits(block: Block, on: Array, p: Affine, angle: Affine) -> None:
     rate, rated, unit = block.rating("branch.rate_a", on)
-    block.between("branch.rating", -rate * unit, p * unit, rate * unit, rated, lazy=True)
+    limit = block.give("branch.rate_a", rated) + rate
+    block.nonneg("branch.forward", (limit - p) * unit, rated, lazy=True)
+    block.nonneg("branch.backward", (limit + p) * unit, rated, lazy=True)
     low, high = angle_limits(block.table("branch"))
+    angle = angle + block.give("branch.angmin", on) - block.give("branch.angmax", on)
     block.between("branch.angle", low, angle, high, on, lazy=True)
 
 
@@ -36,13 +39,16 @@ def ac_angles(block: Block, on: Array, real: Affine, imag: Affine, tap: Array) -
     # limit is nearer, or if they lie beyond the 90 degrees that a branch can hold.
     narrow = on & (high - low < np.pi)
     if block.needs("branch.angmin", limited := narrow | (on & (low > -np.pi / 2))):
-        block.nonneg("branch.angmin", imag * np.cos(low) - real * np.sin(low), limited, lazy=True)
+        above = imag * np.cos(low) - real * np.sin(low) + block.give("branch.angmin", limited)
+        block.nonneg("branch.angmin", above, limited, lazy=True)
     if block.needs("branch.angmax", limited := narrow | (on & (high < np.pi / 2))):
-        block.nonneg("branch.angmax", real * np.sin(high) - imag * np.cos(high), limited, lazy=True)
+        below = real * np.sin(high) - imag * np.cos(high) + block.give("branch.angmax", limited)
+        block.nonneg("branch.angmax", below, limited, lazy=True)
     if block.options.formulation == "soc":
         real, imag = real * tap, imag * tap
         _share_voltage_product(block, on, real, imag, shift)
-        _lifted_cuts(block, narrow, real, imag, low, high)
+        if block.options.objective != "violation":  # the cuts rest on limits that then give way
+            _lifted_cuts(block, narrow, real, imag, low, high)
 
 
 def _share_voltage_product(

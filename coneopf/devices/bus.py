@@ -47,11 +47,11 @@ def stamp(block: Block) -> None:
     on, rows = bus.in_service(), np.arange(len(bus))
     if block.options.ac:
         w = block.variable("bus.w", on, sets="bus.vm")
-        block.between("bus.w", bus.vmin**2, w, bus.vmax**2, on)
+        block.within("bus.w", w, "vmin", "vmax", on)
     else:
         w = block.define("bus.w", constant(1.0), on)
-    block.balance(P_BALANCE, on)
-    block.balance(Q_BALANCE, on & block.options.ac)
+    block.balance(P_BALANCE, on, "bus.pd")
+    block.balance(Q_BALANCE, on & block.options.ac, "bus.qd")
     to_pu = on / block.base_mva
     block.inject(P_BALANCE, rows, w * (-bus.gs * to_pu) - bus.pd * to_pu)
     block.inject(Q_BALANCE, rows, w * (bus.bs * to_pu) - bus.qd * to_pu)

@@ -46,12 +46,11 @@ def _full_modulation(converter: TableView) -> Array:
 
 def terminal(block: Block, name: str, p: Affine, w_dc: Affine, on: Array) -> Terminal:
     """The converter's voltage and reactive output beside its active output p, with their limits."""
-    converter, base, ac = block.table(name), block.base_mva, on & block.options.ac
+    converter, ac = block.table(name), on & block.options.ac
     w = block.variable(f"{name}.w", ac, sets=f"{name}.vm")
     q = block.variable(f"{name}.q_conv", ac, "MVAr")
-    floor = np.where(converter.vmin > 0, converter.vmin**2, -np.inf)
-    block.between(f"{name}.w", floor, w, converter.vmax**2, ac)
-    block.between(f"{name}.q_conv", converter.qmin / base, q, converter.qmax / base, ac)
+    block.within(f"{name}.w", w, "vmin", "vmax", ac)
+    block.within(f"{name}.q_conv", q, "qmin", "qmax", ac)
     block.circle(f"{name}.rating", [p, q], on)
     full = w_dc * _full_modulation(converter)
     if block.needs(f"{name}.m_min", limited := ac & (converter.m_min > 0)):

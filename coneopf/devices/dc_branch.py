@@ -53,9 +53,10 @@ def stamp(block: Block) -> None:
         return
     # Losses are never negative, so each direction is limited at just one end.
     rate, rated, unit = block.rating("dc_branch.rate_a", on)
+    limit = block.give("dc_branch.rate_a", rated) + rate
     forward = arriving.p if options.ratings == "receiving" else p
-    block.nonneg("dc_branch.forward", (rate - forward) * unit, rated, lazy=True)
-    block.nonneg("dc_branch.backward", (rate + arriving.p) * unit, rated, lazy=True)
+    block.nonneg("dc_branch.forward", (limit - forward) * unit, rated, lazy=True)
+    block.nonneg("dc_branch.backward", (limit + arriving.p) * unit, rated, lazy=True)
 
 
 def _loading(point: Point) -> Array:

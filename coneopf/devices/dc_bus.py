@@ -32,8 +32,8 @@ def stamp(block: Block) -> None:
     bus = block.table("dc_bus")
     on = bus.in_service()
     w = block.variable("dc_bus.w", on, sets="dc_bus.vm")
-    block.between("dc_bus.w", bus.vmin**2, w, bus.vmax**2, on)
-    block.balance(DC_BALANCE, on)
+    block.within("dc_bus.w", w, "vmin", "vmax", on)
+    block.balance(DC_BALANCE, on, "dc_bus.pd")
     block.inject(DC_BALANCE, np.arange(len(bus)), constant(-bus.pd * on / block.base_mva))
 
 

@@ -20,10 +20,10 @@ SCHEMA = Schema(
 
 
 def stamp(block: Block) -> None:
-    gen, base = block.table("dc_gen"), block.base_mva
+    gen = block.table("dc_gen")
     on = gen.in_service()
     pg = block.variable("dc_gen.pg", on, "MW")
-    block.between("dc_gen.pg", gen.pmin / base, pg, gen.pmax / base, on)
+    block.within("dc_gen.pg", pg, "pmin", "pmax", on)
     block.supply(DC_BALANCE, gen.rows_of("bus"), pg)
     polynomial_cost(block, "dc_gen", pg, on)
 

@@ -43,15 +43,15 @@ SCHEMA = Schema(
 
 
 def stamp(block: Block) -> None:
-    gen, base = block.table("gen"), block.base_mva
+    gen = block.table("gen")
     on, bus = gen.in_service(), gen.rows_of("bus")
     reactive = on & block.options.ac
     pg = block.variable("gen.pg", on, "MW")
     qg = block.variable("gen.qg", reactive, "MVAr")
     block.supply(P_BALANCE, bus, pg)
     block.inject(Q_BALANCE, bus, qg)
-    block.between("gen.pg", gen.pmin / base, pg, gen.pmax / base, on)
-    block.between("gen.qg", gen.qmin / base, qg, gen.qmax / base, reactive)
+    block.within("gen.pg", pg, "pmin", "pmax", on)
+    block.within("gen.qg", qg, "qmin", "qmax", reactive)
     block.circle("gen.smax", [pg, qg], on)
     _constant_power_factor(block, gen, reactive, pg, qg)
     _capability_slopes(block, gen, reactive, pg, qg)

@@ -34,7 +34,7 @@ def stamp(block: Block) -> None:
     on, reactive = link.in_service(), link.in_service() & block.options.ac
     low, high = link.pmin / base, link.pmax / base
     p = block.variable("hvdc.p", on, "MW")
-    block.between("hvdc.p", low, p, high, on)
+    block.within("hvdc.p", p, "pmin", "pmax", on)
 
     # The loss follows abs(p). That is linear on a one-way link, and relaxed on a two-way one.
     two_way = on & (link.loss1 > 0) & (low < 0) & (high > 0)
@@ -49,8 +49,7 @@ def stamp(block: Block) -> None:
     block.inject(P_BALANCE, link.rows_of("to_bus"), block.define("hvdc.p_to", p - loss, on, "MW"))
     for end in ("from", "to"):
         q = block.variable(f"hvdc.q_{end}", reactive, "MVAr")
-        q_min, q_max = link[f"qmin_{end}"] / base, link[f"qmax_{end}"] / base
-        block.between(f"hvdc.q_{end}", q_min, q, q_max, reactive)
+        block.within(f"hvdc.q_{end}", q, f"qmin_{end}", f"qmax_{end}", reactive)
         block.inject(Q_BALANCE, link.rows_of(f"{end}_bus"), q)
     if block.options.objective == "loss":
         block.cost(loss * base)

@@ -43,4 +43,9 @@ def limit_current(block: Block, column: str, l: Affine, on: Array) -> None:
     """The rating is the MVA that the current would carry at 1 per unit of voltage."""
     rate, rated, unit = block.rating(column, on)
     if block.needs(column, rated):
-        block.nonneg(column, (rate**2 - l) * unit**2, rated, lazy=True)
+        block.nonneg(
+            column,
+            (block.give(column, rated, squared=True) + rate**2 - l) * unit**2,
+            rated,
+            lazy=True,
+        )

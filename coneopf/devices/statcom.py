@@ -25,7 +25,7 @@ def stamp(block: Block) -> None:
     unit, base = block.table("statcom"), block.base_mva
     on, bus = unit.in_service(), unit.rows_of("bus")
     w_dc = block.variable("statcom.w_dc", on)
-    block.between("statcom.w_dc", unit.vdc_min**2, w_dc, unit.vdc_max**2, on)
+    block.within("statcom.w_dc", w_dc, "vdc_min", "vdc_max", on)
     inner = converter.terminal(block, "statcom", w_dc * (-unit.g_dc / base), w_dc, on)
     coupled = on & ((unit.r != 0) | (unit.x != 0))
     l = series_current(block, "statcom.l", inner, size(unit.r, unit.x), coupled)

@@ -78,7 +78,7 @@ def stamp(block: Block) -> None:
     on, bus, dc_bus = vsc.in_service(), vsc.rows_of("bus"), vsc.rows_of("dc_bus")
     ac, w_bus, w_dc = on & block.options.ac, block["bus.w"][bus], block["dc_bus.w"][dc_bus]
     p = block.variable("vsc.p_conv", on, "MW")
-    block.between("vsc.p_conv", vsc.pmin / base, p, vsc.pmax / base, on)
+    block.within("vsc.p_conv", p, "pmin", "pmax", on)
     inner = converter.terminal(block, "vsc", p, w_dc, on)
 
     split, weight = ac & _two_currents(vsc), _inner_weight(vsc)
@@ -114,6 +114,10 @@ def _linear_losses(block: Block, inner: Terminal, on: Array) -> Affine:
     lossy = on & (vsc.loss_i > 0)
     apparent = block.norm_cone("vsc.abs_s", [inner.p, inner.q], lossy, vsc.loss_i)
     current: Affine = apparent * _current_per_mva(block)
+    if guide := block.linearised_at():
+        w = np.where(lossy, guide.values["vsc.w"], 1.0)
+        seen = np.hypot(guide.values["vsc.p_conv"], guide.values["vsc.q_conv"]) * lossy
+        current = (apparent - (inner.w / w - 1.0) * (seen / 2)) / np.sqrt(w)
     return power * vsc.loss_p + current * vsc.loss_i
 
 

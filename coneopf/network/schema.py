@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from coneopf.errors import unknown
+from coneopf.errors import UnknownNameError, unknown
 
 Array = NDArray[Any]
 
@@ -127,5 +127,6 @@ def split_name(name: str) -> tuple[str, str]:
     if not dot:
         known = (f"{s.name}.{c.name}" for s in SCHEMAS.values() for c in s.columns)
         same = [full for full in known if full.endswith(f".{name}")]
-        raise unknown("column", name, same or ["bus.pd", "any other table.column"])
+        hint = f"did you mean {' or '.join(map(repr, same))}?" if same else 'write "table.column"'
+        raise UnknownNameError(f"unknown column {name!r}; {hint}")
     return table, column

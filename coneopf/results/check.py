@@ -74,7 +74,9 @@ def check_point(point: Point, tol: float, counted: Array | bool = True) -> Check
         verdict = "The point is not physical: dc leaves out losses, voltages and reactive power."
     else:
         slack = max(power[:2]) > allowed
-        cause = "slack cones absorb power" if slack else "the angles do not close around loops"
+        cause = "the model only approximates the exact equations"
+        if slack or figures["loop_error"] > 1e-6:
+            cause = "slack cones absorb power" if slack else "the angles do not close around loops"
         verdict = f"The point is not physical: {cause}, and the mismatch is {mismatch:.3g} MVA."
     return Check(physical, where=where, verdict=verdict, **figures)
 

@@ -41,9 +41,10 @@ class Solver:
     def __reduce__(self) -> tuple[type["Solver"], tuple[str, Settings]]:
         return Solver, (self.name, self.settings)  # native solvers cannot be pickled
 
-    def solve(self, program: ConicProgram) -> ConicResult:
+    def solve(self, program: ConicProgram, settings: Settings | None = None) -> ConicResult:
+        """`settings` stand in for the solver's own, for as long as each call gives the same."""
         with backend_errors():
-            return self._holding(program).solve()
+            return self._holding(program, settings).solve()
 
     def solve_batch(self, batch: ProgramBatch, stop: Bools | None = None) -> BatchResult:
         batch, factor = batch.with_even_prices()
@@ -54,10 +55,15 @@ class Solver:
             result.z[:] *= factor[:, None]
         return result
 
-    def _holding(self, program: ConicProgram) -> Backend:
-        if self._backend and program.same_pattern(self._backend.program):
+    def _holding(self, program: ConicProgram, settings: Settings | None = None) -> Backend:
+        settings = settings or self.settings
+        if (
+            self._backend
+            and self._backend.settings == settings
+            and program.same_pattern(self._backend.program)
+        ):
             self._backend.update(program)
         else:
             self._backend = None  # frees its memory first
-            self._backend = backend_class(self.name)(program, self.settings)
+            self._backend = backend_class(self.name)(program, settings)
         return self._backend

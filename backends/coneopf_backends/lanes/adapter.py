@@ -19,7 +19,7 @@ from coneopf_backends.lanes.stream import Answers, Goal
 from coneopf_backends.result import Status
 from coneopf_backends.spelling import unknown_name
 
-_OPTIONS = {"max_iter": int, "warm_start": bool, "screen": bool}
+_OPTIONS = {"max_iter": int, "warm_start": bool, "screen": bool, "fallback": bool}
 _MAX_ITER = 100
 
 
@@ -35,6 +35,7 @@ class LanesBackend(Backend):
                 raise SettingsError(
                     f"lanes option {name}={value!r}: not a {_OPTIONS[name].__name__}"
                 )
+        self._falls_back = options.get("fallback", True)
         self._plain = replace(
             self.settings,
             tol=self.tol,
@@ -57,6 +58,10 @@ class LanesBackend(Backend):
         out = self._in_lanes(single, np.zeros(1, dtype=bool)) if attempt.tol == self.tol else None
         if out and out.solved[0]:
             return Answer(Status.OPTIMAL, out.x[0], out.z[0], int(out.iterations[0]), "Solved")
+        if not self._falls_back:
+            nothing = np.full(self.program.c.size, np.nan), np.full(self.program.b.size, np.nan)
+            steps = int(out.iterations[0]) if out else 0
+            return Answer(Status.FAILED, *nothing, steps, "lanes found no optimum")
         self._clarabel.update(self.program)
         answer = self._clarabel._run(attempt._replace(max_iter=self._plain.max_iter))
         message = f"{answer.message} (by Clarabel, as lanes found no optimum)"
@@ -76,7 +81,10 @@ class LanesBackend(Backend):
             result.objective[solved], result.iterations[:] = objective[solved], out.iterations
         if len(left := np.flatnonzero(result.solver == "")):
             result.x[left] = result.z[left] = np.nan
-            self._clarabel.solve_into(result, batch, left, stop)
+            if self._falls_back:
+                self._clarabel.solve_into(result, batch, left, stop)
+            elif not stop[0]:
+                result.status[left], result.solver[left] = repeated(Status.FAILED, 1), self.name
         return result
 
     def _in_lanes(self, batch: ProgramBatch, stop: Bools) -> Answers | None:

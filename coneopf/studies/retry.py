@@ -1,0 +1,54 @@
+"""One solve, and what is tried next if it ends neither solved nor refuted."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from coneopf.compiler.problem import Problem, Solved
+from coneopf.studies.solver import Solver
+from coneopf_backends import Status
+
+# Nonzeros, about 1,000 buses. From here on a second solve costs enough to be planned for.
+LARGE = 50_000
+_SETTLED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
+
+
+def solve(problem: Problem, solver: Solver) -> Solved:
+    """Every further attempt is named in the message, and counts in the time and iterations."""
+    settings, clarabel = solver.settings, solver.name == "clarabel"
+    large = clarabel and problem.program.A.nnz >= LARGE
+    # Refining each step takes 40% of Clarabel's time, and most programs end as well without it.
+    hasty = {"iterative_refinement_enable": False, **settings.options}
+    first = replace(settings, options=hasty, tighten=False) if large else settings
+    best = problem.answered_by(solver.solve(problem.program, first))
+    limited = settings.max_iter or settings.time_limit or settings.options
+    if best.result.status in _SETTLED or limited or not (clarabel or _has_point(best)):
+        return best
+
+    rescaled = problem.around(best.point.guide()) if _has_point(best) else problem
+    again = Solver(solver.name, replace(settings, tighten=not large)).solve(rescaled.program)
+    how = "retried, rescaled from the last iterate" if _has_point(best) else "retried"
+    best = _better(best, rescaled.answered_by(again), how)
+    if clarabel and best.result.status not in _SETTLED:
+        alone = replace(settings, options={"fallback": False}, tighten=False)
+        again = Solver("lanes", alone).solve(problem.program)
+        best = _better(best, problem.answered_by(again), "retried with lanes")
+    return best
+
+
+def _has_point(solved: Solved) -> bool:
+    return bool(np.isfinite(solved.result.objective))
+
+
+def _better(old: Solved, new: Solved, how: str) -> Solved:
+    def badness(solved: Solved) -> float:
+        if solved.result.status in _SETTLED:
+            return 0.0
+        return max(solved.result.residuals) if _has_point(solved) else np.inf
+
+    return min(old, new, key=badness).noting(
+        f"{old.result.message}; {how}: {new.result.status}",
+        iterations=old.result.iterations + new.result.iterations,
+        setup_time=old.result.setup_time + new.result.setup_time,
+        solve_time=old.result.solve_time + new.result.solve_time,
+    )
