@@ -1,7 +1,8 @@
 """Yuan, Hesamzadeh, Wogrin and Baradar: Stochastic Optimal Operation of the VSC-MTDC System with
 FACTS Devices to Integrate Wind Power.
 
-The paper omits most of its data. The values here are assumed, so its tables are not reproduced.
+The paper omits most of its data. The values here are assumed, so Tables III to V are not
+reproduced.
 """
 
 from itertools import product

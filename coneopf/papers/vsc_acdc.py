@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 import coneopf as co
-from coneopf.papers.paper import Paper, Row, Table, optimal
+from coneopf.papers.paper import NotSolvedError, Paper, Row, Table, optimal
 
 ASSUMED_RESISTANCE = 1e-4  # pu, for the 30-bus branches that have none
 CONVERTER_BUSES = (2, 6, 5, 1, 15, 30)
@@ -38,6 +38,23 @@ PUBLISHED_III_TOTALS = {
     "active generation": 296.221,
     "reactive generation": 120.848,
     "shunts and charging": 58.954,
+}
+# The paper's STRD columns, which are AC optimal power flows, and its load-flow rows.
+PUBLISHED_I_AC = {"case14": 5370.31, "case_ieee30": 5926.87, "case57": 25352.88}
+PUBLISHED_II_AC = {
+    80: {"cost": 6063.91, "active loss": 12.05, "reactive loss": 50.97},
+    60: {"cost": 6690.18, "active loss": 8.83, "reactive loss": 39.11},
+    30: {"cost": 8692.26, "active loss": 3.12, "reactive loss": 16.54},
+}
+PUBLISHED_II_LOAD_FLOW = {80: (12.241, 51.64), 60: (9.199, 40.63), 30: (3.156, 16.66)}  # MW, MVAr
+PUBLISHED_III_AC = _Dispatch((156.34, 140, 0, 0, 0, 0), (0, 8.11, 34.63, 38.67, 16.01, 24), 2)
+PUBLISHED_III_AC_TOTALS = {
+    "cost": 5926.87,
+    "active loss": 12.94,
+    "reactive loss": 54.17,
+    "active generation": 296.34,
+    "reactive generation": 121.42,
+    "shunts and charging": 59.95,
 }
 PUBLISHED_IV = _Dispatch((150.44, 140, 0, 0, 0, 0), (0, 4.72, 6.24, 27.62, 9.53, 12.43), 2)
 PUBLISHED_VI = {
@@ -86,18 +103,19 @@ _EPSILON = (
     "The paper's 30-bus value needs epsilon = 0.01 in its eq. 39, which understates every loss "
     "by 1%. Here epsilon is 0."
 )
+_AC = "AC is the paper's STRD, computed by recover(). It keeps the zero resistances."
 _FITTED = "Fitted: the DC resistances, DC voltage limits and converter losses are not published."
 _SHARED_Q = "At buses 1, 2 and 5 only the sum of the generator's and the converter's q is unique."
 
 
-def ac_network(case: str) -> co.Network:
+def ac_network(case: str, zero_resistance: float = ASSUMED_RESISTANCE) -> co.Network:
     """One of Table I's MATPOWER cases, with linear costs."""
     network = co.read(case).set({"gen.c2": 0.0})
     if case == "case57":  # infeasible without its taps
         return network
     if case == "case_ieee30":
         r = network.branch.r
-        network = network.set({"branch.r": np.where(r == 0, ASSUMED_RESISTANCE, r)})
+        network = network.set({"branch.r": np.where(r == 0, zero_resistance, r)})
     return network.set({"branch.tap": 1.0})
 
 
@@ -116,26 +134,37 @@ def hybrid_network(rating: float) -> co.Network:
 
 
 def reproduce() -> list[Table]:
-    ac = {case: _solve(ac_network(case)) for case in PUBLISHED_I}
+    conic = {case: _solve(ac_network(case)) for case in PUBLISHED_I}
+    exact = {case: _solve_exactly(ac_network(case, 0.0)) for case in PUBLISHED_I_AC}
     hybrid = {rating: _solve(hybrid_network(rating)) for rating in PUBLISHED_VI}
-    return [_costs(ac), _congestion(), _dispatch(ac["case_ieee30"]), *_dc_grids(hybrid)]
+    dispatch = _dispatch(conic["case_ieee30"], exact["case_ieee30"])
+    return [_costs(conic, exact), _congestion(), dispatch, *_dc_grids(hybrid)]
 
 
 def _solve(network: co.Network) -> co.Solution:
     return optimal(co.compile(network, ratings="receiving").solve())
 
 
-def _costs(solutions: Mapping[str, co.Solution]) -> Table:
+def _solve_exactly(network: co.Network) -> co.Solution:
+    return optimal(optimal(co.compile(network).solve()).recover())
+
+
+def _costs(conic: Mapping[str, co.Solution], exact: Mapping[str, co.Solution]) -> Table:
     marks = {"case57": " (not reproduced)"}
     rows = [
-        Row(f"{case} cost{marks.get(case, '')}", "$/h", solutions[case].objective, published, 2)
-        for case, published in PUBLISHED_I.items()
+        Row(f"{case} {name}{marks.get(case, '')}", "$/h", solutions[case].objective, cost, 2)
+        for name, solutions, published in (
+            ("cost", conic, PUBLISHED_I),
+            ("AC cost", exact, PUBLISHED_I_AC),
+        )
+        for case, cost in published.items()
     ]
     notes = [
         "Assumed: MATPOWER's cases with the linear cost term only; taps of 1 except in case57.",
         f"Assumed: every zero resistance of case_ieee30 is {ASSUMED_RESISTANCE} pu.",
         _EPSILON,
-        "Not reproduced: no data were found that give the paper's 57-bus value.",
+        _AC,
+        "Not reproduced: no data were found that give the paper's 57-bus values.",
     ]
     return Table("I", "Cost of three IEEE systems", rows, notes)
 
@@ -143,15 +172,35 @@ def _costs(solutions: Mapping[str, co.Solution]) -> Table:
 def _congestion() -> Table:
     network, rows = ac_network("case_ieee30"), []
     for rating, published in PUBLISHED_II.items():
-        solution = _solve(network.set({"branch.rate_a": rating}))
+        rated = network.set({"branch.rate_a": rating})
+        solution, exact = _solve(rated), _solve_exactly(rated)
         rows += _total_rows(solution, published, 3, f"{rating} MVA: ")
-    note = "Assumed: a rating limits only the series flow at the receiving end, and epsilon is 0."
-    return Table("II", "The 30-bus system with congested lines", rows, [note])
+        rows += _load_flow_rows(solution, *PUBLISHED_II_LOAD_FLOW[rating], f"{rating} MVA: ")
+        rows += _total_rows(exact, PUBLISHED_II_AC[rating], 2, f"{rating} MVA: AC ")
+    notes = [
+        "Assumed: a rating limits only the series flow at the receiving end, and epsilon is 0.",
+        "The load flow holds the generators' active power and voltage; bus 1 is the slack.",
+        "AC is the paper's STRD. It rates both terminals of the same network.",
+    ]
+    return Table("II", "The 30-bus system with congested lines", rows, notes)
 
 
-def _dispatch(solution: co.Solution) -> Table:
+def _load_flow_rows(solution: co.Solution, p_loss: float, q_loss: float, prefix: str) -> list[Row]:
+    flow = solution.power_flow()
+    if not flow.converged:
+        raise NotSolvedError(f"{solution.network.name}: the load flow did not converge")
+    return [
+        Row(f"{prefix}load flow active loss", "MW", flow.branch.p_loss.sum(), p_loss, 3),
+        Row(f"{prefix}load flow reactive loss", "MVAr", flow.branch.q_loss.sum(), q_loss, 2),
+    ]
+
+
+def _dispatch(solution: co.Solution, exact: co.Solution) -> Table:
     rows = _generator_rows(solution, PUBLISHED_III) + _total_rows(solution, PUBLISHED_III_TOTALS, 3)
-    return Table("III", "Dispatch of the 30-bus system", rows, [_EPSILON])
+    rows += _generator_rows(exact, PUBLISHED_III_AC, "AC ")
+    rows += _total_rows(exact, PUBLISHED_III_AC_TOTALS, 2, "AC ")
+    misprint = "The published AC shunts of 59.95 are a misprint: the other totals need 58.95 MVAr."
+    return Table("III", "Dispatch of the 30-bus system", rows, [_EPSILON, _AC, misprint])
 
 
 def _dc_grids(solutions: Mapping[int, co.Solution]) -> list[Table]:

@@ -64,9 +64,31 @@ def test_epsilon_explains_the_30_bus_difference(tables):
 
 
 def test_congested_costs_and_losses_match(tables):
-    assert len(tables["II"]) == 9
-    for row in tables["II"].values():
+    rows = [row for row in tables["II"].values() if "load flow" not in row.label]
+    assert len(rows) == 18
+    for row in rows:
         assert abs(row.difference) <= 0.01, row
+
+
+def test_load_flow_losses_are_near_the_published_ones(tables):
+    rows = [row for row in tables["II"].values() if "load flow" in row.label]
+    assert len(rows) == 6
+    for row in rows:
+        assert row.computed == pytest.approx(row.published, rel=1e-3), row
+
+
+def test_the_ac_columns_match(tables):
+    rows = [tables["I"][f"{case} AC cost"] for case in ("case14", "case_ieee30")]
+    rows += [row for label, row in tables["III"].items() if label.startswith("AC ")]
+    assert len(rows) == 20
+    for row in rows:
+        assert "shunts" in row.label or abs(row.difference) <= 0.01, row
+
+
+def test_the_ac_shunts_match_what_the_published_balance_needs(tables):
+    table, load = tables["III"], co.read("case_ieee30").bus.qd.sum()
+    needed = load + table["AC reactive loss"].published - table["AC reactive generation"].published
+    assert table["AC shunts and charging"].computed == pytest.approx(needed, abs=0.01)
 
 
 @pytest.mark.parametrize(("rating", "expected"), [(80, 6064.12), (60, 6691.20), (30, 8692.47)])
