@@ -1,0 +1,150 @@
+"""Certified lower bounds: a box from the network's physics, for the back ends' bound."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from coneopf.compiler.assembly import Assembly
+from coneopf.compiler.block import Block
+from coneopf.compiler.tiling import Tiling
+from coneopf.devices.branch import ratio
+from coneopf.devices.bus import P_BALANCE
+from coneopf.devices.loops import references
+from coneopf.network.schema import Array
+from coneopf_backends import Bools, ConicResult, ProgramBatch, Status
+from coneopf_backends.bound import lower_bound, lower_bounds
+from coneopf_backends.box import Box, alike, propagate, value_range
+
+# The limits below hold for exact data, and the program's coefficients are rounded.
+_ROOM = 1 + 1e-6
+
+
+def certified_bound(assembly: Assembly, tiling: Tiling | None, result: ConicResult) -> float:
+    """A lower bound on the program's optimum, tie-break included, in the user's units.
+
+    It is inf for an infeasible program, and -inf if the duals prove nothing.
+    """
+    if result.status is Status.INFEASIBLE:
+        return np.inf
+    if not np.isfinite(result.z).all():
+        return -np.inf
+    program = tiling.program if tiling else assembly.program
+    start = Box.everything(len(program.c))
+    for samples, _, box in _boxes(assembly, None):
+        if tiling is None:
+            start = box
+            break
+        columns = tiling.columns.first + samples[:, None] * tiling.columns.stride
+        start.low[columns] = np.maximum(start.low[columns], box.low)
+        start.high[columns] = np.minimum(start.high[columns], box.high)
+    return lower_bound(program, result.x, result.z, start)
+
+
+def certified_bounds(
+    assembly: Assembly, z: Array, ignore: Bools | None = None
+) -> tuple[Array, Array]:
+    """For each program of the batch, tie-break included: a bound, and the duals that prove it.
+
+    `ignore` marks equality rows whose `b` may change. Their duals come back as given, and
+    `bound - program.scale * z @ change` is a bound for any such change: a Benders cut.
+    """
+    shape = (len(assembly.batch), len(assembly.program.b))
+    if z.shape != shape:
+        raise ValueError(f"z has shape {z.shape}, but the programs ask for {shape}")
+    if ignore is not None and ignore[assembly.program.cones.zero :].any():
+        raise ValueError("only equality rows can be ignored")
+    bounds, repaired = np.empty(len(z)), np.empty(shape)
+    for samples, batch, box in _boxes(assembly, ignore):
+        if len(samples) == len(z):
+            return lower_bounds(batch, z, box, ignore)
+        bounds[samples], repaired[samples] = lower_bounds(batch, z[samples], box, ignore)
+    return bounds, repaired
+
+
+def _boxes(assembly: Assembly, ignore: Bools | None) -> Iterator[tuple[Array, ProgramBatch, Box]]:
+    """One box for all samples, or one for each set of outages."""
+    block = assembly.block
+    with np.errstate(all="ignore"):
+        limits = list(_limits(block))
+    for samples, batch in alike(assembly.batch):
+        box = Box.everything(block.layout.columns)
+        for name, limit in limits:
+            _confine(box, block, name, _of(limit, samples).max(axis=0))
+        box = propagate(batch, box, ignore)
+        if not block.options.ac and "branch.p" in block.named:
+            columns = block.layout.positions("branch.p")
+            if np.isinf(box.high - box.low)[columns[columns >= 0]].any():
+                _confine(box, block, "branch.p", _linear_flows(block, samples, batch, box))
+                box = propagate(batch, box, ignore)
+        yield samples, batch, box
+
+
+def _of(values: Array, samples: Array) -> Array:
+    """These samples' rows, or just one row if the values do not vary."""
+    return values[samples] if values.ndim == 2 else values[None]
+
+
+def _confine(box: Box, block: Block, name: str, limit: Array) -> None:
+    """abs(variable) <= limit, where the limit is not nan."""
+    columns = block.layout.positions(name)
+    columns, limit = columns[columns >= 0], limit[columns >= 0] * _ROOM
+    box.low[columns] = np.fmax(box.low[columns], -limit)
+    box.high[columns] = np.fmin(box.high[columns], limit)
+
+
+def _limits(block: Block) -> Iterator[tuple[str, Array]]:
+    """Limits on the size of variables that no chain of single rows implies."""
+    if "branch.l" in block.named:
+        branch = block.table("branch")
+        flows = ("branch.p", "branch.q")
+        z = np.hypot(branch.r, branch.x)
+        yield from _series_limits(block, "branch", "bus", flows, z, ratio(branch))
+    if "dc_branch.l" in block.named:
+        line = block.table("dc_branch")
+        r = line.r / line.poles**2
+        yield from _series_limits(block, "dc_branch", "dc_bus", ("dc_branch.p_from",), r, 1.0)
+    if "bus.theta" in block.named:
+        # An island that an outage splits off floats, so some optimum has its reference at 0.
+        roots = references(block.table("branch"))
+        yield "bus.theta", np.where(roots == np.arange(roots.shape[-1]), 0.0, np.inf)
+
+
+def _series_limits(
+    block: Block, table: str, buses: str, flows: tuple[str, ...], z: Array, tap: Array | float
+) -> Iterator[tuple[str, Array]]:
+    """The cone and the voltage drop give vt^2 >= (z sqrt(l) - vs)^2, even with a slack cone."""
+    series, vmax = block.table(table), np.abs(block.table(buses).vmax)
+    vs, vt = vmax[..., series.rows_of("from_bus")] / tap, vmax[..., series.rows_of("to_bus")]
+    current = np.where(block.named[f"{table}.l"].where, (vs + vt) / z, np.inf)
+    yield f"{table}.l", current**2
+    for name in flows:
+        yield name, vs * current
+
+
+def _linear_flows(block: Block, samples: Array, batch: ProgramBatch, box: Box) -> Array:
+    """Limits on the flows of the dc formulation.
+
+    Through positive reactances, the flow that injections cause has no loops, so no branch carries
+    more than the whole supply. Phase shifts add a flow f with sum(x f^2) <= sum(shift^2 / x).
+    Other branches count as injections.
+    """
+    branch, A = block.table("branch"), batch.program.A
+    x = _of(np.where(branch.in_service(), branch.x * ratio(branch), np.inf), samples).min(axis=0)
+    shift = _of(np.abs(np.deg2rad(branch.shift)), samples).max(axis=0)
+    columns, rows = block.layout.positions("branch.p"), block.layout.positions(P_BALANCE)
+    passive, rows = (x > 0) & (x < np.inf) & (columns >= 0), rows[rows >= 0]
+    low, high = box.low.copy(), box.high.copy()
+    low[columns[passive]] = high[columns[passive]] = 0.0
+
+    # A balance row's b - Ax is the power injected at its bus.
+    column = np.repeat(np.arange(A.shape[1]), np.diff(A.indptr))
+    most = [
+        -a * np.where(a > 0, low[column], np.where(a < 0, high[column], 0.0))
+        for a in value_range(batch, "A")
+    ]
+    injected = sparse.csc_array((np.maximum(*most), A.indices, A.indptr), shape=A.shape).sum(axis=1)
+    supply = np.maximum(injected + value_range(batch, "b")[1], 0.0)[rows].sum()
+    limit = np.full(len(x), np.inf)
+    limit[passive] = supply + np.sqrt((shift[passive] ** 2 / x[passive]).sum() / x[passive])
+    return limit
