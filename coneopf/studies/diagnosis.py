@@ -1,13 +1,16 @@
 """Why a problem is infeasible: the few limits and loads that must give way."""
 
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
+from math import copysign, sqrt
 from typing import Literal
 
 import numpy as np
 
 from coneopf.compiler.point import Point
-from coneopf.compiler.problem import Solved
+from coneopf.compiler.problem import Problem, Solved
 from coneopf.network.schema import SCHEMAS, Array, split_name
 from coneopf.studies import retry
 from coneopf.studies.recovery import recover
@@ -18,6 +21,8 @@ from coneopf_backends import Settings, Status
 LOAD_WEIGHT, SURPLUS_WEIGHT = 5.0, 10.0
 # Per unit. Less than this is the solver's noise.
 NOTICED = 1e-5
+# Per unit. A limit moved just far enough leaves no interior, and solvers fail on that.
+MARGIN = 1e-4
 SHOWN = 10
 
 Cause = Literal["none", "network", "approximation", "unknown"]
@@ -64,89 +69,114 @@ class Diagnosis:
 
 
 def diagnose(solved: Solved) -> Diagnosis:
-    if np.isfinite(solved.objective) or solved.result.status is Status.UNBOUNDED:
-        return Diagnosis(
-            "none", f"Nothing has to give way: the status is {solved.result.status}.", []
-        )
+    if solved.result.status in (Status.LIMIT, Status.FAILED):  # which proves nothing
+        solved = _solve(solved.problem)
+    status = solved.result.status
+    if status in (Status.OPTIMAL, Status.UNBOUNDED):
+        return Diagnosis("none", f"Nothing has to give way: a full solve ends {status}.", [])
+    if status is Status.INACCURATE:
+        return Diagnosis("unknown", "The point is inaccurate, so feasibility is not settled.", [])
+    cause, verdict = _judge(solved)
+    formulation = "soc" if cause == "network" else solved.point.block.options.formulation
+    found = _least_concessions(solved.problem, formulation)
+    advice = f"Under {formulation}, these must give way:"
+    if not found:
+        advice = "No limit or load was found that would mend it; see set-points and phase shifts."
+    return Diagnosis(cause, f"{verdict} {advice}", found)
+
+
+def _solve(problem: Problem, **options: object) -> Solved:
+    return retry.solve(problem.with_options(None, **options), Solver("clarabel", Settings()))
+
+
+def _judge(solved: Solved) -> tuple[Cause, str]:
     formulation = solved.point.block.options.formulation
-    relaxed = solved if formulation == "soc" else _solve(solved, formulation="soc")
-    cause: Cause = "unknown"
+    relaxed = solved if formulation == "soc" else _solve(solved.problem, formulation="soc")
     if relaxed.result.status is Status.INFEASIBLE:
-        cause, formulation = "network", "soc"
-        verdict = "The network itself is infeasible: even the soc relaxation has no solution."
-    elif not np.isfinite(relaxed.objective):
-        verdict = f"Whether the network is feasible is unknown: soc ended {relaxed.result.status}."
-    elif recover(relaxed, "auto", 1e-6, 50).result.status is Status.OPTIMAL:
-        cause = "approximation"
-        verdict = (
-            f"The {formulation} approximation has no solution, but the network is feasible: "
+        return (
+            "network",
+            "The network itself is infeasible: even the soc relaxation has no solution.",
+        )
+    if not np.isfinite(relaxed.objective):
+        status = relaxed.result.status
+        return "unknown", f"Whether the network is feasible is unknown: soc ended {status}."
+    outcome = "has no solution" if solved.result.status is Status.INFEASIBLE else "was not solved"
+    if recover(relaxed, "auto", 1e-6, 50).result.status is Status.OPTIMAL:
+        return "approximation", (
+            f"The {formulation} approximation {outcome}, but the network is feasible: "
             "recovery from soc reaches an exact AC point."
         )
-    else:
-        verdict = (
-            f"The {formulation} approximation has no solution. The network may have one: "
-            "soc is feasible, though no exact AC point was found."
-        )
-    base = solved.point.base_mva
+    return "unknown", (
+        f"The {formulation} approximation {outcome}. The network may be feasible: "
+        "soc is, though no exact AC point was found."
+    )
+
+
+def _least_concessions(problem: Problem, formulation: str) -> list[Concession]:
+    """The largest first. Shedding and spill that the model allows are free, and not listed."""
+    block = problem.assembly.block
+    allowed = [way for way in ("shed", "spill") if f"bus.{way}" in block.named]
+    if problem.probability is not None:  # each scenario must be feasible, however unlikely
+        count = len(problem.probability)
+        problem = replace(problem, probability=np.full(count, 1 / count))
     elastic = _solve(
-        solved,
+        problem,
         formulation=formulation,
         objective="violation",
-        shed_cost=LOAD_WEIGHT / base,
-        spill_cost=SURPLUS_WEIGHT / base,
+        shed_cost=0.0 if "shed" in allowed else LOAD_WEIGHT / block.base_mva,
+        spill_cost=0.0 if "spill" in allowed else SURPLUS_WEIGHT / block.base_mva,
         tie_break=0.0,
     )
-    found = list(_concessions(elastic.point)) if np.isfinite(elastic.objective) else []
-    found.sort(key=lambda item: -item[0])
-    advice = (
-        f"Under {formulation}, these must give way:"
-        if found
-        else ("No limit or load was found that would mend it; look at set-points and phase shifts.")
-    )
-    return Diagnosis(cause, f"{verdict} {advice}", [concession for _, concession in found])
-
-
-def _solve(solved: Solved, **options: object) -> Solved:
-    return retry.solve(solved.problem.with_options(None, **options), Solver("clarabel", Settings()))
-
-
-def _concessions(point: Point) -> Iterator[tuple[float, Concession]]:
-    """Each with its size in per unit."""
-    moves = [
-        (name, *excess)
-        for part in point.block.parts.values()
-        for name, excess in part.excess.items()
+    if not np.isfinite(elastic.objective):
+        return []
+    found = [
+        sized
+        for (column, squared), change in _changes(elastic.point, allowed).items()
+        for sized in _concessions(elastic.point, column, squared, change)
     ]
-    for table in ("bus", "dc_bus"):
-        moves += [
-            (f"{table}.{name}", f"{table}.pd", sign, False)
-            for name, sign in (("shed", -1.0), ("spill", 1.0))
-        ]
-    for name, column, sign, squared in moves:
-        if name not in point.block.named:
-            continue
-        table, field = split_name(column)
-        unit, excess = SCHEMAS[table].column(field).unit, point.pu(name)
-        per_unit = point.block.per_unit(unit)
-        value: Array = np.broadcast_to(point.table(table)[field], excess.shape)
-        with np.errstate(invalid="ignore"):
-            moved = (value * per_unit) ** (1 + squared) + sign * excess
-            needed = (np.sqrt(np.maximum(moved, 0.0)) if squared else moved) / per_unit
-            needed = np.round(needed, 6) + 0.0
-        for place in map(tuple, np.argwhere(excess > NOTICED).tolist()):
-            element, scenario = (
-                point.block.network.label(table, place[-1]),
-                place[0] if point.leading else None,
-            )
-            yield (
-                excess[place],
-                Concession(
-                    column,
-                    place[-1],
-                    element,
-                    float(value[place]),
-                    float(needed[place]),
-                    unit,
-                    scenario,
-                ),
-            )
+    return [concession for _, concession in sorted(found, key=lambda sized: -sized[0])]
+
+
+def _changes(point: Point, allowed: list[str]) -> dict[tuple[str, bool], Array]:
+    """The net change in per unit, by column and by whether it is the change of its square."""
+    changes: dict[tuple[str, bool], Array] = defaultdict(lambda: np.zeros(()))
+
+    def add(column: str, change: Array, squared: bool = False) -> None:
+        changes[column, squared] = changes[column, squared] + change
+
+    for part in point.block.parts.values():
+        for name, excess in part.excess.items():
+            add(excess.column, excess.sign * point.pu(name), excess.squared)
+    for table, (way, sign) in product(("bus", "dc_bus"), (("shed", -1.0), ("spill", 1.0))):
+        if way not in allowed and f"{table}.{way}" in point.block.named:
+            add(f"{table}.pd", sign * point.pu(f"{table}.{way}"))
+    if "shed" not in allowed and point.block.options.ac:  # load goes at its own power factor
+        bus = point.table("bus")
+        add("bus.qd", -point.pu("bus.shed") * bus.qd / np.where(bus.pd > 0, bus.pd, np.inf))
+    return changes
+
+
+def _concessions(
+    point: Point, column: str, squared: bool, change: Array
+) -> Iterator[tuple[float, Concession]]:
+    """Each with its size in per unit."""
+    table, field = split_name(column)
+    declared = SCHEMAS[table].column(field)
+    per_unit = point.block.per_unit(declared.unit)
+    values = np.broadcast_to(point.table(table)[field], change.shape)
+    for place in map(tuple, np.argwhere(np.abs(change) > NOTICED).tolist()):
+        value, step = float(values[place]), float(change[place])
+        needed = value * per_unit + step
+        if squared:
+            needed = sqrt(max((value * per_unit) ** 2 + step, 0.0))
+        if abs(needed) < NOTICED:
+            needed = 0.0
+        elif declared.limit:
+            needed += copysign(MARGIN, step)
+        element = point.block.network.label(table, place[-1])
+        scenario = place[0] if point.leading else None
+        needed = round(needed / per_unit, 6)
+        yield (
+            abs(step),
+            Concession(column, place[-1], element, value, needed, declared.unit, scenario),
+        )

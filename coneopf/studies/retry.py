@@ -14,15 +14,19 @@ _SETTLED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
 
 
 def solve(problem: Problem, solver: Solver) -> Solved:
-    """Every further attempt is named in the message, and counts in the time and iterations."""
+    """Every further attempt is named in the message, and counts in the time and iterations.
+
+    A caller who sets a limit or the solver's options gets just that solve.
+    """
     settings, clarabel = solver.settings, solver.name == "clarabel"
+    if settings.max_iter or settings.time_limit or settings.options:
+        return problem.answered_by(solver.solve(problem.program))
     large = clarabel and problem.program.A.nnz >= LARGE
     # Refining each step takes 40% of Clarabel's time, and most programs end as well without it.
-    hasty = {"iterative_refinement_enable": False, **settings.options}
+    hasty = {"iterative_refinement_enable": False}
     first = replace(settings, options=hasty, tighten=False) if large else settings
     best = problem.answered_by(solver.solve(problem.program, first))
-    limited = settings.max_iter or settings.time_limit or settings.options
-    if best.result.status in _SETTLED or limited or not (clarabel or _has_point(best)):
+    if best.result.status in _SETTLED or not (clarabel or _has_point(best)):
         return best
 
     rescaled = problem.around(best.point.guide()) if _has_point(best) else problem

@@ -133,3 +133,16 @@ def test_a_program_with_too_much_fill_goes_to_clarabel(monkeypatch):
     result = solve_batch(programs)
     assert_checked(result, programs)
     assert set(result.solver) == {solve(programs[0], "lanes").solver} == {"clarabel"}
+
+
+def test_without_the_fallback_what_lanes_leaves_has_failed():
+    result = Lanes(INFEASIBLE["crossed bounds"], Settings(options={"fallback": False})).solve()
+    assert (result.status, result.solver) == (Status.FAILED, "lanes")
+    assert np.isnan(result.x).all()
+
+    programs = [program([1], [[-1], [1]], [0, high], nonneg=2) for high in (1, -1, 2)]
+    alone, helped = (solve_batch(programs, fallback=fallback) for fallback in (False, True))
+    assert alone.status.tolist() == [Status.OPTIMAL, Status.FAILED, Status.OPTIMAL]
+    assert set(alone.solver) == {"lanes"}
+    assert np.isnan(alone.objective[1])
+    assert helped.status[1] is Status.INFEASIBLE

@@ -99,6 +99,34 @@ def test_an_infeasible_loop_points_to_soc(run, case_file):
     assert "Generators" not in out
 
 
+def test_an_infeasible_case_is_diagnosed(run, case_file):
+    path = case_file(load=60)
+    diagnosis = co.compile(co.read(path)).solve().diagnose()
+    assert "branch.rate_a must rise" in str(diagnosis)
+    for flags in ([], ["--recover"]):
+        code, out, _ = run("solve", path, *flags)
+        assert code == 1
+        assert out.endswith(f"\n\n{diagnosis}\n")
+    document = run("solve", path, "--json").json["diagnosis"]
+    (concession,) = document["concessions"]
+    assert (document["cause"], concession["column"]) == ("network", "branch.rate_a")
+    assert concession["needed"] == pytest.approx(diagnosis.concessions[0].needed)
+    assert run("solve", case_file(), "--json").json["diagnosis"] is None
+
+
+def test_recovery_reports_an_exact_point_and_its_gap(run):
+    arguments = ("solve", "pglib_opf_case5_pjm", "--formulation=soc")
+    relaxed, exact = (run(*arguments, "--json", *flags).json for flags in ([], ["--recover"]))
+    assert (exact["status"], exact["formulation"]) == ("optimal", "exact")
+    assert exact["check"]["physical"]
+    assert not relaxed["check"]["physical"]
+    assert exact["objective"] == pytest.approx(17552, abs=1)  # PGLib's published cost
+    assert exact["bound"] == pytest.approx(relaxed["objective"])
+    code, out, _ = run(*arguments, "--recover")
+    assert code == 0
+    assert "The AC optimum is at least" in out
+
+
 def test_long_tables_keep_their_most_interesting_rows(run):
     case = "pglib_opf_case118_ieee"
     solution, out = co.compile(co.read(case)).solve(), run("solve", case).out
