@@ -148,7 +148,9 @@ class Block:
         if not self.linearised_at() and self.guide:
             seen = self.guide.relaxed[name]
             typical = np.sqrt(
-                np.where(seen.where & (seen.w > 0), seen.value / seen.w, 1.0).clip(0.1, 1e6)
+                np.where(seen.where, seen.value / np.maximum(np.asarray(seen.w), 1e-6), 1.0).clip(
+                    0.1, 1e6
+                )
             )
         self.rotated_cone(f"{name}.cone", l / typical, w * typical, flow, where)
         self._relax(name, Relaxed(l, w, flow, where, weight))

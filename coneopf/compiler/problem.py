@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from coneopf.compiler.assembly import Assembly
 from coneopf.compiler.guide import Guide
 from coneopf.compiler.layout import Kind
@@ -66,7 +68,7 @@ class Problem:
         if self.probability is None:
             return values
         possible = self.probability > 0
-        return self.probability[possible] @ values[possible]  # type: ignore[no-any-return]
+        return np.asarray(self.probability[possible] @ values[possible])
 
 
 @dataclass(frozen=True, eq=False)

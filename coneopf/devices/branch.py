@@ -100,8 +100,8 @@ def _series_angle(block: Block, tap: Array) -> Affine:
         return block["branch.imag"] * tap
     real, imag = guide.values["branch.real"], guide.values["branch.imag"]
     squared = np.maximum(real**2 + imag**2, 1e-6)
-    turn = block["branch.imag"] * (real / squared) - block["branch.real"] * (imag / squared)
-    return turn + np.arctan2(imag, real)
+    turn: Affine = block["branch.imag"] * (real / squared) - block["branch.real"] * (imag / squared)
+    return turn + constant(np.arctan2(imag, real))
 
 
 def angle_across(point: Point) -> Array:

@@ -6,14 +6,19 @@ branch is switched.
 
 import numpy as np
 
+from coneopf.compiler.affine import Affine, constant
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device, Output
+from coneopf.compiler.layout import Kind
 from coneopf.compiler.point import Point
 from coneopf.devices.branch import angle_across
 from coneopf.devices.bus import REFERENCE
 from coneopf.network.inputs import TableView
 from coneopf.network.schema import Array
 from coneopf.network.topology import potentials, reference_nodes
+
+
+LOOP = "branch.loop"
 
 
 def references(branch: TableView) -> Array:
@@ -29,14 +34,26 @@ def stamp(block: Block) -> None:
     f, t = branch.rows_of("from_bus"), branch.rows_of("to_bus")
     on = bus.in_service()
     theta = block.variable("bus.theta", on)
-    block.zero(
-        "branch.loop", theta[f] - theta[t] - block["branch.linear_angle"], branch.in_service()
-    )
+    closed = branch.in_service()
+    left_over = theta[f] - theta[t] - block["branch.linear_angle"]
+    block.zero(LOOP, left_over + _give(block, closed), closed)
     # A row pins each island as first compiled. One that splits off later floats, to no harm.
     pinned = on & (references(branch) == np.arange(len(bus)))
     if block.layout.has("bus.reference"):
         pinned = pinned & block.layout.kept("bus.reference", len(bus))
     block.zero("bus.reference", theta, pinned)
+
+
+def _give(block: Block, closed: Array) -> Affine:
+    """Far from an exact point, linearised loops may only close if they are let off at a price."""
+    guide = block.linearised_at()
+    if not guide or LOOP not in guide.penalties:
+        return constant(None)
+    ahead, behind = (block.variable(f"{LOOP}.{side}", closed) for side in ("ahead", "behind"))
+    block.nonneg(f"{LOOP}.ahead.min", ahead, closed)
+    block.nonneg(f"{LOOP}.behind.min", behind, closed)
+    block.cost((ahead + behind) * guide.penalties[LOOP], Kind.TIE_BREAK)
+    return ahead - behind
 
 
 def _bus_angles(point: Point) -> Array:

@@ -10,6 +10,7 @@ from time import perf_counter
 import numpy as np
 
 from coneopf.compiler.problem import Solved
+from coneopf.devices.loops import LOOP
 from coneopf.network.schema import Array
 from coneopf.results.check import check_point
 from coneopf.studies.retry import LARGE
@@ -23,6 +24,8 @@ GROWTH = 5.0
 SLACK = 1e-5
 # The search ends once a step changes the objective by less than this share.
 SETTLED = 3e-5
+# The solver's tolerance once two closing steps have not been enough.
+FINE_TOL = 1e-10
 
 
 class _Penalties:
@@ -46,7 +49,7 @@ class _Penalties:
         for name, own in self._own.items():
             self._own[name] = np.where(slack[name], np.maximum(own, self._floor) * GROWTH, own)
         if closing:
-            self._floor = max(self._floor * GROWTH, CLOSING_PENALTY)
+            self._floor = min(max(self._floor * GROWTH, CLOSING_PENALTY), 30 * CLOSING_PENALTY)
         elif not any(where.any() for where in slack.values()):
             self._floor = max(self._floor / 2, FIRST_PENALTY)
         elif total > self._total / 2:  # the slack only moves from cone to cone
@@ -56,41 +59,50 @@ class _Penalties:
 
 def recover(start: Solved, solver: str, tol: float, max_solves: int) -> Solved:
     """`start` is an AC point. The answer is `optimal` only if it is physical within `tol`."""
-    began = perf_counter()
-    penalties = _Penalties(start)
+    began, penalties, loose = perf_counter(), _Penalties(start), False
     problem = start.problem.with_options(start.point.guide(penalties.prices()), formulation="loop")
     if solver == "auto":  # lanes starts each solve from the one before
         solver = "lanes" if problem.program.A.nnz >= LARGE else "clarabel"
     steps = Solver(solver, Settings(tighten=False))
-    last, closing, iterations, solves = start, False, 0, 0
+    last, closing, iterations, solves = start, 0, 0, 0
     status, why = Status.INACCURATE, "it ran out of solves"
     while solves < max_solves:
-        solved = problem.answered_by(steps.solve(problem.program))
+        settings = Settings(FINE_TOL, tighten=False) if closing > 2 else None
+        solved = problem.answered_by(steps.solve(problem.program, settings))
         iterations, solves = iterations + solved.result.iterations, solves + 1
-        if not np.isfinite(solved.objective):
-            why = f"the last solve ended {solved.result.status}"
-            break
-        absorbed = _absorbed(solved)
-        tight = all((power <= SLACK).all() for power in absorbed.values())
-        change = abs(solved.objective - last.objective)
-        closing |= tight and change <= SETTLED * max(
-            abs(solved.objective), 1e-3 * solved.point.scale
-        )
-        last = solved
-        if closing and last.result.status is Status.OPTIMAL:
-            if check_point(last.point, tol / 2, last.counted).physical:
+        if np.isfinite(solved.objective):
+            absorbed = _absorbed(solved)
+            closing += bool(closing) or _settled(last, solved, absorbed)
+            last = solved
+            accurate = last.result.status is Status.OPTIMAL or last.result.residuals.within(1e-7)
+            if closing and accurate and check_point(last.point, tol / 2, last.counted).physical:
                 status = Status.OPTIMAL
                 break
-        penalties.adapt(absorbed, closing)
-        problem = problem.around(last.point.guide(penalties.prices()))
+            penalties.adapt(absorbed, bool(closing))
+        elif loose:
+            why = f"the last solve ended {solved.result.status}"
+            break
+        else:
+            loose = True
+        prices = penalties.prices()
+        if loose:
+            prices[LOOP] = np.array(LAST_PENALTY * start.point.scale)
+        problem = problem.around(last.point.guide(prices))
 
-    message = f"recovered an exact point in {solves} solves"
+    count = f"{solves} solve{'s' * (solves > 1)}"
+    message = f"recovered an exact point in {count}"
     if status is not Status.OPTIMAL:
-        message = f"no exact optimum was recovered in {solves} solves: {why}"
+        message = f"no exact optimum was recovered in {count}: {why}"
     seconds = perf_counter() - began
     return last.noting(
         message, status=status, iterations=iterations, setup_time=0.0, solve_time=seconds
     )
+
+
+def _settled(before: Solved, now: Solved, absorbed: Mapping[str, Array]) -> bool:
+    tight = all((power <= SLACK).all() for power in absorbed.values())
+    size = max(abs(now.objective), 1e-3 * now.point.scale)
+    return tight and abs(now.objective - before.objective) <= SETTLED * size
 
 
 def _absorbed(solved: Solved) -> dict[str, Array]:

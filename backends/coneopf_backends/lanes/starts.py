@@ -30,7 +30,7 @@ def cold(program: ConicProgram) -> Starts:
     heads = program.cones.heads
     s, z = np.zeros((2, 1, len(program.b)))
     s[0, heads] = np.maximum(np.abs(program.b[heads]), COLD_SLACK)
-    z[0, heads] = COLD_GAP / s[0, heads]
+    z[0, heads] = COLD_GAP * np.abs(program.c).max(initial=1.0) / s[0, heads]
     return Starts(np.zeros((1, len(program.c))), s, z)
 
 
