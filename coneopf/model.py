@@ -1,6 +1,7 @@
 """A compiled problem, ready to be solved."""
 
 from collections.abc import Iterable, Mapping
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -105,17 +106,47 @@ class Model:
 
     def solve(
         self,
-        solver: str = "clarabel",
+        solver: str = "auto",
         tol: float | None = None,
         *,
         max_iter: int | None = None,
         time_limit: float | None = None,
         verbose: bool = False,
         options: Mapping[str, Any] | None = None,
+        method: str = "extensive",
+        gap: float = 1e-4,
+        workers: int = 1,
+        executor: Any = None,
+        checkpoint: str | PathLike[str] | None = None,
+        progress: bool | None = None,
+        cvar: float | None = None,
+        cvar_weight: float = 1.0,
     ) -> Solution:
-        """Solve, and check the answer against the data. `options` are the solver's own."""
+        """Solve, and check the answer against the data.
+
+        solver: "auto" is Clarabel for one program, and lanes for Benders' subproblems.
+        options: the solver's own.
+        method: "extensive" solves all scenarios as one program. "benders" decomposes them, takes
+            the arguments below, and counts its own iterations for `max_iter`.
+        gap: stop once the objective is within this share of the lower bound.
+        workers, executor: threads, or a `concurrent.futures` executor or Dask client.
+        checkpoint: a file that is written after each iteration, and resumed from if it exists.
+        cvar, cvar_weight: give this weight to the mean cost of the worst share 1 - cvar of
+            outcomes, and the rest to the mean of all.
+        """
         with backend_errors():
             settings = Settings(tol, max_iter, time_limit, verbose, dict(options or {}))
+        if method == "benders":
+            from coneopf.studies.benders.search import Plan, Search  # keeps tqdm out of start-up
+
+            if not self.scenarios:
+                raise InputError('the method "benders" needs a model with scenarios')
+            plan = Plan(gap, workers, executor, checkpoint, progress, cvar, cvar_weight)
+            return Solution(Search(self._problem, solver, settings, plan).run())
+        if method != "extensive":
+            raise unknown("method", method, ("extensive", "benders"))
+        if not (executor is None and checkpoint is None and cvar is None):
+            raise InputError('executor, checkpoint and cvar need the method "benders"')
         wanted = Solver("clarabel" if solver == "auto" else solver, settings)
         if wanted != self._solver:
             self._solver = wanted
@@ -129,6 +160,7 @@ class Model:
         *,
         workers: int = 1,
         keep: Iterable[str] | None = None,
+        executor: Any = None,
         chunk_size: int | None = None,
         progress: bool | None = None,
         max_iter: int | None = None,
@@ -139,7 +171,7 @@ class Model:
 
         samples: columns of shape (samples, rows), or an iterable that yields such mappings.
         solver: "auto" takes "lanes" unless there are only a few samples.
-        workers: the number of threads.
+        workers, executor: threads, or a `concurrent.futures` executor or Dask client.
         keep: the results to keep; by default all but shadow prices and the check's figures.
         progress: whether to show a bar; by default only on a terminal.
 
@@ -160,6 +192,7 @@ class Model:
             settings,
             workers=workers,
             keep=keep,
+            executor=executor,
             chunk_size=chunk_size,
             progress=progress,
         )

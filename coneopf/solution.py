@@ -2,6 +2,7 @@
 
 from functools import cached_property
 from numbers import Real
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from coneopf.compiler.point import result_units
 from coneopf.compiler.problem import Solved
 from coneopf.errors import InputError, require_count
 from coneopf.network.network import Network
+from coneopf.network.samples import Scenarios
 from coneopf.network.schema import SCHEMAS, Array, split_name
 from coneopf.results.access import Results
 from coneopf.results.check import PHYSICAL_TOL, Check, check_point, no_point
@@ -20,6 +22,9 @@ from coneopf.studies.diagnosis import Diagnosis, diagnose
 from coneopf.studies.recovery import recover
 from coneopf.studies.solver import Solver
 from coneopf_backends import Settings, Status
+
+if TYPE_CHECKING:
+    from coneopf.studies.stochastic_value import Evaluation, StochasticValue
 
 
 class Solution(Results):
@@ -43,6 +48,7 @@ class Solution(Results):
         self.residuals = result.residuals
         self.solve_time = result.setup_time + result.solve_time
         self.message = result.message
+        self.history = list(solved.history)
         if self.status is Status.INFEASIBLE and self.formulation == "loop":
             self.message += (
                 "; loop is an approximation, so the network itself may be feasible: "
@@ -73,6 +79,8 @@ class Solution(Results):
         """
         if self._relaxation:
             return self._relaxation.bound
+        if self._solved.bound is not None:
+            return self._solved.bound
         problem = self._solved.problem
         return certified_bound(problem.assembly, problem.tiling, self._solved.result)
 
@@ -103,6 +111,25 @@ class Solution(Results):
             return relaxation
         return Solution(recover(start._solved, solver, tol, max_solves), relaxation)
 
+    def evaluate(
+        self,
+        scenarios: Scenarios,
+        confidence: float = 0.95,
+        *,
+        workers: int = 1,
+        executor: Any = None,
+    ) -> "Evaluation":
+        """What this first stage costs on other scenarios, with a confidence interval."""
+        from coneopf.studies.stochastic_value import evaluate
+
+        return evaluate(self._solved, scenarios, confidence, workers, executor)
+
+    def stochastic_value(self, *, workers: int = 1, executor: Any = None) -> "StochasticValue":
+        """The value of the stochastic solution, `vss`, and of perfect information, `evpi`."""
+        from coneopf.studies.stochastic_value import stochastic_value
+
+        return stochastic_value(self._solved, workers, executor)
+
     def diagnose(self) -> Diagnosis:
         """Why there is no solution, and which limits or loads must give way."""
         return diagnose(self._solved)
@@ -117,7 +144,7 @@ class Solution(Results):
 
     @property
     def _has_point(self) -> bool:
-        return self.status in (Status.OPTIMAL, Status.INACCURATE)
+        return bool(np.isfinite(self.objective))
 
     def check(self, tol: float = PHYSICAL_TOL) -> Check:
         """How far the point is from the exact equations. It is physical within `tol` per unit."""
@@ -137,6 +164,8 @@ class Solution(Results):
         if np.isfinite(self.objective):
             title = "Objective" if self.probability is None else "Expected objective"
             lines.append(f"{title}: {self._objective_text()}")
+            if self.history:
+                lines.append(f"Lower bound: {self.bound:.8g}, a gap of {self.gap:.2g}")
             if self._relaxation:
                 lines.append(
                     f"The AC optimum is at least {self.bound:.8g}: a gap of {self.gap:.3%}"

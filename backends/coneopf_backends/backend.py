@@ -194,6 +194,7 @@ class Backend(ABC):
             note = f"; solved again at tolerance {attempt.tol:.0e} after a failed check"
 
         x, z = self._restore(verdict.answer)
+        ray = {Status.INFEASIBLE: z, Status.UNBOUNDED: x}.get(verdict.status)
         if verdict.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.FAILED):
             x, z = np.full(self.program.c.size, np.nan), np.full(self.program.b.size, np.nan)
         setup_time, self._setup_time = self._setup_time, 0.0
@@ -208,6 +209,7 @@ class Backend(ABC):
             setup_time=setup_time,
             solve_time=perf_counter() - start,
             message=verdict.message + note,
+            ray=ray,
         )
 
     def _next_attempt(self, factor: float, iterations: int, seconds: float) -> Attempt | None:

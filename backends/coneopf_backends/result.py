@@ -49,3 +49,5 @@ class ConicResult:
     setup_time: float
     solve_time: float
     message: str
+    # The certificate: a z that proves infeasibility, or an x that proves unboundedness.
+    ray: Floats | None = None

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -71,11 +71,22 @@ class Problem:
         return np.asarray(self.probability[possible] @ values[possible])
 
 
+class Iteration(NamedTuple):
+    """The bounds on the optimum after one pass over all scenarios, and the seconds used so far."""
+
+    lower: float
+    upper: float
+    seconds: float
+
+
 @dataclass(frozen=True, eq=False)
 class Solved:
     problem: Problem
     result: ConicResult
     point: Point
+    # Set by a decomposition, which has a bound of its own and no tiled program.
+    bound: float | None = None
+    history: tuple[Iteration, ...] = ()
 
     @cached_property
     def tie_break(self) -> float:

@@ -65,7 +65,7 @@ def tile(batch: ProgramBatch, weights: Array, shared: Array) -> Tiling:
     A, cones = block.A, block.cones
     column_of = np.repeat(np.arange(len(shared)), np.diff(A.indptr))
     section = np.repeat(np.arange(3), [cones.zero, cones.nonneg, sum(cones.soc)])
-    common = _common_rows(batch, shared[column_of])
+    common = common_rows(batch, shared[column_of])
 
     columns = spread(np.zeros(len(shared), dtype=np.int64), shared, copies)
     rows = spread(section, common, copies)
@@ -102,7 +102,7 @@ def tile(batch: ProgramBatch, weights: Array, shared: Array) -> Tiling:
     return Tiling(program, columns, rows, relative)
 
 
-def _common_rows(batch: ProgramBatch, in_shared_column: Array) -> Array:
+def common_rows(batch: ProgramBatch, in_shared_column: Array) -> Array:
     """Rows that every copy would repeat to the letter, such as limits on shared columns."""
     A, cones = batch.program.A, batch.program.cones
     common = np.ones(A.shape[0], dtype=bool)

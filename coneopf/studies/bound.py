@@ -12,8 +12,8 @@ from coneopf.devices.branch import ratio
 from coneopf.devices.bus import P_BALANCE
 from coneopf.devices.loops import references
 from coneopf.network.schema import Array
-from coneopf_backends import Bools, ConicResult, ProgramBatch, Status
-from coneopf_backends.bound import lower_bound, lower_bounds
+from coneopf_backends import ConicResult, ProgramBatch, Status
+from coneopf_backends.bound import lower_bound
 from coneopf_backends.box import Box, alike, propagate, value_range
 
 # The limits below hold for exact data, and the program's coefficients are rounded.
@@ -31,7 +31,7 @@ def certified_bound(assembly: Assembly, tiling: Tiling | None, result: ConicResu
         return -np.inf
     program = tiling.program if tiling else assembly.program
     start = Box.everything(len(program.c))
-    for samples, _, box in _boxes(assembly, None):
+    for samples, _, box in _boxes(assembly):
         if tiling is None:
             start = box
             break
@@ -41,28 +41,13 @@ def certified_bound(assembly: Assembly, tiling: Tiling | None, result: ConicResu
     return lower_bound(program, result.x, result.z, start)
 
 
-def certified_bounds(
-    assembly: Assembly, z: Array, ignore: Bools | None = None
-) -> tuple[Array, Array]:
-    """For each program of the batch, tie-break included: a bound, and the duals that prove it.
-
-    `ignore` marks equality rows whose `b` may change. Their duals come back as given, and
-    `bound - program.scale * z @ change` is a bound for any such change: a Benders cut.
-    """
-    shape = (len(assembly.batch), len(assembly.program.b))
-    if z.shape != shape:
-        raise ValueError(f"z has shape {z.shape}, but the programs ask for {shape}")
-    if ignore is not None and ignore[assembly.program.cones.zero :].any():
-        raise ValueError("only equality rows can be ignored")
-    bounds, repaired = np.empty(len(z)), np.empty(shape)
-    for samples, batch, box in _boxes(assembly, ignore):
-        if len(samples) == len(z):
-            return lower_bounds(batch, z, box, ignore)
-        bounds[samples], repaired[samples] = lower_bounds(batch, z[samples], box, ignore)
-    return bounds, repaired
+def enclosing_box(assembly: Assembly) -> Box:
+    """One box for every sample of the batch."""
+    lows, highs = zip(*(box for _, _, box in _boxes(assembly)), strict=True)
+    return Box(np.min(lows, axis=0), np.max(highs, axis=0))
 
 
-def _boxes(assembly: Assembly, ignore: Bools | None) -> Iterator[tuple[Array, ProgramBatch, Box]]:
+def _boxes(assembly: Assembly) -> Iterator[tuple[Array, ProgramBatch, Box]]:
     """One box for all samples, or one for each set of outages."""
     block = assembly.block
     with np.errstate(all="ignore"):
@@ -71,12 +56,12 @@ def _boxes(assembly: Assembly, ignore: Bools | None) -> Iterator[tuple[Array, Pr
         box = Box.everything(block.layout.columns)
         for name, limit in limits:
             _confine(box, block, name, _of(limit, samples).max(axis=0))
-        box = propagate(batch, box, ignore)
+        box = propagate(batch, box)
         if not block.options.ac and "branch.p" in block.named:
             columns = block.layout.positions("branch.p")
             if np.isinf(box.high - box.low)[columns[columns >= 0]].any():
                 _confine(box, block, "branch.p", _linear_flows(block, samples, batch, box))
-                box = propagate(batch, box, ignore)
+                box = propagate(batch, box)
         yield samples, batch, box
 
 

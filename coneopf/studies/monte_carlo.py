@@ -3,6 +3,8 @@
 import logging
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
@@ -17,6 +19,7 @@ from coneopf.results.check import is_diagnostic
 from coneopf.results.runs import Runs
 from coneopf.studies.chunks import Chunk, Samples, chunked
 from coneopf.studies.pool import Pool
+from coneopf.studies.remote import worker_count
 from coneopf.studies.solver import Solver
 from coneopf_backends import Bools, Settings, Status
 from coneopf_backends.batch import repeated
@@ -41,18 +44,20 @@ def solve_many(
     *,
     workers: int,
     keep: Iterable[str] | None,
-    chunk_size: int | None,
-    progress: bool | None,
+    executor: Any,
+    chunk_size: int | None = None,
+    progress: bool | None = False,
 ) -> Runs:
-    require_count("workers", workers)
     size = chunk_size_for(assembly, solver) if chunk_size is None else chunk_size
     require_count("chunk_size", size)
     units = _kept_units(assembly, keep)
+    require_count("workers", workers)
+    workers = workers if executor is None else max(workers, worker_count(executor))
     chunks, count = chunked(assembly.block.network, samples, size, workers)
     if solver == "auto":
         solver = "clarabel" if count is not None and count < FEWEST_FOR_LANES else "lanes"
 
-    pool = Pool(lambda: _Job(assembly, Solver(solver, settings), units), workers)
+    pool = Pool(partial(_Job, assembly, solver, settings, units), workers, executor)
     hidden = None if progress is None else not progress  # None: shown on a terminal
     with tqdm(total=count, unit="sample", disable=hidden, delay=0 if progress else 1) as bar:
         parts = pool.map(chunks, lambda part: bar.update(len(part)))
@@ -83,8 +88,10 @@ _ALWAYS = ("objective", "status")
 class _Job:
     """Solves chunk after chunk with one solver. Its layout keeps whatever it has grown to."""
 
-    def __init__(self, assembly: Assembly, solver: Solver, units: dict[str, str]) -> None:
-        self._assembly, self._solver, self._units = assembly, solver, units
+    def __init__(
+        self, assembly: Assembly, solver: str, settings: Settings, units: dict[str, str]
+    ) -> None:
+        self._assembly, self._solver, self._units = assembly, Solver(solver, settings), units
 
     def __call__(self, chunk: Chunk, stop: Bools) -> Runs:
         count = sample_count(chunk)

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from queue import SimpleQueue
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from coneopf.errors import require_count
+from coneopf.studies.remote import Remote
 from coneopf_backends import Bools
 
 Item = TypeVar("Item")
@@ -20,21 +22,26 @@ class Pool(Generic[Item, Outcome]):
     the flag that jobs are given, and still hands over what they had finished.
     """
 
-    def __init__(self, make_job: Callable[[], Callable[[Item, Bools], Outcome]], workers: int):
-        self._workers = workers
+    def __init__(
+        self, make_job: Callable[[], Callable[[Item, Bools], Outcome]], workers: int, executor: Any
+    ) -> None:
+        """With an executor, the threads only wait for its workers, and `make_job` must pickle."""
+        require_count("workers", workers)
+        remote = None if executor is None else Remote(make_job, executor)
+        self.workers = max(workers, remote.workers) if remote else workers
         self._idle: SimpleQueue[Callable[[Item, Bools], Outcome]] = SimpleQueue()
-        for _ in range(workers):
-            self._idle.put(make_job())
+        for _ in range(self.workers):
+            self._idle.put(remote or make_job())
         self._stop = np.zeros(1, dtype=bool)
 
     @property
     def interrupted(self) -> bool:
         return bool(self._stop[0])
 
-    def map(self, items: Iterable[Item], report: Callable[[Outcome], object]) -> list[Outcome]:
+    def map(self, items: Iterable[Item], report: Callable[[Outcome], object] = id) -> list[Outcome]:
         """The outcomes in order. `report` sees each as it comes in, unless interrupted."""
         futures: list[Future[Outcome]] = []
-        reported = 0
+        reported, self._stop[0] = 0, False
 
         def wait_for(count: int) -> None:
             nonlocal reported
@@ -42,11 +49,11 @@ class Pool(Generic[Item, Outcome]):
                 report(futures[reported].result())
                 reported += 1
 
-        with ThreadPoolExecutor(self._workers, "coneopf") as threads:
+        with ThreadPoolExecutor(self.workers, "coneopf") as threads:
             try:
                 for item in self._until_stopped(items):
                     futures.append(threads.submit(self._run, item))
-                    wait_for(len(futures) - 2 * self._workers)
+                    wait_for(len(futures) - 2 * self.workers)
                 wait_for(len(futures))
             except BaseException as error:
                 self._stop[0] = True

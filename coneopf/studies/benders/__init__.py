@@ -1,0 +1,1 @@
+"""Two-stage problems by Benders decomposition. docs/two-stage.md explains the method."""

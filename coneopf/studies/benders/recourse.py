@@ -1,0 +1,121 @@
+"""Solves the scenarios' subproblems for one first stage, through the batch path."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from coneopf.network.schema import Array
+from coneopf.studies.benders.split import Split
+from coneopf.studies.monte_carlo import CHUNK_VALUES
+from coneopf.studies.pool import Pool
+from coneopf.studies.solver import Solver
+from coneopf_backends import Bools, Settings, Status
+from coneopf_backends.bound import lower_bounds
+from coneopf_backends.box import Box
+
+# A first stage that is infeasible for this many scenarios of a chunk needs no more evidence.
+ENOUGH_REFUTED = 4
+
+
+class Costs(NamedTuple):
+    """For each sample, in the objective's units.
+
+    `lower + slope @ (x' - x)` is below its recourse cost at every x', however it was solved. For
+    an infeasible sample it is instead at most 0 at every feasible x', and `upper` is inf. For a
+    sample that was not solved, `upper` is nan.
+    """
+
+    upper: Array
+    lower: Array
+    slope: Array
+    iterations: Array
+    residuals: Array
+    # The recourse and its duals; without columns unless they were asked for.
+    y: Array
+    z: Array
+
+
+class _Task(NamedTuple):
+    x: Array
+    rows: slice
+    # Samples of its own, in place of those rows of the scenarios.
+    table: Array | None
+    whole: bool
+    exhaustive: bool
+
+
+class Recourse:
+    """`order` lists the scenarios so that similar ones, which warm-start each other, adjoin."""
+
+    def __init__(
+        self,
+        split: Split,
+        order: Array,
+        solver: str,
+        settings: Settings,
+        workers: int,
+        executor: Any,
+    ) -> None:
+        self._split, self._order = split, order
+        make_job = partial(_Job, split, order, "lanes" if solver == "auto" else solver, settings)
+        self._pool, self._local = Pool(make_job, workers, executor), make_job()
+
+    def at_samples(self, x: Array, table: Array) -> Costs:
+        """A few samples, in this thread."""
+        return self._local(_Task(x, slice(None), table, False, False), np.zeros(1, dtype=bool))
+
+    def at_scenarios(self, x: Array, whole: bool = False, exhaustive: bool = False) -> Costs:
+        count, workers = len(self._order), self._pool.workers
+        most = max(64, CHUNK_VALUES // sum(self._split.batch.program.A.shape))
+        size = max(32, math.ceil(count / (workers * math.ceil(count / (most * workers)))))
+        tasks = [
+            _Task(x, slice(k, k + size), None, whole, exhaustive) for k in range(0, count, size)
+        ]
+        parts = self._pool.map(tasks)
+        if self._pool.interrupted:
+            raise KeyboardInterrupt
+        joined = Costs(*(np.empty((count, *field.shape[1:]), field.dtype) for field in parts[0]))
+        for task in reversed(tasks):  # parts are let go one by one, so that memory does not double
+            for target, values in zip(joined, parts.pop(), strict=True):
+                target[self._order[task.rows]] = values
+        return joined
+
+
+class _Job:
+    def __init__(self, split: Split, order: Array, solver: str, settings: Settings) -> None:
+        self._split, self._order = split, order
+        own = replace(settings, options={**settings.options, "fallback": False})
+        self._solver = Solver(solver, own if solver == "lanes" else settings)
+        self._referee = Solver("clarabel", Settings(settings.tol))
+        coupled = np.zeros(len(split.recourse.program.b), dtype=bool)
+        coupled[split.coupling.program.A.indices] = True
+        # The bound must not leave these rows to the box, which knows nothing of x.
+        self._moving = coupled & (np.arange(len(coupled)) >= split.recourse.program.cones.zero)
+        self._box = Box(split.box.low[~split.shared], split.box.high[~split.shared])
+
+    def __call__(self, task: _Task, stop: Bools) -> Costs:
+        split = self._split
+        table = split.batch.table[self._order[task.rows]] if task.table is None else task.table
+        batch = split.subproblems(task.x, table)
+        result, refuted = self._solver.solve_batch(batch, stop), {}
+        for sample in np.flatnonzero(result.status != Status.OPTIMAL).tolist():
+            if stop[0] or (len(refuted) >= ENOUGH_REFUTED and not task.exhaustive):
+                break
+            result.record(sample, again := self._referee.solve(batch[sample]))
+            if again.ray is not None and again.status is Status.INFEASIBLE:
+                refuted[sample] = again.ray
+
+        lower, z = lower_bounds(batch, result.z, self._box, self._moving)
+        upper = np.where(result.status == Status.OPTIMAL, result.objective, np.nan)
+        slope = batch.program.scale * split.slopes(z, table)
+        for sample, ray in refuted.items():
+            direction = split.slopes(ray[None], table[[sample]])[0]
+            size = np.abs(direction).max(initial=0.0) or 1.0
+            upper[sample], slope[sample] = np.inf, direction / size
+            lower[sample] = -(batch[sample].b @ ray) / size
+        columns = slice(None) if task.whole else slice(0)
+        y, duals = result.x[:, columns].copy(), result.z[:, columns].copy()
+        return Costs(upper, lower, slope, result.iterations, result.residuals, y, duals)

@@ -1,0 +1,120 @@
+"""What a first stage costs on other scenarios, and what planning for uncertainty is worth."""
+
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from coneopf.compiler.layout import Kind
+from coneopf.compiler.problem import Problem, Solved
+from coneopf.errors import InputError
+from coneopf.network.samples import Scenarios
+from coneopf.network.schema import Array
+from coneopf.studies.benders.outcome import assemble, mean_first_stage
+from coneopf.studies.benders.recourse import Recourse
+from coneopf.studies.benders.split import Split
+from coneopf.studies.monte_carlo import solve_many
+from coneopf_backends import Settings
+
+# Scenarios priced at once, so that memory stays flat.
+_BATCH = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """A fixed first stage's cost in each scenario: inf if infeasible there, nan if not solved.
+
+    `interval` is a normal confidence interval for the mean, if the scenarios are random samples.
+    """
+
+    mean: float
+    standard_error: float
+    interval: tuple[float, float]
+    cost: Array
+
+
+@dataclass(frozen=True)
+class StochasticValue:
+    """Expected costs with perfect foresight, as solved, and when planning for the mean scenario."""
+
+    wait_and_see: float
+    stochastic: float
+    deterministic: float
+
+    @property
+    def vss(self) -> float:
+        """The value of the stochastic solution."""
+        return self.deterministic - self.stochastic
+
+    @property
+    def evpi(self) -> float:
+        """The expected value of perfect information."""
+        return self.stochastic - self.wait_and_see
+
+
+def evaluate(
+    solved: Solved, scenarios: Scenarios, confidence: float, workers: int, executor: Any
+) -> Evaluation:
+    if not isinstance(scenarios, Scenarios) or not 0 < confidence < 1:
+        raise InputError("evaluate takes coneopf.Scenarios, and a confidence between 0 and 1")
+    scenarios.validate(solved.point.block.network)
+    cost = _fixed_costs(solved.problem, _decisions(solved), scenarios.columns, workers, executor)
+    possible = scenarios.probability > 0
+    weights = scenarios.probability[possible]
+    with np.errstate(all="ignore"):
+        mean = float(weights @ cost[possible])
+        error = float(np.sqrt(weights**2 @ (cost[possible] - mean) ** 2 / (1 - weights @ weights)))
+    half = NormalDist().inv_cdf((1 + confidence) / 2) * error
+    return Evaluation(mean, error, (mean - half, mean + half), cost)
+
+
+def stochastic_value(solved: Solved, workers: int, executor: Any) -> StochasticValue:
+    problem, decisions = solved.problem, _decisions(solved)
+    block, columns = problem.assembly.block, problem.assembly.block.inputs.varying
+
+    def expected(first: dict[str, Array]) -> float:
+        return float(problem.mean(_fixed_costs(problem, first, columns, workers, executor)))
+
+    deterministic, first = np.inf, mean_first_stage(problem, Split.of(problem))
+    if first is not None:
+        x = np.zeros(block.layout.columns + 1)
+        x[:-1][problem.shared] = first
+        deterministic = expected({name: x[block.layout.positions(name)] for name in decisions})
+    foreseen = solve_many(
+        problem.assembly, columns, "auto", Settings(), workers=workers, executor=executor, keep=[]
+    )
+    return StochasticValue(
+        float(problem.mean(foreseen.objective)), expected(decisions), deterministic
+    )
+
+
+def _decisions(solved: Solved) -> dict[str, Array]:
+    """The first-stage variables in per unit, with 0 for rows that do not exist."""
+    problem, layout = solved.problem, solved.point.block.layout
+    if problem.probability is None or not np.isfinite(solved.objective):
+        raise InputError("this needs the solution of a model with scenarios")
+    x = np.append(solved.point.x[0], 0.0)
+    names = (layout.decisions[name] for name in problem.first_stage)
+    return {name: x[layout.positions(name)] for name in names}
+
+
+def _fixed_costs(
+    problem: Problem, decisions: dict[str, Array], columns: Any, workers: int, executor: Any
+) -> Array:
+    """Each scenario's objective, without the tie-break."""
+    count, parts = len(next(iter(columns.values()))), []
+    for start in range(0, count, _BATCH):
+        some = {name: values[start : start + _BATCH] for name, values in columns.items()}
+        other = replace(problem.changed(problem.assembly.block.network, some, ()), probability=None)
+        split, layout = Split.of(other), other.assembly.block.layout
+        x = np.zeros(layout.columns + 1)
+        for name, values in decisions.items():
+            x[layout.positions(name)] = values
+        first, order = x[:-1][split.shared], np.argsort(split.batch.table.sum(axis=1))
+        recourse = Recourse(split, order, "auto", Settings(1e-7), workers, executor)
+        costs = recourse.at_scenarios(first, whole=True, exhaustive=True)
+        point = assemble(other, split, first, costs, np.zeros(split.common.sum())).point
+        cost = point.cost(Kind.COST, Kind.PENALTY, Kind.SQUARE)
+        parts.append(np.where(np.isfinite(costs.upper), cost, costs.upper))
+    return np.concatenate(parts)
