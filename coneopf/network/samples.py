@@ -1,4 +1,4 @@
-"""Input columns that take a value for each scenario or sample."""
+"""Input columns that take a value for each scenario or sample, and the draws behind them."""
 
 from collections.abc import Iterator, Mapping
 
@@ -112,3 +112,42 @@ def _probabilities(given: ArrayLike | None, count: int) -> Array:
     if not abs(probability.sum() - 1) <= PROBABILITY_ROUNDING:
         raise InputError(f"probability: the values sum to {probability.sum():.6g}, not to 1")
     return np.asarray(probability / probability.sum())
+
+
+class CorrelatedNormal:
+    """Standard normal vectors. The stream of draws does not depend on how it is cut up."""
+
+    def __init__(self, correlation: ArrayLike, size: int, seed: int | None) -> None:
+        given = as_array("correlation", Column("correlation"), correlation)
+        self._size, self._common, self._root = size, 0.0, None
+        if given.ndim == 0 and 0 <= given <= 1:
+            self._common = float(given)  # one shared factor, with no matrix to hold
+        else:
+            self._root = _square_root(given, size)
+        try:
+            self._random = np.random.default_rng(seed)
+        except (TypeError, ValueError):
+            raise InputError(f"seed must be a whole number of at least 0, not {seed!r}") from None
+
+    def draw(self, count: int) -> Array:
+        if self._root is not None:
+            return np.asarray(self._random.standard_normal((count, self._size)) @ self._root.T)
+        noise = self._random.standard_normal((count, self._size + 1))
+        return np.asarray(
+            self._common**0.5 * noise[:, :1] + (1 - self._common) ** 0.5 * noise[:, 1:]
+        )
+
+
+def _square_root(correlation: Array, size: int) -> Array:
+    if correlation.ndim == 0:
+        correlation = np.where(np.eye(size, dtype=bool), 1.0, correlation)
+    if correlation.shape != (size, size):
+        raise InputError(f"correlation: expected one value or shape ({size}, {size})")
+    if not (np.allclose(correlation, correlation.T) and np.allclose(correlation.diagonal(), 1)):
+        raise InputError("correlation must be symmetric, with 1 on the diagonal")
+    values, vectors = np.linalg.eigh(correlation)
+    if not values[0] >= -1e-9:
+        raise InputError(
+            f"no variables can have this correlation: an eigenvalue is {values[0]:.3g}"
+        )
+    return np.asarray(vectors * np.sqrt(np.maximum(values, 0.0)) @ vectors.T)

@@ -1,8 +1,8 @@
 """Yuan, Hesamzadeh, Wogrin and Baradar: Stochastic Optimal Operation of the VSC-MTDC System with
 FACTS Devices to Integrate Wind Power.
 
-The paper omits most of its data. The values here are assumed, so Tables III to V are not
-reproduced.
+The paper omits most of its data. The values here are assumed, so Tables III to VI cannot
+match the paper's.
 """
 
 from itertools import product
@@ -13,8 +13,12 @@ import numpy as np
 import coneopf as co
 
 FARM_BUSES = (31, 32)
-FARM_RATINGS = (20 * 3.0, 30 * 3.6)  # MW
 FARM_OUTPUTS = ((20.42878, 17.15582), (31.46892, 53.25145, 32.90096, 45.49612, 44.19768))  # MW
+_WIND = co.wind.Weibull(shape=2, scale=8)
+FARMS = (
+    co.wind.Farm({co.wind.PowerCurve.linear(3.5, 15, 25, rating=3.0): 20}, _WIND, loss=0.15),
+    co.wind.Farm({co.wind.PowerCurve.linear(4, 12, 25, rating=3.6): 30}, _WIND, loss=0.15),
+)
 # From, to, and the loop resistance in pu.
 DC_LINES = ((4, 1, 0.02), (5, 2, 0.02), (4, 5, 0.02), (1, 2, 0.04), (2, 3, 0.04), (5, 3, 0.04))
 
@@ -56,7 +60,7 @@ def network() -> co.Network:
         .add(
             "wind",
             bus=FARM_BUSES,
-            rating=FARM_RATINGS,
+            rating=[farm.rating for farm in FARMS],
             available=[np.mean(outputs) for outputs in FARM_OUTPUTS],
             cost=1,
             q_ratio=0.3287,
@@ -73,6 +77,11 @@ def network() -> co.Network:
 def ten_scenarios() -> co.Scenarios:
     """Every pair of the two farms' outputs, all equally likely."""
     return co.Scenarios({"wind.available": list(product(*FARM_OUTPUTS))})
+
+
+def sampled_scenarios(count: int, seed: int = 0) -> co.Scenarios:
+    """Equally likely draws of the two farms' outputs, each farm in its own wind."""
+    return co.wind.sample(FARMS, count, seed=seed)
 
 
 def compile(scenarios: co.Scenarios | None = None, **options: Any) -> co.Model:

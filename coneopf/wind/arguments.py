@@ -19,6 +19,13 @@ def positive(name: str, value: object, *, or_zero: bool = False) -> float:
     return number
 
 
+def share(name: str, value: object) -> float:
+    number = positive(name, value, or_zero=True)
+    if number >= 1:
+        raise InputError(f"{name} must be a share below 1, such as 0.15, not {value!r}")
+    return number
+
+
 def nonnegative_array(name: str, values: ArrayLike) -> Array:
     array = as_array(name, Column(name), values)
     wrong = np.argwhere(~(np.isfinite(array) & (array >= 0)))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from coneopf.errors import InputError
 from coneopf.network.schema import Array
-from coneopf.wind.arguments import nonnegative_array, positive
+from coneopf.wind.arguments import nonnegative_array, positive, share
 
 
 class Bins(NamedTuple):
@@ -21,14 +21,19 @@ class Bins(NamedTuple):
 
 @dataclass(frozen=True)
 class Weibull:
-    """Wind that exceeds a speed v with probability exp(-(v / scale)^shape). Speeds are in m/s."""
+    """Wind that exceeds a speed v with probability (1 - calm) exp(-(v / scale)^shape).
+
+    Speeds are in m/s. `calm` is the share of time with no wind at all.
+    """
 
     shape: float
     scale: float
+    calm: float = 0.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "shape", positive("shape", self.shape))
         object.__setattr__(self, "scale", positive("scale", self.scale))
+        object.__setattr__(self, "calm", share("calm", self.calm))
 
     @classmethod
     def rayleigh(cls, scale: float) -> Self:
@@ -39,7 +44,22 @@ class Weibull:
         """The probability of wind faster than each speed."""
         with np.errstate(over="ignore"):
             reduced = (nonnegative_array("speed", speed) / self.scale) ** self.shape
-        return np.asarray(np.exp(-reduced))
+        return np.asarray((1 - self.calm) * np.exp(-reduced))
+
+    def density(self, speed: ArrayLike) -> Array:
+        """The probability per m/s at each speed. It leaves out the calms."""
+        with np.errstate(divide="ignore"):
+            rise = (nonnegative_array("speed", speed) / self.scale) ** (self.shape - 1)
+        return np.asarray(self.shape / self.scale * rise * self.exceedance(speed))
+
+    def speed_exceeded(self, probability: ArrayLike) -> Array:
+        """The inverse of `exceedance`."""
+        probability = nonnegative_array("probability", probability)
+        if (probability > 1).any():
+            raise InputError(f"a probability cannot be {probability.max():g}")
+        with np.errstate(divide="ignore"):
+            reduced = np.maximum(np.log((1 - self.calm) / probability), 0.0)
+        return np.asarray(self.scale * reduced ** (1 / self.shape))
 
     def bins(self, width: float, count: int) -> Bins:
         """Divide the speeds from 0 into `count` bins of `width` m/s.
@@ -52,4 +72,5 @@ class Weibull:
             raise InputError(f"count must be an integer of at least 1, not {count!r}")
         edges = width * np.arange(count + 1)
         above = self.exceedance(edges)
+        above[0] = 1.0  # the first bin takes the calms
         return Bins(edges[:-1] + width / 2, above[:-1] - above[1:])

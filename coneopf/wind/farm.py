@@ -1,0 +1,58 @@
+"""Turbines that stand in the same wind."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coneopf.errors import InputError, require_count
+from coneopf.network.samples import Scenarios
+from coneopf.network.schema import Array
+from coneopf.wind.arguments import share
+from coneopf.wind.distributions import Weibull
+from coneopf.wind.power_curve import PowerCurve
+
+AVAILABLE = "wind.available"
+_QUADRATURE_POINTS = 100_000
+
+
+class Farm:
+    """`Farm({curve: 20, other_curve: 5}, wind, loss=0.15)`. Call it with speeds to get MW.
+
+    turbines: how many there are of each power curve.
+    wind: the distribution of the speed at hub height.
+    loss: the share of the power that wakes and other losses take.
+    """
+
+    def __init__(
+        self, turbines: Mapping[PowerCurve, int], wind: Weibull, loss: float = 0.0
+    ) -> None:
+        curves = list(turbines) if isinstance(turbines, Mapping) else []
+        if not curves or not all(isinstance(curve, PowerCurve) for curve in curves):
+            raise InputError("turbines must map each PowerCurve to a count, as {curve: 20}")
+        for count in turbines.values():
+            require_count("a count of turbines", count)
+        if not isinstance(wind, Weibull):
+            raise InputError(
+                f"wind must be a Weibull, such as a fit's distribution, not {type(wind).__name__}"
+            )
+        self.turbines, self.wind, self.loss = dict(turbines), wind, share("loss", loss)
+
+    @property
+    def rating(self) -> float:
+        """The installed power in MW, before losses."""
+        return sum(count * curve.rating for curve, count in self.turbines.items())
+
+    def __call__(self, speed: ArrayLike) -> Array:
+        gross = sum(count * curve(speed) for curve, count in self.turbines.items())
+        return np.asarray((1 - self.loss) * gross)
+
+    def states(self, count: int) -> Scenarios:
+        """Equally likely outputs in rising order, each the mean of its slice of the distribution."""
+        require_count("count", count)
+        points = count * max(_QUADRATURE_POINTS // count, 1)
+        output = self(self.wind.speed_exceeded((np.arange(points) + 0.5) / points))
+        return Scenarios({AVAILABLE: np.sort(output).reshape(count, -1).mean(axis=1)})
+
+    def __repr__(self) -> str:
+        return f"<Farm: {sum(self.turbines.values())} turbines, {self.rating:g} MW>"
