@@ -17,6 +17,7 @@ from coneopf.results.check import PHYSICAL_TOL, Check, check_point, no_point
 from coneopf.results.power_flow import PowerFlow, power_flow
 from coneopf.results.prices import price_components
 from coneopf.studies import retry
+from coneopf.studies.benders.risk import RiskAverse
 from coneopf.studies.bound import certified_bound
 from coneopf.studies.diagnosis import Diagnosis, diagnose
 from coneopf.studies.recovery import recover
@@ -98,6 +99,7 @@ class Solution(Results):
         The status is `optimal` if it is found, `infeasible` if `soc` proves that there is none,
         and otherwise `inaccurate`, with the last point reached.
         """
+        self._require_risk_neutral("recover")
         require_count("max_solves", max_solves)
         if not (isinstance(tol, Real) and 0 < float(tol) < 1):
             raise InputError(f"tol must be a number between 0 and 1, not {tol!r}")
@@ -128,7 +130,12 @@ class Solution(Results):
         """The value of the stochastic solution, `vss`, and of perfect information, `evpi`."""
         from coneopf.studies.stochastic_value import stochastic_value
 
+        self._require_risk_neutral("stochastic_value")
         return stochastic_value(self._solved, workers, executor)
+
+    def _require_risk_neutral(self, study: str) -> None:
+        if isinstance(self._solved, RiskAverse):
+            raise InputError(f"{study} works with expected costs; solve without cvar first")
 
     def diagnose(self) -> Diagnosis:
         """Why there is no solution, and which limits or loads must give way."""
@@ -163,6 +170,8 @@ class Solution(Results):
         ]
         if np.isfinite(self.objective):
             title = "Objective" if self.probability is None else "Expected objective"
+            if isinstance(self._solved, RiskAverse):
+                title = f"Objective with CVaR at {self._solved.cvar:g}"
             lines.append(f"{title}: {self._objective_text()}")
             if self.history:
                 lines.append(f"Lower bound: {self.bound:.8g}, a gap of {self.gap:.2g}")

@@ -7,8 +7,9 @@ import pytest
 
 import coneopf as co
 from coneopf.papers import five_terminal
-from coneopf.studies.bound import certified_bound, certified_bounds
+from coneopf.studies.bound import certified_bound, enclosing_box
 from coneopf_backends import Settings, solve
+from coneopf_backends.bound import lower_bounds
 from tests.networks import edit, everything, hybrid, one_bus, ring
 
 FORMULATIONS = ("soc", "loop", "dc")
@@ -92,7 +93,8 @@ def test_scenarios_together_and_one_by_one(columns, formulation):
     assert_certified(model)
     programs = [model._assembly.batch[sample] for sample in range(3)]
     optima = np.array([ceiling(program) for program in programs])
-    bounds, _ = certified_bounds(model._assembly, np.array([solved(p).z for p in programs]))
+    duals = np.array([solved(p).z for p in programs])
+    bounds, _ = lower_bounds(model._assembly.batch, duals, enclosing_box(model._assembly))
     assert (bounds <= optima).all()
     np.testing.assert_allclose(bounds, optima, rtol=1e-5)
 
@@ -125,7 +127,9 @@ def test_ignored_rows_give_a_cut(max_iter):
     ignore = np.arange(len(assembly.program.b)) == row
     programs = [assembly.batch[0], assembly.batch[1]]
     given = np.array([solved(program, max_iter=max_iter).z for program in programs])
-    bounds, z = certified_bounds(assembly, given, ignore)
+    # The box must hold for every value of the row, so it comes from the network without it.
+    box = enclosing_box(co.compile(ring(), scenarios=scenarios, shed_cost=200)._assembly)
+    bounds, z = lower_bounds(assembly.batch, given, box, ignore)
     assert (z[:, row] == given[:, row]).all()
     for program, at, dual in zip(programs, bounds, z[:, row], strict=True):
         for change in (-0.4, -0.01, 0, 0.01, 0.5):
@@ -134,7 +138,5 @@ def test_ignored_rows_give_a_cut(max_iter):
             assert -np.inf < cut <= optimum
             if max_iter == 100 and abs(change) < 0.1:
                 assert cut == pytest.approx(optimum, rel=1e-4)
-    with pytest.raises(ValueError, match="equality"):
-        certified_bounds(assembly, given, ~ignore)
     with pytest.raises(ValueError, match="shape"):
-        certified_bounds(assembly, given[:1])
+        lower_bounds(assembly.batch, given[:1], box)

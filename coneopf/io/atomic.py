@@ -10,15 +10,27 @@ from typing import BinaryIO
 from coneopf.errors import InputError
 
 
+def require_writable(path: Path) -> None:
+    """Fail now if `replacing` would fail for want of a directory or of permission."""
+    with _draft(path) as draft:
+        draft.touch(exist_ok=False)
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
-    try:
+    with _draft(path) as draft:
         with draft.open("xb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
+
+
+@contextmanager
+def _draft(path: Path) -> Iterator[Path]:
+    draft = path.parent / f".{path.name}.{uuid.uuid4().hex[:8]}.tmp"
+    try:
+        yield draft
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
     finally:

@@ -43,7 +43,14 @@ def certified_bound(assembly: Assembly, tiling: Tiling | None, result: ConicResu
 
 def enclosing_box(assembly: Assembly) -> Box:
     """One box for every sample of the batch."""
-    lows, highs = zip(*(box for _, _, box in _boxes(assembly)), strict=True)
+    lows, highs = [], []
+    for _, batch, box in _boxes(assembly):
+        # The variables of a device that is out of service are free, so 0 will do for them.
+        A, used = batch.program.A, np.any(value_range(batch, "c"), axis=0)
+        columns = np.repeat(np.arange(A.shape[1]), np.diff(A.indptr))
+        used[columns[np.any(value_range(batch, "A"), axis=0)]] = True
+        lows.append(np.where(used, box.low, 0.0))
+        highs.append(np.where(used, box.high, 0.0))
     return Box(np.min(lows, axis=0), np.max(highs, axis=0))
 
 

@@ -1,6 +1,7 @@
 """What a first stage costs on other scenarios, and what planning for uncertainty is worth."""
 
 from dataclasses import dataclass, replace
+from numbers import Real
 from statistics import NormalDist
 from typing import Any
 
@@ -11,11 +12,12 @@ from coneopf.compiler.problem import Problem, Solved
 from coneopf.errors import InputError
 from coneopf.network.samples import Scenarios
 from coneopf.network.schema import Array
+from coneopf.results.check import PHYSICAL_TOL
 from coneopf.studies.benders.outcome import assemble, mean_first_stage
 from coneopf.studies.benders.recourse import Recourse
 from coneopf.studies.benders.split import Split
 from coneopf.studies.monte_carlo import solve_many
-from coneopf_backends import Settings
+from coneopf_backends import ConicProgram, Settings
 
 # Scenarios priced at once, so that memory stays flat.
 _BATCH = 10_000
@@ -56,10 +58,11 @@ class StochasticValue:
 def evaluate(
     solved: Solved, scenarios: Scenarios, confidence: float, workers: int, executor: Any
 ) -> Evaluation:
-    if not isinstance(scenarios, Scenarios) or not 0 < confidence < 1:
+    is_share = isinstance(confidence, Real) and 0 < float(confidence) < 1
+    if not (isinstance(scenarios, Scenarios) and is_share):
         raise InputError("evaluate takes coneopf.Scenarios, and a confidence between 0 and 1")
     scenarios.validate(solved.point.block.network)
-    cost = _fixed_costs(solved.problem, _decisions(solved), scenarios.columns, workers, executor)
+    cost = _fixed_costs(_unguided(solved), _decisions(solved), scenarios.columns, workers, executor)
     possible = scenarios.probability > 0
     weights = scenarios.probability[possible]
     with np.errstate(all="ignore"):
@@ -70,7 +73,7 @@ def evaluate(
 
 
 def stochastic_value(solved: Solved, workers: int, executor: Any) -> StochasticValue:
-    problem, decisions = solved.problem, _decisions(solved)
+    problem, decisions = _unguided(solved), _decisions(solved)
     block, columns = problem.assembly.block, problem.assembly.block.inputs.varying
 
     def expected(first: dict[str, Array]) -> float:
@@ -84,9 +87,16 @@ def stochastic_value(solved: Solved, workers: int, executor: Any) -> StochasticV
     foreseen = solve_many(
         problem.assembly, columns, "auto", Settings(), workers=workers, executor=executor, keep=[]
     )
+    if foreseen.interrupted:
+        raise KeyboardInterrupt
     return StochasticValue(
         float(problem.mean(foreseen.objective)), expected(decisions), deterministic
     )
+
+
+def _unguided(solved: Solved) -> Problem:
+    """The problem without the linearisations and penalties of a retry or a recovery."""
+    return solved.problem.with_options() if solved.point.block.guide else solved.problem
 
 
 def _decisions(solved: Solved) -> dict[str, Array]:
@@ -116,5 +126,14 @@ def _fixed_costs(
         costs = recourse.at_scenarios(first, whole=True, exhaustive=True)
         point = assemble(other, split, first, costs, np.zeros(split.common.sum())).point
         cost = point.cost(Kind.COST, Kind.PENALTY, Kind.SQUARE)
-        parts.append(np.where(np.isfinite(costs.upper), cost, costs.upper))
+        cost = np.where(np.isfinite(costs.upper), cost, costs.upper)
+        parts.append(cost if _allows(split.first.program, first) else np.full(len(cost), np.inf))
     return np.concatenate(parts)
+
+
+def _allows(program: ConicProgram, x: Array) -> bool:
+    """Whether x meets the first stage's own limits, which new scenarios may have moved."""
+    slack, cones = program.b - program.A @ x, program.cones
+    equal, unequal, *rest = np.split(slack, [cones.zero, *cones.heads[cones.nonneg :]])
+    heads = [cone[0] - np.linalg.norm(cone[1:]) for cone in rest]
+    return bool((np.concatenate([-np.abs(equal), unequal, heads]) >= -PHYSICAL_TOL).all())

@@ -1,12 +1,13 @@
 """What a Benders run needs to go on, as an .npz file without pickles."""
 
 import hashlib
-import zipfile
+import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.npyio import NpzFile
 
 from coneopf.errors import InputError
 from coneopf.io.atomic import replacing
@@ -40,18 +41,23 @@ def save(path: Path, problem: str, state: State) -> None:
 
 def load(path: Path, problem: str) -> State | None:
     """None if there is no file yet. One that is not this problem's is never overwritten."""
-    if not path.exists():
+    if not os.path.exists(path):
         return None
     try:
-        with np.load(path) as stored:
-            ours, version = stored["format"] == FORMAT, int(stored["version"])
-            if ours and version > VERSION:
+        with path.open("rb") as file, NpzFile(file) as stored:
+            if str(stored["format"]) != FORMAT:
+                raise ValueError("it has another format")
+            if (version := int(stored["version"])) > VERSION:
                 raise InputError(f"{path}: checkpoint version {version} needs a newer coneopf")
-            matches = ours and stored["problem"] == problem
+            matches = str(stored["problem"]) == problem
             state = State(*(stored[name] for name in State._fields))
+        cuts, size = state.cut_slope.shape
+        shapes = [(cuts,), (cuts,), (cuts, size), (len(state.best) and size,)]
+        if [array.shape for array in state] != [*shapes, (len(state.history) or 1, 3)]:
+            raise ValueError("its arrays do not fit together")
     except InputError:
         raise
-    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+    except Exception as error:  # zipfile, zlib and NumPy have many ways to refuse a damaged file
         raise InputError(f"{path}: not a readable Benders checkpoint ({error})") from None
     if not matches:
         raise InputError(f"{path}: this checkpoint is of another problem; name another file")

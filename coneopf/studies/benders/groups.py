@@ -15,7 +15,8 @@ def partition(table: Array, probability: Array, count: int) -> list[Array]:
         centred = table[members] - weights @ table[members] / weights.sum()
         return -float(weights @ (centred * centred).sum(axis=1)), int(members[0]), members, centred
 
-    heap, done = [entry(np.flatnonzero(probability > 0))], []
+    heap = [entry(np.flatnonzero(probability > 0))]
+    done: list[Array] = []
     while heap and len(heap) + len(done) < count:
         _, _, members, centred = heapq.heappop(heap)
         direction = centred[np.abs(centred).sum(axis=1).argmax()]

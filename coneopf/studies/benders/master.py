@@ -1,7 +1,7 @@
 """The master problem: the first stage, with cuts in place of the recourse."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -45,7 +45,7 @@ class Master:
         """Keep those that say something new at x, where they were made."""
         value, known = cuts.intercept + cuts.slope @ x, self.cuts.at(x, len(self.weights))
         known = np.where(cuts.group == FEASIBILITY, -np.inf, known[cuts.group])
-        new = np.isfinite(value) & (value > known + 1e-9 * np.abs(value))
+        new = np.isfinite(value) & (value - 1e-9 * np.abs(value) > known)
         self.cuts = Cuts(
             *(np.concatenate([a, b[new]]) for a, b in zip(self.cuts, cuts, strict=True))
         )
@@ -63,7 +63,7 @@ class Master:
         first, groups = self.first, len(self.weights)
         P = sparse.block_diag([first.P, sparse.csc_array((groups, groups))], format="csc")
         program = self._program(P, np.concatenate([first.c, self.weights]), 0.0)
-        result = _solve(program)
+        result = solve(program)
         everything = Box.everything(len(program.c))
         usable = np.isfinite(result.z).all()
         return result, lower_bound(program, result.x, result.z, everything) if usable else -np.inf
@@ -82,7 +82,11 @@ class Master:
             )
             sides = np.pad([room + 1, room - 1], (0, len(centre)))
             cone = sparse.vstack([spent, spent, root]), sides
-        return _solve(self._program(P, np.pad(-centre, (0, groups)), MARGIN, cone))
+        for margin in (MARGIN, 0.0):  # the feasible first stages may have no interior
+            result = solve(self._program(P, np.pad(-centre, (0, groups)), margin, cone))
+            if np.isfinite(result.objective) or not (self.cuts.group == FEASIBILITY).any():
+                break
+        return result
 
     def first_stage_duals(self, result: ConicResult) -> Array:
         cones, added = self.first.cones, len(result.z) - len(self.first.b)
@@ -93,7 +97,7 @@ class Master:
         P: Array | sparse.sparray,
         c: Array,
         margin: float,
-        cone: tuple[Array, Array] | None = None,
+        cone: tuple[Any, Array] | None = None,
     ) -> ConicProgram:
         first, cuts, groups = self.first, self.cuts, len(self.weights)
         real, size = cuts.group != FEASIBILITY, len(first.c)
@@ -107,14 +111,13 @@ class Master:
         finite = np.flatnonzero(np.isfinite(limits))
         signs = sparse.vstack([sparse.eye_array(size), -sparse.eye_array(size)]).tocsr()[finite]
         own, linear = first.A.tocsr(), first.cones.zero + first.cones.nonneg
-        A = sparse.block_array(
-            [
-                [own[:linear], None],
-                [signs, None],
-                [cuts.slope * unit[:, None], theta],
-                [own[linear:], None],
-            ]
-        )
+        blocks: list[list[Any]] = [
+            [own[:linear], None],
+            [signs, None],
+            [cuts.slope * unit[:, None], theta],
+            [own[linear:], None],
+        ]
+        A: Any = sparse.block_array(blocks)
         sides = [
             first.b[:linear],
             limits[finite] + 1.0,
@@ -126,17 +129,20 @@ class Master:
             A, sides, soc = sparse.vstack([A, cone[0]]), [*sides, cone[1]], [*soc, len(cone[1])]
         cones = Cones(first.cones.zero, first.cones.nonneg + len(finite) + len(real), soc)
         return ConicProgram(
-            _tidy(P), c, _tidy(A), np.concatenate(sides), cones, first.scale, first.offset
+            tidy(P), c, tidy(A), np.concatenate(sides), cones, first.scale, first.offset
         )
 
 
-def _tidy(matrix: Array | sparse.sparray) -> "sparse.csc_array[np.float64]":
-    tidy = sparse.csc_array(matrix, dtype=np.float64)
-    tidy.sum_duplicates()
+def tidy(matrix: Array | sparse.sparray) -> "sparse.csc_array[np.float64]":
+    result = sparse.csc_array(matrix, dtype=np.float64)
+    result.sum_duplicates()
     return csc(
-        tidy.data, tidy.indices.astype(np.int32), tidy.indptr.astype(np.int32), tidy.shape[0]
+        result.data,
+        result.indices.astype(np.int32),
+        result.indptr.astype(np.int32),
+        result.shape[0],
     )
 
 
-def _solve(program: ConicProgram) -> ConicResult:
+def solve(program: ConicProgram) -> ConicResult:
     return Solver("clarabel", Settings(tighten=False)).solve(program)

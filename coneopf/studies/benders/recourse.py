@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coneopf.network.schema import Array
+from coneopf.studies.benders.feasibility import deepest_cut
 from coneopf.studies.benders.split import Split
 from coneopf.studies.monte_carlo import CHUNK_VALUES
 from coneopf.studies.pool import Pool
 from coneopf.studies.solver import Solver
 from coneopf_backends import Bools, Settings, Status
 from coneopf_backends.bound import lower_bounds
-from coneopf_backends.box import Box
+from coneopf_backends.box import Box, value_range
 
 # A first stage that is infeasible for this many scenarios of a chunk needs no more evidence.
 ENOUGH_REFUTED = 4
@@ -93,29 +94,37 @@ class _Job:
         coupled = np.zeros(len(split.recourse.program.b), dtype=bool)
         coupled[split.coupling.program.A.indices] = True
         # The bound must not leave these rows to the box, which knows nothing of x.
-        self._moving = coupled & (np.arange(len(coupled)) >= split.recourse.program.cones.zero)
+        program = split.recourse.program
+        used = np.any(value_range(split.recourse.pick(split.batch.table), "A"), axis=0)
+        lone = np.bincount(program.A.indices[used], minlength=len(coupled)) == 1
+        self._moving = coupled & (lone | (np.arange(len(coupled)) >= program.cones.zero))
         self._box = Box(split.box.low[~split.shared], split.box.high[~split.shared])
 
     def __call__(self, task: _Task, stop: Bools) -> Costs:
         split = self._split
         table = split.batch.table[self._order[task.rows]] if task.table is None else task.table
         batch = split.subproblems(task.x, table)
-        result, refuted = self._solver.solve_batch(batch, stop), {}
+        result = self._solver.solve_batch(batch, stop)
+        refuted: dict[int, tuple[float, Array]] = {}
         for sample in np.flatnonzero(result.status != Status.OPTIMAL).tolist():
             if stop[0] or (len(refuted) >= ENOUGH_REFUTED and not task.exhaustive):
                 break
             result.record(sample, again := self._referee.solve(batch[sample]))
-            if again.ray is not None and again.status is Status.INFEASIBLE:
-                refuted[sample] = again.ray
+            if again.status is Status.OPTIMAL:
+                continue
+            # Solvers also fail, without a certificate, just outside the feasible set.
+            if not task.whole and (cut := deepest_cut(split, batch[sample], table[sample])):
+                refuted[sample] = cut
+            elif again.ray is not None and again.status is Status.INFEASIBLE:
+                direction = split.slopes(again.ray[None], table[[sample]])[0]
+                size = np.abs(direction).max(initial=0.0) or 1.0
+                refuted[sample] = -float(batch[sample].b @ again.ray) / size, direction / size
 
         lower, z = lower_bounds(batch, result.z, self._box, self._moving)
         upper = np.where(result.status == Status.OPTIMAL, result.objective, np.nan)
         slope = batch.program.scale * split.slopes(z, table)
-        for sample, ray in refuted.items():
-            direction = split.slopes(ray[None], table[[sample]])[0]
-            size = np.abs(direction).max(initial=0.0) or 1.0
-            upper[sample], slope[sample] = np.inf, direction / size
-            lower[sample] = -(batch[sample].b @ ray) / size
+        for sample, cut in refuted.items():
+            upper[sample], (lower[sample], slope[sample]) = np.inf, cut
         columns = slice(None) if task.whole else slice(0)
         y, duals = result.x[:, columns].copy(), result.z[:, columns].copy()
         return Costs(upper, lower, slope, result.iterations, result.residuals, y, duals)

@@ -14,12 +14,14 @@ from tqdm import tqdm
 
 from coneopf.compiler.problem import Iteration, Problem, Solved
 from coneopf.errors import InputError, require_count
+from coneopf.io.atomic import require_writable
 from coneopf.network.schema import Array
 from coneopf.studies.benders import checkpoint
 from coneopf.studies.benders.groups import partition, tail_weights
 from coneopf.studies.benders.master import FEASIBILITY, Cuts, Master
 from coneopf.studies.benders.outcome import assemble, mean_first_stage
 from coneopf.studies.benders.recourse import Costs, Recourse
+from coneopf.studies.benders.risk import RiskAverse
 from coneopf.studies.benders.split import Split
 from coneopf_backends import Settings, Status
 from coneopf_backends.box import Box
@@ -49,6 +51,8 @@ class Plan:
                 raise InputError(f"{name} must be a number between 0 and 1, not {value!r}")
         if not (isinstance(self.cvar_weight, Real) and 0 <= float(self.cvar_weight) <= 1):
             raise InputError(f"cvar_weight must lie from 0 to 1, not {self.cvar_weight!r}")
+        if not isinstance(self.checkpoint, str | PathLike | None):
+            raise InputError(f"checkpoint must be a path, not {self.checkpoint!r}")
 
 
 @dataclass
@@ -92,7 +96,10 @@ class Search:
         )
         self._best, self._lower = _Best(np.zeros(0)), -np.inf
         self._history: list[Iteration] = []
+        self._earlier_seconds = 0.0
         data = [*split.batch.program.values().values(), table, split.batch.offsets, split.shared]
+        data += [split.batch.program.A.indices, split.batch.program.A.indptr]
+        data += [split.batch.changes(name).positions for name in split.batch.program.values()]
         risk = np.array([plan.cvar or 0, self._tail_weight, first.scale])
         self._fingerprint = checkpoint.fingerprint([*data, self._probability, members, risk])
 
@@ -120,6 +127,8 @@ class Search:
             solve_time=perf_counter() - self._began,
         )
         bound = np.inf if status is Status.INFEASIBLE else self._lower
+        if self._plan.cvar and self._tail_weight:
+            solved = RiskAverse(solved.problem, solved.result, solved.point, cvar=self._plan.cvar)
         return replace(solved, bound=bound, history=tuple(self._history))
 
     def _iterate(self, bar: "tqdm[Any]") -> tuple[Status, str]:
@@ -135,9 +144,11 @@ class Search:
         ):
             x = self._rehearse(x)
         failures = 0
-        while x is not None:
-            if self._closed(self._best, self._plan.gap):
-                return Status.OPTIMAL, "the gap closed"
+        while not self._closed(self._best, self._plan.gap):
+            if x is None and self._lower == np.inf:
+                return Status.INFEASIBLE, "no first stage suits every scenario"
+            if x is None:
+                return Status.FAILED, "the master problem could not be solved"
             new = len(self._history) - done
             if new >= (settings.max_iter or MOST_ITERATIONS):
                 return Status.LIMIT, "stopped at the iteration limit"
@@ -155,12 +166,10 @@ class Search:
             self._record()
             bar.set_postfix_str(f"{self._lower:.8g} <= optimum <= {self._best.cost:.8g}", False)
             bar.update()
-        if self._lower == np.inf:
-            return Status.INFEASIBLE, "no first stage suits every scenario"
-        return Status.FAILED, "the master problem could not be solved"
+        return Status.OPTIMAL, "the gap closed"
 
     def _rehearse(self, x: Array) -> Array | None:
-        """Solve the problem whose scenarios are the groups' means. Its cuts hold for the real one."""
+        """Solve the problem of the groups' means. Its cuts hold for the real one."""
         means, offsets = (
             self._mean @ self._split.batch.table,
             self._mean @ self._split.batch.offsets,
@@ -216,7 +225,7 @@ class Search:
         if result is None or not bold or (master.cuts.group == FEASIBILITY).any():
             stepped = master.nearest(best.x if best.cost < np.inf else x, level)
             result = stepped if np.isfinite(stepped.objective) or result is None else result
-        if result.status is Status.INFEASIBLE:
+        if result.status is Status.INFEASIBLE and best.cost == np.inf:
             self._lower = np.inf
         return result.x[: len(x)] if np.isfinite(result.objective) else None
 
@@ -226,17 +235,19 @@ class Search:
         return best.cost < np.inf and best.cost - self._lower <= gap * size
 
     def _record(self) -> None:
-        self._history.append(Iteration(self._lower, self._best.cost, perf_counter() - self._began))
+        seconds = self._earlier_seconds + perf_counter() - self._began
+        self._history.append(Iteration(self._lower, self._best.cost, seconds))
         if self._plan.checkpoint is not None:
             state = checkpoint.State(*self._master.cuts, self._best.x, np.array(self._history))
             checkpoint.save(Path(self._plan.checkpoint), self._fingerprint, state)
 
     def _resume(self) -> None:
-        path = self._plan.checkpoint
-        if path is not None and (state := checkpoint.load(Path(path), self._fingerprint)):
+        if self._plan.checkpoint is None:
+            return
+        path = Path(self._plan.checkpoint)
+        require_writable(path)
+        if state := checkpoint.load(path, self._fingerprint):
             self._master.cuts = Cuts(state.cut_group, state.cut_intercept, state.cut_slope)
             self._history = [Iteration(*row) for row in state.history.tolist()]
-            self._lower, self._best = (
-                self._history[-1].lower,
-                _Best(state.best, self._history[-1].upper),
-            )
+            self._lower, upper, self._earlier_seconds = self._history[-1]
+            self._best = _Best(state.best, upper)
