@@ -1,7 +1,7 @@
 """`coneopf reproduce [PAPER]`."""
 
 import argparse
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from coneopf.cli.output import Report, TextColumn, as_json, as_table, number
 from coneopf.errors import unknown
@@ -14,12 +14,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "paper", metavar="PAPER", nargs="?", help=f"one of: {', '.join(PAPERS)} (default: all)"
     )
+    parser.add_argument(
+        "--large",
+        action="store_true",
+        help="add the rows of 500 to 50,000 scenarios, which are slow",
+    )
 
 
 def run(arguments: argparse.Namespace) -> Report:
     if arguments.paper is not None and arguments.paper not in PAPERS:
         raise unknown("paper", arguments.paper, PAPERS)
-    papers = [PAPERS[arguments.paper]] if arguments.paper else PAPERS.values()
+    papers = [PAPERS[arguments.paper]] if arguments.paper else list(PAPERS.values())
+    if arguments.large:
+        papers = [replace(p, reproduce=p.reproduce_large or p.reproduce) for p in papers]
     if arguments.json:
         return Report(as_json({"status": "optimal", "papers": list(map(_document, papers))}))
     return Report("\n\n\n".join(map(_text, papers)))

@@ -114,6 +114,13 @@ def _probabilities(given: ArrayLike | None, count: int) -> Array:
     return np.asarray(probability / probability.sum())
 
 
+def generator(seed: int | None) -> "np.random.Generator":
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed must be a whole number of at least 0, not {seed!r}") from None
+
+
 class CorrelatedNormal:
     """Standard normal vectors. The stream of draws does not depend on how it is cut up."""
 
@@ -124,10 +131,7 @@ class CorrelatedNormal:
             self._common = float(given)  # one shared factor, with no matrix to hold
         else:
             self._root = _square_root(given, size)
-        try:
-            self._random = np.random.default_rng(seed)
-        except (TypeError, ValueError):
-            raise InputError(f"seed must be a whole number of at least 0, not {seed!r}") from None
+        self._random = generator(seed)
 
     def draw(self, count: int) -> Array:
         if self._root is not None:

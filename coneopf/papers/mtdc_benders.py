@@ -1,5 +1,5 @@
 """Yuan, Hesamzadeh, Wogrin and Baradar: Stochastic Optimal Operation of the VSC-MTDC System with
-FACTS Devices to Integrate Wind Power. Tables I and II; `five_terminal` holds its DC grid."""
+FACTS Devices to Integrate Wind Power. Tables I and II; `mtdc_stochastic` computes the rest."""
 
 import math
 import time
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import coneopf as co
+from coneopf.papers import mtdc_stochastic
 from coneopf.papers.paper import Paper, Row, Table, optimal
 
 CASES = ("case14", "case57", "case118", "case300", "case1354pegase", "case2869pegase")
@@ -98,7 +99,7 @@ def feasibility_gaps(solution: co.Solution) -> dict[str, float]:
     }
 
 
-def reproduce() -> list[Table]:
+def reproduce(large: bool = False) -> list[Table]:
     gaps, times = [], []
     for case in CASES:
         network = co.read(case)
@@ -116,6 +117,7 @@ def reproduce() -> list[Table]:
     return [
         Table("I", "Largest AC feasibility gaps", gaps, _GAP_NOTES),
         Table("II", "Computation time", times, [_TIME_NOTE]),
+        *mtdc_stochastic.tables(large),
     ]
 
 
@@ -125,4 +127,5 @@ PAPER = Paper(
     "Stochastic Optimal Operation of the VSC-MTDC System with FACTS Devices to Integrate "
     "Wind Power",
     reproduce,
+    lambda: reproduce(large=True),
 )

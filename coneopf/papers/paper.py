@@ -33,12 +33,16 @@ class Table:
 
 @dataclass(frozen=True)
 class Paper:
-    """`name` is what the command line calls it; `reproduce` computes its tables afresh."""
+    """`name` is what the command line calls it; `reproduce` computes its tables afresh.
+
+    `reproduce_large`, if there is one, does so with the rows that take minutes.
+    """
 
     name: str
     authors: str
     title: str
     reproduce: Callable[[], list[Table]]
+    reproduce_large: Callable[[], list[Table]] | None = None
 
 
 class NotSolvedError(co.ConeOPFError):

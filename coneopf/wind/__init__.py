@@ -2,7 +2,23 @@
 
 from coneopf.wind.distributions import Bins, Weibull
 from coneopf.wind.farm import Farm
+from coneopf.wind.files import read_power_curve, read_speeds
+from coneopf.wind.fitting import Fit, fit
 from coneopf.wind.power_curve import PowerCurve
+from coneopf.wind.reduction import Reduction, reduce
 from coneopf.wind.scenarios import sample, tree
 
-__all__ = ["Bins", "Farm", "PowerCurve", "Weibull", "sample", "tree"]
+__all__ = [
+    "Bins",
+    "Farm",
+    "Fit",
+    "PowerCurve",
+    "Reduction",
+    "Weibull",
+    "fit",
+    "read_power_curve",
+    "read_speeds",
+    "reduce",
+    "sample",
+    "tree",
+]

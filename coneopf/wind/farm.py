@@ -48,7 +48,7 @@ class Farm:
         return np.asarray((1 - self.loss) * gross)
 
     def states(self, count: int) -> Scenarios:
-        """Equally likely outputs in rising order, each the mean of its slice of the distribution."""
+        """Equally likely outputs, rising, each the mean of its slice of the distribution."""
         require_count("count", count)
         points = count * max(_QUADRATURE_POINTS // count, 1)
         output = self(self.wind.speed_exceeded((np.arange(points) + 0.5) / points))

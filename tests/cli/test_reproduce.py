@@ -5,7 +5,15 @@ from dataclasses import replace
 
 import pytest
 
-from coneopf.papers import PAPERS, NotSolvedError
+from coneopf.papers import PAPERS, NotSolvedError, mtdc_benders, mtdc_stochastic
+
+
+@pytest.fixture(autouse=True)
+def small_studies(monkeypatch):
+    monkeypatch.setattr(mtdc_benders, "CASES", ("case14",))
+    monkeypatch.setattr(mtdc_stochastic, "SIZES", (10,))
+    monkeypatch.setattr(mtdc_stochastic, "LARGE_SIZES", (50,))
+    monkeypatch.setattr(mtdc_stochastic, "LARGEST_EXTENSIVE", 10)
 
 
 def test_computed_values_stand_beside_published_ones(run):
@@ -30,6 +38,16 @@ def test_json_covers_every_paper_by_default(run):
     assert [paper["name"] for paper in papers] == list(PAPERS)
     row = papers[0]["tables"][0]["rows"][0]
     assert (row["computed"], row["published"]) == (pytest.approx(11 / 12), 0.9167)
+    assert papers[2]["tables"][-1]["rows"][-1]["label"].startswith("10 scenarios")
+
+
+def test_large_adds_rows_without_the_extensive_form(run):
+    code, out, _ = run("reproduce", "mtdc-benders", "--large")
+    assert code == 0
+    assumed = re.findall(r"^Table (\w+)\..*assumed data", out, re.MULTILINE)
+    assert assumed == ["III", "IV", "V", "VI"]
+    assert out.count("cannot match") == 4
+    assert re.search(r"50 scenarios, extensive +\$/h +- +354\.91 +-", out)
 
 
 def test_an_unsolved_study_exits_with_1(run, monkeypatch):
