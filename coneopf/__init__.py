@@ -6,6 +6,7 @@ from coneopf.errors import ConeOPFError, InputError, UnavailableError
 from coneopf.io import read
 from coneopf.model import Model, compile
 from coneopf.network.network import Network
+from coneopf.network.periods import Periods
 from coneopf.network.samples import Scenarios
 from coneopf.results.runs import Runs
 from coneopf.solution import Solution
@@ -17,6 +18,7 @@ __all__ = [
     "InputError",
     "Model",
     "Network",
+    "Periods",
     "Runs",
     "Scenarios",
     "Solution",

@@ -4,15 +4,16 @@ from collections.abc import Iterable, Mapping
 from os import PathLike
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from coneopf.compiler.assembly import Assembly
+from coneopf.compiler.copies import Copies
 from coneopf.compiler.options import OBJECTIVES, Options
 from coneopf.compiler.problem import Problem
 from coneopf.compiler.stages import FirstStage, chosen_rows
 from coneopf.errors import InputError, unknown
 from coneopf.network.network import Network
+from coneopf.network.periods import Periods, crossed
 from coneopf.network.samples import Scenarios, changeable
 from coneopf.network.table import as_array
 from coneopf.results.runs import Runs
@@ -30,6 +31,7 @@ def compile(
     *,
     ratings: str = "mva",
     scenarios: Scenarios | None = None,
+    periods: Periods | None = None,
     first_stage: FirstStage = (),
     shed_cost: float | None = None,
     spill_cost: float | None = None,
@@ -40,7 +42,8 @@ def compile(
     formulation: "loop" approximates AC, "soc" relaxes it, and "dc" is linear.
     objective: "cost" in $/h, or "loss" in MW.
     ratings: `rate_a` limits "mva" at both ends, series "current", or the "receiving" series flow.
-    first_stage: decisions that all scenarios share, as ["gen.pg"] or {"gen.pg": rows}.
+    periods: profiles over time. The objective is then a total, in $ or MWh.
+    first_stage: decisions that all scenarios share in each period, as ["gen.pg"] or {"gen.pg": rows}.
     shed_cost, spill_cost: prices per MW at which load may be shed and surplus spilled. Spill
         takes the price of shedding unless it has its own; infinity forbids either.
     tie_break: a small price, such as 0.01 $/MWh, on abs(z) times squared current. It closes cones
@@ -52,19 +55,23 @@ def compile(
         raise InputError("scenarios must be a coneopf.Scenarios")
     if objective not in OBJECTIVES:
         raise unknown("objective", objective, OBJECTIVES)
-    options = Options(formulation, objective, ratings, shed_cost, spill_cost, tie_break)
-    if scenarios:
-        scenarios.validate(network)
-    assembly = Assembly.of(network, options, scenarios.columns if scenarios else {})
+    if not isinstance(periods, Periods | None):
+        raise InputError("periods must be a coneopf.Periods")
+    copies = Copies(bool(scenarios), tuple(periods.hours.tolist()) if periods else None)
+    options = Options(formulation, objective, ratings, shed_cost, spill_cost, tie_break, copies)
+    assembly = Assembly.of(network, options, crossed(network, scenarios, periods))
     chosen = chosen_rows(first_stage, assembly.block.layout)
-    return Model(Problem(assembly, scenarios.probability if scenarios else None, chosen), scenarios)
+    problem = Problem(assembly, scenarios.probability if scenarios else None, chosen)
+    return Model(problem, scenarios, periods)
 
 
 class Model:
     """What `compile` returns."""
 
-    def __init__(self, problem: Problem, scenarios: Scenarios | None) -> None:
-        self.scenarios = scenarios
+    def __init__(
+        self, problem: Problem, scenarios: Scenarios | None, periods: Periods | None
+    ) -> None:
+        self.scenarios, self.periods = scenarios, periods
         self._problem = problem
         self._solver = Solver("clarabel", Settings())
 
@@ -85,24 +92,30 @@ class Model:
         """Change input columns in place: `model.update({"bus.pd": pd})`.
 
         The next solve passes the changes to the solver that the last one used. With scenarios, a
-        value of shape (scenarios, rows) varies by scenario. After an error nothing has changed.
+        value of shape (scenarios, rows) varies by scenario. With periods, one of shape (periods, rows)
+        is a profile, unless the scenarios hold that column. After an error nothing has changed.
         """
         if not isinstance(changes, Mapping):
             raise InputError('changes must be a mapping such as {"bus.pd": values}')
         plain = {name: as_array(name, changeable(name), v) for name, v in changes.items()}
-        scenarios = self.scenarios
-        if scenarios:
-            varying = {name: plain.pop(name) for name in changes if np.ndim(plain[name]) == 2}
-            for name in plain.keys() & scenarios.columns.keys():
-                raise InputError(f"{name} varies by scenario: give shape {scenarios[name].shape}")
-            scenarios = Scenarios({**scenarios.columns, **varying}, scenarios.probability)
+        scenarios, periods = self.scenarios, self.periods
+        for name in changes:
+            by_scenario = scenarios and (
+                name in scenarios.columns or not periods or plain[name].ndim == 3
+            )
+            if plain[name].ndim < 2 or not (by_scenario or periods):
+                for noun, table in (("scenario", scenarios), ("period", periods)):
+                    if table and name in table.columns:
+                        raise InputError(f"{name} varies by {noun}: give shape {table[name].shape}")
+            elif scenarios and by_scenario:
+                scenarios = Scenarios(
+                    {**scenarios.columns, name: plain.pop(name)}, scenarios.probability
+                )
+            elif periods:
+                periods = Periods({**periods.columns, name: plain.pop(name)}, periods.hours)
         network = self.network.set(plain)
-        if scenarios:
-            scenarios.validate(network)
-        self._problem = self._problem.changed(
-            network, scenarios.columns if scenarios else {}, plain
-        )
-        self.scenarios = scenarios
+        self._problem = self._problem.changed(network, crossed(network, scenarios, periods), plain)
+        self.scenarios, self.periods = scenarios, periods
 
     def solve(
         self,
@@ -179,9 +192,9 @@ class Model:
         """
         from coneopf.studies.monte_carlo import solve_many  # keeps tqdm out of start-up
 
-        if self.scenarios:
+        if self.scenarios or self.periods:
             raise InputError(
-                "solve_many takes a model without scenarios; for this one, call update and solve"
+                "solve_many takes a model without scenarios or periods; for this one, call update and solve"
             )
         with backend_errors():
             settings = Settings(tol, max_iter, time_limit, options=dict(options or {}))
@@ -200,5 +213,6 @@ class Model:
     def __repr__(self) -> str:
         block = self._assembly.block
         copies = f", for each of {len(self.scenarios)} scenarios" if self.scenarios else ""
+        copies += f", over {len(self.periods)} periods" if self.periods else ""
         size = f"{block.layout.columns} columns and {block.layout.rows} rows{copies}"
         return f"<Model of {self.network.name} ({block.options.formulation}): {size}>"

@@ -32,24 +32,27 @@ class Solution(Results):
     """`sol.bus.vm` or `sol["bus.vm"]`; `sol.units` lists every result.
 
     Rows are in the network's order. With scenarios, results have a leading scenario axis, and
-    prices are those of each scenario taken alone. Without a solution the values are nan.
+    prices are those of each scenario taken alone. Periods add an axis after it, and prices are hourly. Without a solution the values are nan.
     """
 
     def __init__(self, solved: Solved, relaxation: "Solution | None" = None) -> None:
         point, result = solved.point, solved.result
         self._solved, self._point, self._relaxation = solved, point, relaxation
+        self._copies = point.block.options.copies
         self.network: Network = point.block.network
         self.formulation = "exact" if relaxation else point.block.options.formulation
         self.probability = solved.problem.probability
         self.status = result.status
         self.objective, self.tie_break = solved.objective, solved.tie_break
-        self.objective_unit = point.block.options.objective_unit
+        self.objective_unit = point.block.options.total_unit
         self.solver = result.solver
         self.iterations = result.iterations
         self.residuals = result.residuals
         self.solve_time = result.setup_time + result.solve_time
         self.message = result.message
         self.history = list(solved.history)
+        if self.status is Status.INFEASIBLE and self._copies.hours:
+            self.message += "; diagnose() names the periods and limits at fault"
         if self.status is Status.INFEASIBLE and self.formulation == "loop":
             self.message += (
                 "; loop is an approximation, so the network itself may be feasible: "
@@ -64,13 +67,14 @@ class Solution(Results):
         """A result, or else the input column of that name."""
         table, column = split_name(name)
         if table in SCHEMAS and column in SCHEMAS[table].by_name and name not in self.units:
-            return self._point.table(table)[column]
-        return self._point[name]
+            return self._copies.unflatten(self._point.table(table)[column])
+        return self._copies.unflatten(self._point[name])
 
     def expected(self, name: str) -> Array:
         """The probability-weighted mean over scenarios, for each row."""
         values = self[name]
-        return values if values.ndim == 1 else self._solved.problem.mean(values)
+        by_scenario = values.ndim == 2 + bool(self._copies.hours)
+        return self._solved.problem.mean(values) if by_scenario else values
 
     @cached_property
     def bound(self) -> float:
@@ -82,8 +86,7 @@ class Solution(Results):
             return self._relaxation.bound
         if self._solved.bound is not None:
             return self._solved.bound
-        problem = self._solved.problem
-        return certified_bound(problem.assembly, problem.tiling, self._solved.result)
+        return certified_bound(self._solved.problem, self._solved.result)
 
     @property
     def gap(self) -> float:
@@ -147,7 +150,9 @@ class Solution(Results):
 
     def price_components(self) -> dict[str, Array]:
         """`bus.lmp` as the sum of "bus.lmp_energy", "bus.lmp_loss" and "bus.lmp_congestion"."""
-        return price_components(self._point)
+        return {
+            name: self._copies.unflatten(v) for name, v in price_components(self._point).items()
+        }
 
     @property
     def _has_point(self) -> bool:
@@ -164,8 +169,9 @@ class Solution(Results):
 
     def __str__(self) -> str:
         scenarios = "" if self.probability is None else f", {len(self.probability)} scenarios"
+        periods = f", {self._copies.periods} periods" if self._copies.hours else ""
         lines = [
-            f"{self.network.name} ({self.formulation}{scenarios}): {self.status}",
+            f"{self.network.name} ({self.formulation}{scenarios}{periods}): {self.status}",
             f"{self.solver}: {self.iterations} iterations, {self.solve_time:.3g} s; {self.message}",
         ]
         if np.isfinite(self.objective):
@@ -183,9 +189,23 @@ class Solution(Results):
                 lines.append(f"Tie-break, not included: {self.tie_break:.3g} {self.objective_unit}")
             for column, title in ((".shed", "Load shed"), (".spill", "Power spilled")):
                 if names := [name for name in self.units if name.endswith(column)]:
-                    lines.append(f"{title}: {sum(self.expected(n).sum() for n in names):z.3f} MW")
+                    lines.append(f"{title}: {self._total(names)}")
+            if "storage.simultaneous" in self:
+                both = self._total(["storage.simultaneous"])
+                lines.append(f"Storage charges and discharges at once: {both}")
+            if not self._relaxation and any(
+                name.endswith(".product") for name in self._point.block.named
+            ):
+                lines.append(
+                    "LCC links and tap changers are relaxed here; recover() makes them exact."
+                )
             lines.append(str(self.check()))
         return "\n".join(lines)
+
+    def _total(self, names: list[str]) -> str:
+        power = sum(self.expected(name).sum(axis=-1) for name in names)
+        hours = self._copies.hours
+        return f"{np.dot(power, hours):z.3f} MWh" if hours else f"{power:z.3f} MW"
 
     def _objective_text(self) -> str:
         return f"{self.objective:.8g} {self.objective_unit}"

@@ -74,10 +74,11 @@ class Assembly:
         varying: Mapping[str, Array],
         guide: Guide | None = None,
     ) -> "Assembly":
+        block = Block(network, varying, options, Layout(), network, guide)
         for name in network.tables:
             if (device := DEVICES[name]).verify:
-                device.verify(network, options)
-        return cls._laid_out(stamp(Block(network, varying, options, Layout(), network, guide)))
+                device.verify(block)
+        return cls._laid_out(stamp(block))
 
     @property
     def program(self) -> ConicProgram:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from coneopf.compiler.affine import Affine, Value, constant
+from coneopf.compiler.copies import Clock
 from coneopf.compiler.guide import GUIDE, Guide
 from coneopf.compiler.layout import Kind, Layout
 from coneopf.compiler.options import Options
@@ -13,7 +14,7 @@ from coneopf.network.inputs import TableView
 from coneopf.network.network import Network
 from coneopf.network.schema import SCHEMAS, Array
 
-POWER_UNITS = ("MW", "MVAr", "MVA")
+POWER_UNITS = ("MW", "MVAr", "MVA", "MWh", "MW/h")
 # What giving way costs when infeasibility is diagnosed, by unit; 1 for all others.
 _RELUCTANCE = {"MW": 3.0, "MVAr": 2.0}
 
@@ -115,6 +116,16 @@ class Block:
             self.layout.decisions[sets or name] = name
         present = 1.0 if group.matches(where) else where.astype(np.float64)
         return self.define(name, Affine([(group.index, present)]), where, unit)
+
+    def clock(self, table: str) -> Clock:
+        return Clock(self.options.copies, self.samples, len(self.table(table)))
+
+    def earlier(self, name: str, where: Array) -> Affine:
+        """A variable's value one period before, or 0 where that is not wanted."""
+        if self.options.copies.periods == 1:
+            return self[name] * where.astype(np.float64)
+        self.layout.stand_ins[f"{name}.earlier"] = name
+        return self.variable(f"{name}.earlier", where)
 
     def define(self, name: str, value: Affine, where: Array, unit: str | None = None) -> Affine:
         self.named[name] = self._part.named[name] = Named(value, where, unit)

@@ -4,9 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from coneopf.compiler.options import Options
 from coneopf.errors import InputError
-from coneopf.network.network import Network
 from coneopf.network.schema import SCHEMAS, Array, Schema
 
 if TYPE_CHECKING:
@@ -40,7 +38,7 @@ class Device:
     outputs: Mapping[str, Output] = field(default_factory=dict)
     exact: Callable[["Point"], Iterable[Injection]] | None = None
     # Raises an error for what is wrong only in a finished network, and not while it is built.
-    verify: Callable[[Network, Options], None] | None = None
+    verify: Callable[["Block"], None] | None = None
 
 
 # In stamping order: a device comes after those whose variables it uses.

@@ -31,3 +31,5 @@ class Guide:
     values: Mapping[str, Array]
     relaxed: Mapping[str, RelaxedValues]
     penalties: Mapping[str, Array] = field(default_factory=dict)
+    # The price of a squared step in a tap.
+    proximal: float = 0.0

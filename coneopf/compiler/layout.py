@@ -56,6 +56,8 @@ class Layout:
         self.groups: dict[str, Group] = {}
         # The variable behind each result that users may name as a decision.
         self.decisions: dict[str, str] = {}
+        # The variable that each stand-in is the earlier value of.
+        self.stand_ins: dict[str, str] = {}
         self.sizes = [0] * len(Kind)
         self.frozen = False
         self._older = older.groups if older else {}

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from math import inf
 from numbers import Real
 
+from coneopf.compiler.copies import Copies
 from coneopf.errors import InputError, unknown
 
 FORMULATIONS = ("loop", "soc", "dc")
@@ -20,6 +21,7 @@ class Options:
     shed_cost: float | None = None
     spill_cost: float | None = None
     tie_break: float = 0.0
+    copies: Copies = Copies()  # noqa: RUF009 (it is frozen)
 
     def __post_init__(self) -> None:
         choices = {
@@ -38,6 +40,12 @@ class Options:
                 raise InputError(f"{name} must be a number of at least 0, not {price!r}")
         if not (isinstance(self.tie_break, Real) and 0 <= float(self.tie_break) < inf):
             raise InputError(f"tie_break must be a price of at least 0, not {self.tie_break!r}")
+
+    @property
+    def total_unit(self) -> str:
+        """Of the whole objective, which adds up over the periods."""
+        totals = {"$/h": "$", "MW": "MWh"}
+        return totals[self.objective_unit] if self.copies.hours else self.objective_unit
 
     @property
     def objective_unit(self) -> str:

@@ -71,9 +71,9 @@ class Point:
         with np.errstate(all="ignore"):
             return np.where(where, value - (np.sqrt(squares) if w is None else squares / w), 0.0)
 
-    def guide(self, penalties: Mapping[str, Array] | None = None) -> Guide:
+    def guide(self, penalties: Mapping[str, Array] | None = None, proximal: float = 0.0) -> Guide:
         values = {name: self.pu(name) for name in self.block.named}
-        return Guide(values, self.relaxed, penalties or {})
+        return Guide(values, self.relaxed, penalties or {}, proximal)
 
     def mismatch(self, balance: str) -> Array:
         """The MW or MVAr left over in each row of a balance by the devices' exact equations."""

@@ -1,4 +1,4 @@
-"""A block together with the scenarios that it is copied for."""
+"""A block together with the scenarios and periods that it is copied for."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
@@ -9,13 +9,14 @@ import numpy as np
 
 from coneopf.compiler.assembly import Assembly
 from coneopf.compiler.guide import Guide
+from coneopf.compiler.horizon import Horizon, join_periods
 from coneopf.compiler.layout import Kind
 from coneopf.compiler.point import Point
 from coneopf.compiler.stages import shared_columns
 from coneopf.compiler.tiling import Tiling, tile
 from coneopf.network.network import Network
 from coneopf.network.schema import Array
-from coneopf_backends import ConicProgram, ConicResult
+from coneopf_backends import ConicProgram, ConicResult, ProgramBatch
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,19 +28,54 @@ class Problem:
     first_stage: Mapping[str, Array]
 
     @cached_property
+    def horizon(self) -> Horizon | None:
+        return join_periods(self.assembly) if self.assembly.block.options.copies.hours else None
+
+    @property
+    def batch(self) -> ProgramBatch:
+        """One program for each scenario."""
+        return self.horizon.batch if self.horizon else self.assembly.batch
+
+    @cached_property
     def shared(self) -> Array:
-        """A mask over the block's columns."""
-        return shared_columns(self.first_stage, self.assembly.block.layout)
+        """A mask over the columns of one scenario's program."""
+        shared = shared_columns(self.first_stage, self.assembly.block.layout)
+        if self.horizon:
+            return np.tile(shared[~self.horizon.stand_in], len(self.horizon.tiling.weights))
+        return shared
 
     @cached_property
     def tiling(self) -> Tiling | None:
         if self.probability is None:
             return None
-        return tile(self.assembly.batch, self.probability, self.shared)
+        return tile(self.batch, self.probability, self.shared)
 
     @property
     def program(self) -> ConicProgram:
-        return self.tiling.program if self.tiling else self.assembly.program
+        return self.tiling.program if self.tiling else self.batch.program
+
+    @property
+    def weights(self) -> Array | None:
+        """What each of the block's samples counts for: its probability times its hours."""
+        hours = self.assembly.block.options.copies.hours
+        if not hours:
+            return self.probability
+        return np.outer(1.0 if self.probability is None else self.probability, hours).ravel()
+
+    def columns(self, samples: Array) -> Array:
+        """Where the block's columns are in the program, for each of these samples."""
+        scenario, period = np.divmod(samples, self.assembly.block.options.copies.periods)
+        columns = np.arange(self.assembly.block.layout.columns)[None]
+        columns = self.horizon.columns[period] if self.horizon else columns
+        if not self.tiling:
+            return columns
+        first, stride, _ = self.tiling.columns
+        return np.asarray(first[columns] + scenario[:, None] * stride[columns])
+
+    def point(self, x: Array, z: Array) -> Point:
+        """From each scenario's x and z."""
+        x, z = self.horizon.split(x, z) if self.horizon else (x, z)
+        return Point(self.assembly.block, x, z, self.assembly.program.scale)
 
     def changed(
         self, network: Network, varying: Mapping[str, Array], stale: Collection[str]
@@ -61,14 +97,14 @@ class Problem:
 
     def answered_by(self, result: ConicResult) -> "Solved":
         x, z = self.tiling.split(result.x, result.z) if self.tiling else (result.x, result.z)
-        return Solved(self, result, Point(self.assembly.block, x, z, self.assembly.program.scale))
+        return Solved(self, result, self.point(x, z))
 
     def mean(self, values: Array) -> Array:
         """The expectation over scenarios. One that cannot happen may hold anything."""
         if self.probability is None:
             return values
         possible = self.probability > 0
-        return np.asarray(self.probability[possible] @ values[possible])
+        return np.tensordot(self.probability[possible], values[possible], axes=1)
 
 
 class Iteration(NamedTuple):
@@ -90,7 +126,8 @@ class Solved:
 
     @cached_property
     def tie_break(self) -> float:
-        return float(self.problem.mean(self.point.cost(Kind.TIE_BREAK)))
+        weights, costs = self.problem.weights, self.point.cost(Kind.TIE_BREAK)
+        return float(costs if weights is None else weights @ np.where(weights > 0, costs, 0.0))
 
     @property
     def objective(self) -> float:
@@ -99,7 +136,8 @@ class Solved:
     @property
     def counted(self) -> Array | bool:
         """The scenarios that were optimised, which those of probability 0 are not."""
-        return self.problem.probability is None or self.problem.probability > 0
+        weights = self.problem.weights
+        return weights is None or weights > 0
 
     def noting(self, message: str, **changes: Any) -> "Solved":
         return replace(self, result=replace(self.result, message=message, **changes))

@@ -8,7 +8,7 @@ from coneopf.compiler.affine import Affine, constant
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device, Injection, Output
 from coneopf.compiler.point import Point
-from coneopf.devices import branch_limits
+from coneopf.devices import branch_limits, tap_changer
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
 from coneopf.devices.series import Terminal, beyond, limit_current, series_current, size
 from coneopf.network.inputs import TableView
@@ -17,6 +17,7 @@ from coneopf.network.schema import STATUS, Array, Column, Schema, limits, rating
 
 def _rules(branch: TableView) -> Iterator[tuple[Array, str]]:
     yield branch.from_bus == branch.to_bus, "both ends are on the same bus"
+    yield from tap_changer.rules(branch)
 
 
 SCHEMA = Schema(
@@ -32,26 +33,23 @@ SCHEMA = Schema(
         Column("rate_c", "MVA", 0.0, modelled=False),
         Column("tap", "", 1.0, minimum=0.0),
         Column("shift", "deg", 0.0),
+        *tap_changer.COLUMNS,
         STATUS,
         *limits("angmin", "angmax", "deg", (-360.0, 360.0)),
     ),
-    ranges=(("angmin", "angmax"),),
+    ranges=(("angmin", "angmax"), ("tap_min", "tap_max")),
     rules=_rules,
 )
-
-
-def ratio(branch: TableView) -> Array:
-    return np.where(branch.tap == 0, 1.0, branch.tap)
 
 
 def stamp(block: Block) -> None:
     branch = block.table("branch")
     on, f, t = branch.in_service(), branch.rows_of("from_bus"), branch.rows_of("to_bus")
-    r, x, tap, shift = branch.r, branch.x, ratio(branch), np.deg2rad(branch.shift)
+    r, x, tap, shift = branch.r, branch.x, tap_changer.ratio(branch), np.deg2rad(branch.shift)
 
     if block.options.ac:
         w = block["bus.w"]
-        ws, wt, charging = w[f] / tap**2, w[t], branch.b / 2
+        ws, wt, charging = tap_changer.behind_tap(block, w[f], tap, on), w[t], branch.b / 2
         p, q = block.variable("branch.p", on), block.variable("branch.q", on)
         sending = Terminal(ws, p, q)
         l = series_current(block, "branch.l", sending, size(r, x), on)
@@ -117,7 +115,7 @@ def _exact(point: Point) -> Iterator[Injection]:
     branch = point.table("branch")
     on, f, t = branch.in_service(), branch.rows_of("from_bus"), branch.rows_of("to_bus")
     v = point["bus.vm"] * np.exp(1j * np.deg2rad(point["bus.va"]))
-    vs, vt = v[..., f] / (ratio(branch) * np.exp(1j * np.deg2rad(branch.shift))), v[..., t]
+    vs, vt = v[..., f] / (point["branch.tap"] * np.exp(1j * np.deg2rad(branch.shift))), v[..., t]
     z, charging = branch.r + 1j * branch.x, 0.5j * branch.b
     # Without impedance the voltages say nothing of the current, so the modelled one stands.
     modelled = (point.pu("branch.p_from") + 1j * point.pu("branch.q_from")) / vs
@@ -139,6 +137,7 @@ DEVICE = Device(
     stamp,
     SCHEMA,
     {
+        "branch.tap": Output("", tap_changer.chosen_ratio),
         "branch.loading": Output("%", branch_limits.loading),
         "branch.angle": Output("deg", lambda point: np.rad2deg(angle_across(point))),
         "branch.cone_gap": Output("pu", lambda point: point.cone_gap("branch.l")),

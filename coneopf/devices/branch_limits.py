@@ -5,6 +5,7 @@ import numpy as np
 from coneopf.compiler.affine import Affine, take
 from coneopf.compiler.block import Block
 from coneopf.compiler.point import Point
+from coneopf.devices.tap_changer import adjustable
 from coneopf.network.inputs import TableView
 from coneopf.network.schema import Array
 from coneopf.network.topology import parallel_pairs
@@ -45,10 +46,11 @@ def ac_angles(block: Block, on: Array, real: Affine, imag: Affine, tap: Array) -
         below = real * np.sin(high) - imag * np.cos(high) + block.give("branch.angmax", limited)
         block.nonneg("branch.angmax", below, limited, lazy=True)
     if block.options.formulation == "soc":
-        real, imag = real * tap, imag * tap
-        _share_voltage_product(block, on, real, imag, shift)
+        # These rows hold the ratio, so a branch whose ratio moves does without them.
+        real, imag, fixed = real * tap, imag * tap, ~adjustable(branch)
+        _share_voltage_product(block, on & fixed, real, imag, shift)
         if block.options.objective != "violation":  # the cuts rest on limits that then give way
-            _lifted_cuts(block, narrow, real, imag, low, high)
+            _lifted_cuts(block, narrow & fixed, real, imag, low, high)
 
 
 def _share_voltage_product(

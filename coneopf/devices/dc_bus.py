@@ -5,7 +5,6 @@ import numpy as np
 from coneopf.compiler.affine import constant
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device, Output
-from coneopf.compiler.options import Options
 from coneopf.devices.bus import magnitude, price
 from coneopf.errors import InputError
 from coneopf.network.network import Network
@@ -44,7 +43,8 @@ def grids(network: Network) -> Array:
     return reference_nodes(*ends, line.in_service(), np.zeros(len(network.dc_bus), dtype=bool))
 
 
-def _verify(network: Network, options: Options) -> None:
+def _verify(block: Block) -> None:
+    network, options = block.network, block.options
     if options.shed_cost is not None and options.shed_cost < np.inf:
         return
     inputs, grid = network.inputs(), grids(network)

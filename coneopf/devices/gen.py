@@ -7,6 +7,7 @@ import numpy as np
 from coneopf.compiler.affine import Affine
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device
+from coneopf.devices import ramps
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
 from coneopf.devices.costs import convexity, cost_columns, polynomial_cost
 from coneopf.errors import InputError
@@ -28,6 +29,7 @@ SCHEMA = Schema(
         *limits("qmin", "qmax", "MVAr"),
         STATUS,
         rating("smax", "MVA"),
+        *ramps.COLUMNS,
         *cost_columns(),
         *cost_columns("q", "MVAr"),
         *(Column(name, "MW", 0.0) for name in ("pc1", "pc2")),
@@ -53,6 +55,7 @@ def stamp(block: Block) -> None:
     block.within("gen.pg", pg, "pmin", "pmax", on)
     block.within("gen.qg", qg, "qmin", "qmax", reactive)
     block.circle("gen.smax", [pg, qg], on)
+    ramps.limit_ramps(block, pg, on)
     _constant_power_factor(block, gen, reactive, pg, qg)
     _capability_slopes(block, gen, reactive, pg, qg)
 
@@ -87,4 +90,4 @@ def _capability_slopes(block: Block, gen: TableView, on: Array, pg: Affine, qg: 
             block.nonneg(f"gen.slope_{side}", inside, curved & (q1 != q2))
 
 
-DEVICE = Device("gen", stamp, SCHEMA)
+DEVICE = Device("gen", stamp, SCHEMA, verify=ramps.require_reachable)

@@ -9,6 +9,7 @@ from coneopf.compiler.device import Device, Injection, Output
 from coneopf.compiler.point import Point
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
 from coneopf.devices.costs import convexity, cost_columns, polynomial_cost
+from coneopf.devices.magnitude import absolute
 from coneopf.network.schema import STATUS, Array, Column, Schema, limits, reference
 
 SCHEMA = Schema(
@@ -32,17 +33,10 @@ SCHEMA = Schema(
 def stamp(block: Block) -> None:
     link, base = block.table("hvdc"), block.base_mva
     on, reactive = link.in_service(), link.in_service() & block.options.ac
-    low, high = link.pmin / base, link.pmax / base
     p = block.variable("hvdc.p", on, "MW")
     block.within("hvdc.p", p, "pmin", "pmax", on)
 
-    # The loss follows abs(p). That is linear on a one-way link, and relaxed on a two-way one.
-    two_way = on & (link.loss1 > 0) & (low < 0) & (high > 0)
-    size = block.norm_cone("hvdc.abs_p", [p], two_way, link.loss1)
-    if block.needs("hvdc.chord", bounded := two_way & (high - low < np.inf)):
-        chord = (p * (high + low) - 2 * high * low) / (high - low)
-        block.nonneg("hvdc.chord", chord - size, bounded)
-    size = size + p * np.where(two_way, 0.0, np.where(high > 0, 1.0, -1.0))
+    size = absolute(block, "hvdc", p, on, link.loss1)
     loss = block.define("hvdc.p_loss", size * link.loss1 + link.loss0 * on / base, on, "MW")
 
     block.inject(P_BALANCE, link.rows_of("from_bus"), -p)

@@ -17,7 +17,6 @@ from coneopf.network.inputs import TableView
 from coneopf.network.schema import Array
 from coneopf.network.topology import potentials, reference_nodes
 
-
 LOOP = "branch.loop"
 
 

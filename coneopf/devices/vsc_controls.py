@@ -6,12 +6,10 @@ import numpy as np
 
 from coneopf.compiler.affine import Affine, take
 from coneopf.compiler.block import Block
-from coneopf.compiler.options import Options
 from coneopf.devices.dc_bus import grids
 from coneopf.devices.series import Terminal
 from coneopf.errors import InputError
 from coneopf.network.inputs import TableView
-from coneopf.network.network import Network
 from coneopf.network.schema import Array, set_point
 
 # Powers are into the AC bus. Holding vdc_set makes the station a DC slack.
@@ -46,7 +44,8 @@ def rules(vsc: TableView) -> Iterator[tuple[Array, str]]:
         )
 
 
-def verify(network: Network, options: Options) -> None:
+def verify(block: Block) -> None:
+    network = block.network
     inputs = network.inputs()
     vsc, gen = inputs["vsc"], inputs["dc_gen"]
     on = vsc.in_service()

@@ -4,6 +4,7 @@ import numpy as np
 
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device
+from coneopf.devices import dfig
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
 from coneopf.network.schema import STATUS, Column, Schema, flag, limits, reference
 
@@ -18,6 +19,7 @@ SCHEMA = Schema(
         *limits("qmin", "qmax", "MVAr", (0.0, 0.0)),
         # Widens the reactive range, both ways, by this many MVAr for each MW available.
         Column("q_ratio", "", 0.0, minimum=0.0),
+        *dfig.COLUMNS,
         STATUS,
     ),
     ranges=(("qmin", "qmax"),),
@@ -25,7 +27,8 @@ SCHEMA = Schema(
         (
             wind.available > wind.rating * (1 + 1e-9),
             "wind.available ({available:g}) is above the rating ({rating:g})",
-        )
+        ),
+        dfig.rule(wind),
     ],
 )
 
@@ -39,8 +42,12 @@ def stamp(block: Block) -> None:
     block.supply(P_BALANCE, bus, p)
     block.inject(Q_BALANCE, bus, q)
     block.between("wind.p", np.where(wind.curtailable > 0, 0.0, available), p, available, on)
-    extra = wind.q_ratio * available
-    block.between("wind.q", wind.qmin / base - extra, q, wind.qmax / base + extra, reactive)
+    # A DFIG's capability curve takes the place of the reactive range.
+    extra, machine = wind.q_ratio * available, wind.dfig > 0
+    block.between(
+        "wind.q", wind.qmin / base - extra, q, wind.qmax / base + extra, reactive & ~machine
+    )
+    dfig.capability(block, p, q, reactive & machine)
     block.define("wind.curtailed", available - p, on, "MW")
     if block.options.objective == "cost":
         block.cost(p * (wind.cost * base))

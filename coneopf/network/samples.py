@@ -35,13 +35,14 @@ def sample_columns(
     arrays = {}
     for name, values in columns.items():
         array = as_array(name, changeable(name), values, copy)
-        if array.ndim not in (1, 2) or not len(array):
+        if array.ndim not in (1, 2, 3 if noun == "scenario" else 2) or not len(array):
             raise InputError(f"{name}: expected shape ({noun}s, rows), got {array.shape}")
-        arrays[name] = array.reshape(len(array), -1)
+        arrays[name] = array[:, None] if array.ndim == 1 else array.view()
         arrays[name].flags.writeable = False
     if len({len(array) for array in arrays.values()}) > 1:
         counts = ", ".join(f"{name} has {len(array)}" for name, array in arrays.items())
-        raise InputError(f"the columns differ in their number of {noun}s: {counts}")
+        first = f"{noun} {min(map(len, arrays.values())) + 1} is incomplete"
+        raise InputError(f"the columns differ in their number of {noun}s: {counts}; {first}")
     return arrays
 
 
@@ -51,7 +52,7 @@ def sample_count(columns: Mapping[str, Array]) -> int:
 
 def require_shapes(network: Network, columns: Mapping[str, Array]) -> None:
     for name, values in columns.items():
-        if values.shape[1] != (rows := len(network[name])):
+        if values.shape[1:] != ((rows := len(network[name])),):
             table = split_name(name)[0]
             raise InputError(
                 f"{name}: expected shape ({len(values)}, {rows}), one column for each "
@@ -70,6 +71,7 @@ class Scenarios:
     """Input columns with a row for each scenario, and the scenarios' probabilities.
 
     `Scenarios({"wind.available": mw}, probability=rho)`. Scenarios are equally likely by default.
+    With periods, a column may also have the shape (scenarios, periods, rows).
     Probabilities that miss a sum of 1 by rounding alone are scaled to it.
     """
 

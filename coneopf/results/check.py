@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coneopf.compiler.copies import when
 from coneopf.compiler.point import Point, result_units
 from coneopf.network.schema import Array
 
@@ -96,5 +97,6 @@ def _worst(point: Point, output: str, adds_up: bool, counted: Array | bool) -> t
             place = point.block.network.label(name.partition(".")[0], row)
             break
         row -= table.shape[1]
-    suffix = f", scenario {scenario + 1}" if point.leading else ""
+    copy = when(*point.block.options.copies.locate(scenario))
+    suffix = f", {copy}" if copy else ""
     return float(by_scenario[scenario]), f"{'most ' if adds_up else ''}at {place}{suffix}"

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from coneopf.compiler.affine import add_at_rows
 from coneopf.compiler.block import POWER_UNITS
+from coneopf.compiler.copies import when
 from coneopf.compiler.point import Point
-from coneopf.devices.branch import ratio
 from coneopf.devices.branch_limits import angle_limits
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE, REFERENCE
 from coneopf.errors import InputError, require_count, unknown
@@ -45,11 +45,12 @@ class Violation(NamedTuple):
     value: float
     limit: float
     unit: str
+    period: int | None = None
 
     def __str__(self) -> str:
-        scenario = "" if self.scenario is None else f", scenario {self.scenario + 1}"
+        copy = when(self.scenario, self.period)
         return (
-            f"{self.element}{scenario}: {self.value:z.6g} {self.unit} "
+            f"{self.element}{f', {copy}' if copy else ''}: {self.value:z.6g} {self.unit} "
             f"against {self.name} = {self.limit:g}"
         )
 
@@ -73,7 +74,9 @@ class PowerFlow(Results):
             missing = np.full(len(point.table(split_name(name)[0])), np.nan)
             values = np.array([outcome.values.get(name, missing) for outcome in outcomes])
             values.flags.writeable = False
-            self._values[name] = values if point.leading else values[0]
+            self._values[name] = (
+                point.block.options.copies.unflatten(values) if point.leading else values[0]
+            )
 
     @property
     def units(self) -> dict[str, str]:
@@ -126,7 +129,7 @@ class Grid:
         self.f, self.t = f, t = branch.rows_of("from_bus"), branch.rows_of("to_bus")
         self.closed = at(branch.in_service())
         self.z = at(branch.r + 1j * branch.x)
-        self.turns = at(ratio(branch) * np.exp(1j * np.deg2rad(branch.shift)))
+        self.turns = at(point["branch.tap"] * np.exp(1j * np.deg2rad(branch.shift)))
         self.charging = 0.5j * at(branch.b) * self.closed
         self.shunt = at(bus.gs + 1j * bus.bs) / point.base_mva
         self.ties = self.closed & (self.z == 0)
@@ -388,7 +391,7 @@ def _violations(grid: Grid, values: dict[str, Array], live: Array) -> Iterator[V
         excess = limit - value if name.endswith("min") else value - limit
         for row in np.flatnonzero(counted & (excess > PHYSICAL_TOL * per_unit)).tolist():
             element = point.block.network.label(split_name(name)[0], row)
-            scenario = grid.scenario[0] if grid.scenario else None
+            scenario, period = point.block.options.copies.locate(sum(grid.scenario))
             yield Violation(
-                name, element, row, scenario, float(value[row]), float(limit[row]), unit
+                name, element, row, scenario, float(value[row]), float(limit[row]), unit, period
             )

@@ -7,10 +7,10 @@ from scipy import sparse
 
 from coneopf.compiler.assembly import Assembly
 from coneopf.compiler.block import Block
-from coneopf.compiler.tiling import Tiling
-from coneopf.devices.branch import ratio
+from coneopf.compiler.problem import Problem
 from coneopf.devices.bus import P_BALANCE
 from coneopf.devices.loops import references
+from coneopf.devices.tap_changer import adjustable, ratio
 from coneopf.network.schema import Array
 from coneopf_backends import ConicResult, ProgramBatch, Status
 from coneopf_backends.bound import lower_bound
@@ -20,7 +20,7 @@ from coneopf_backends.box import Box, alike, propagate, value_range
 _ROOM = 1 + 1e-6
 
 
-def certified_bound(assembly: Assembly, tiling: Tiling | None, result: ConicResult) -> float:
+def certified_bound(problem: Problem, result: ConicResult) -> float:
     """A lower bound on the program's optimum, tie-break included, in the user's units.
 
     It is inf for an infeasible program, and -inf if the duals prove nothing.
@@ -29,29 +29,28 @@ def certified_bound(assembly: Assembly, tiling: Tiling | None, result: ConicResu
         return np.inf
     if not np.isfinite(result.z).all():
         return -np.inf
-    program = tiling.program if tiling else assembly.program
-    start = Box.everything(len(program.c))
-    for samples, _, box in _boxes(assembly):
-        if tiling is None:
-            start = box
-            break
-        columns = tiling.columns.first + samples[:, None] * tiling.columns.stride
-        start.low[columns] = np.maximum(start.low[columns], box.low)
-        start.high[columns] = np.minimum(start.high[columns], box.high)
-    return lower_bound(program, result.x, result.z, start)
+    start = Box.everything(len(problem.program.c))
+    for samples, _, box in _boxes(problem.assembly):
+        columns = problem.columns(samples)
+        np.maximum.at(start.low, columns, np.broadcast_to(box.low, columns.shape))
+        np.minimum.at(start.high, columns, np.broadcast_to(box.high, columns.shape))
+    return lower_bound(problem.program, result.x, result.z, start)
 
 
-def enclosing_box(assembly: Assembly) -> Box:
-    """One box for every sample of the batch."""
+def enclosing_box(problem: Problem) -> Box:
+    """One box for the program of every scenario."""
     lows, highs = [], []
-    for _, batch, box in _boxes(assembly):
+    for _, batch, box in _boxes(problem.assembly):
         # The variables of a device that is out of service are free, so 0 will do for them.
         A, used = batch.program.A, np.any(value_range(batch, "c"), axis=0)
         columns = np.repeat(np.arange(A.shape[1]), np.diff(A.indptr))
         used[columns[np.any(value_range(batch, "A"), axis=0)]] = True
         lows.append(np.where(used, box.low, 0.0))
         highs.append(np.where(used, box.high, 0.0))
-    return Box(np.min(lows, axis=0), np.max(highs, axis=0))
+    sides = np.min(lows, axis=0), np.max(highs, axis=0)
+    if horizon := problem.horizon:
+        return Box(*(np.tile(side[~horizon.stand_in], len(horizon.columns)) for side in sides))
+    return Box(*sides)
 
 
 def _boxes(assembly: Assembly) -> Iterator[tuple[Array, ProgramBatch, Box]]:
@@ -91,7 +90,8 @@ def _limits(block: Block) -> Iterator[tuple[str, Array]]:
         branch = block.table("branch")
         flows = ("branch.p", "branch.q")
         z = np.hypot(branch.r, branch.x)
-        yield from _series_limits(block, "branch", "bus", flows, z, ratio(branch))
+        lowest = np.where(adjustable(branch), branch.tap_min, ratio(branch))
+        yield from _series_limits(block, "branch", "bus", flows, z, lowest)
     if "dc_branch.l" in block.named:
         line = block.table("dc_branch")
         r = line.r / line.poles**2

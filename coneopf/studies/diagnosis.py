@@ -9,6 +9,7 @@ from typing import Literal
 
 import numpy as np
 
+from coneopf.compiler.copies import when
 from coneopf.compiler.point import Point
 from coneopf.compiler.problem import Problem, Solved
 from coneopf.network.schema import SCHEMAS, Array, split_name
@@ -39,6 +40,7 @@ class Concession:
     needed: float
     unit: str
     scenario: int | None
+    period: int | None
 
     @property
     def amount(self) -> float:
@@ -46,10 +48,10 @@ class Concession:
 
     def __str__(self) -> str:
         verb = "rise" if self.needed > self.value else "fall"
-        when = "" if self.scenario is None else f" in scenario {self.scenario + 1}"
+        copy = when(self.scenario, self.period)
         return (
             f"{self.element}: {self.column} must {verb} by {self.amount:.4g} {self.unit}, "
-            f"from {self.value:.6g} to {self.needed:.6g}{when}"
+            f"from {self.value:.6g} to {self.needed:.6g}{f' in {copy}' if copy else ''}"
         )
 
 
@@ -174,9 +176,9 @@ def _concessions(
         elif declared.limit:
             needed += copysign(MARGIN, step)
         element = point.block.network.label(table, place[-1])
-        scenario = place[0] if point.leading else None
+        copy = point.block.options.copies.locate(place[0])
         needed = round(needed / per_unit, 6)
         yield (
             abs(step),
-            Concession(column, place[-1], element, value, needed, declared.unit, scenario),
+            Concession(column, place[-1], element, value, needed, declared.unit, *copy),
         )

@@ -37,6 +37,10 @@ class _Penalties:
         self._own = {name: np.zeros(v.value.shape) for name, v in start.point.relaxed.items()}
         self._floor, self._total = FIRST_PENALTY, np.inf
 
+    @property
+    def proximal(self) -> float:
+        return self._unit * min(self._floor, self._most)
+
     def prices(self) -> dict[str, Array]:
         return {
             name: self._unit * np.minimum(np.maximum(own, self._floor), self._most)
@@ -60,7 +64,9 @@ class _Penalties:
 def recover(start: Solved, solver: str, tol: float, max_solves: int) -> Solved:
     """`start` is an AC point. The answer is `optimal` only if it is physical within `tol`."""
     began, penalties, loose = perf_counter(), _Penalties(start), False
-    problem = start.problem.with_options(start.point.guide(penalties.prices()), formulation="loop")
+    problem = start.problem.with_options(
+        start.point.guide(penalties.prices(), penalties.proximal), formulation="loop"
+    )
     if solver == "auto":  # lanes starts each solve from the one before
         solver = "lanes" if problem.program.A.nnz >= LARGE else "clarabel"
     steps = Solver(solver, Settings(tighten=False))
@@ -87,7 +93,7 @@ def recover(start: Solved, solver: str, tol: float, max_solves: int) -> Solved:
         prices = penalties.prices()
         if loose:
             prices[LOOP] = np.array(LAST_PENALTY * start.point.scale)
-        problem = problem.around(last.point.guide(prices))
+        problem = problem.around(last.point.guide(prices, penalties.proximal))
 
     count = f"{solves} solve{'s' * (solves > 1)}"
     message = f"recovered an exact point in {count}"

@@ -104,6 +104,8 @@ def _decisions(solved: Solved) -> dict[str, Array]:
     problem, layout = solved.problem, solved.point.block.layout
     if problem.probability is None or not np.isfinite(solved.objective):
         raise InputError("this needs the solution of a model with scenarios")
+    if problem.horizon:
+        raise InputError("this is not available for a model with periods")
     x = np.append(solved.point.x[0], 0.0)
     names = (layout.decisions[name] for name in problem.first_stage)
     return {name: x[layout.positions(name)] for name in names}

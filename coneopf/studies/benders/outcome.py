@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from coneopf.compiler.point import Point
 from coneopf.compiler.problem import Problem, Solved
 from coneopf.network.schema import Array
 from coneopf.studies.benders.recourse import Costs
@@ -35,4 +34,4 @@ def assemble(
     result = ConicResult(
         Status.FAILED, nothing, nothing, np.nan, residuals, 0, "benders", 0.0, 0.0, ""
     )
-    return Solved(problem, result, Point(problem.assembly.block, x, z, split.batch.program.scale))
+    return Solved(problem, result, problem.point(x, z))

@@ -30,7 +30,7 @@ class Split:
 
     @classmethod
     def of(cls, problem: Problem) -> "Split":
-        batch, shared = problem.assembly.batch, problem.shared
+        batch, shared = problem.batch, problem.shared
         A = batch.program.A
         in_shared = np.repeat(shared, np.diff(A.indptr))
         common = common_rows(batch, in_shared)
@@ -38,7 +38,7 @@ class Split:
             Part.of(batch, *masks)
             for masks in ((common, shared), (~common, ~shared), (~common, shared))
         )
-        return cls(batch, shared, common, enclosing_box(problem.assembly), *parts)
+        return cls(batch, shared, common, enclosing_box(problem), *parts)
 
     @property
     def only_b_varies(self) -> bool:

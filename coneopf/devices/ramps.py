@@ -1,0 +1,59 @@
+"""Limits on how fast generators change their output from one period to the next."""
+
+import numpy as np
+
+from coneopf.compiler.affine import Affine
+from coneopf.compiler.block import Block
+from coneopf.compiler.copies import when
+from coneopf.errors import InputError
+from coneopf.network.schema import Array, Column, set_point
+
+COLUMNS = (
+    Column("ramp_up", "MW/h", np.inf, minimum=0.0, limit="upper"),
+    Column("ramp_down", "MW/h", np.inf, minimum=0.0, limit="upper"),
+    # The output just before the first period, which is otherwise free.
+    set_point("p_initial", "MW"),
+)
+
+
+def limit_ramps(block: Block, pg: Affine, on: Array) -> None:
+    """A period's length is the time to reach its output. Starting and stopping are not limited."""
+    gen, clock = block.table("gen"), block.clock("gen")
+    limited = on & ((gen.ramp_up < np.inf) | (gen.ramp_down < np.inf))
+    if not block.needs("gen.ramp_up", limited):
+        return
+    from_initial = limited & clock.is_first & ~np.isnan(gen.p_initial)
+    from_earlier = limited & ~clock.is_first & clock.earlier(on)
+    initial = np.where(from_initial, gen.p_initial / block.base_mva, 0.0)
+    change = (pg - block.earlier("gen.pg", from_earlier) - initial) / clock.hours
+    for column, sign in (("ramp_up", 1.0), ("ramp_down", -1.0)):
+        where = (from_initial | from_earlier) & (gen[column] < np.inf)
+        allowed = block.give(f"gen.{column}", where) + gen[column] / block.base_mva
+        block.nonneg(f"gen.{column}", allowed - change * sign, where)
+
+
+def require_reachable(block: Block) -> None:
+    """Refuse a generator whose own ramps cannot keep it between its own limits."""
+    gen, copies = block.table("gen"), block.options.copies
+    if (gen.ramp_up == np.inf).all() and (gen.ramp_down == np.inf).all():
+        return
+    columns = (gen.pmin, gen.pmax, gen.ramp_up, gen.ramp_down, gen.p_initial, gen.in_service())
+    pmin, pmax, up, down, initial, on = (
+        np.broadcast_to(c, (block.samples, len(gen))).reshape(-1, copies.periods, len(gen))
+        for c in columns
+    )
+    low = high = initial[:, 0]  # nan stands for any output
+    for period, hours in enumerate(copies.hours or (1.0,)):
+        low = np.where(
+            on[:, period], np.fmax(low - down[:, period] * hours, pmin[:, period]), np.nan
+        )
+        high = np.where(
+            on[:, period], np.fmin(high + up[:, period] * hours, pmax[:, period]), np.nan
+        )
+        for scenario, row in np.argwhere(low > high + 1e-9)[:1]:
+            place = when(*copies.locate(scenario * copies.periods + period)) or "period 1"
+            raise InputError(
+                f"{place}: {block.network.label('gen', row)} cannot ramp to within its limits of "
+                f"{pmin[scenario, period, row]:g} to {pmax[scenario, period, row]:g} MW; "
+                f"it falls {low[scenario, row] - high[scenario, row]:g} MW short"
+            )

@@ -1,0 +1,90 @@
+"""Storage. Its power p is positive when it discharges."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from coneopf.compiler.block import Block
+from coneopf.compiler.device import Device, Output
+from coneopf.compiler.point import Point
+from coneopf.devices.bus import P_BALANCE
+from coneopf.devices.magnitude import absolute
+from coneopf.network.inputs import TableView
+from coneopf.network.schema import STATUS, Array, Column, Schema, limits, reference, set_point
+
+
+def _rules(store: TableView) -> Iterator[tuple[Array, str]]:
+    yield (store.eta_charge == 0) | (store.eta_discharge == 0), "an efficiency must be above 0"
+    yield store.initial > store.emax, "storage.initial ({initial:g}) is above emax ({emax:g})"
+
+
+SCHEMA = Schema(
+    "storage",
+    (
+        reference("bus", "bus"),
+        *limits("pmin", "pmax", "MW", (None, None)),
+        *limits("emin", "emax", "MWh", (0.0, None)),
+        Column("eta_charge", "", 1.0, minimum=0.0, maximum=1.0),
+        Column("eta_discharge", "", 1.0, minimum=0.0, maximum=1.0),
+        # The energy before the first period. Without it, that equals the energy after the last.
+        set_point("initial", "MWh", minimum=0.0),
+        STATUS,
+    ),
+    ranges=(("pmin", "pmax"), ("emin", "emax")),
+    rules=_rules,
+)
+
+
+def _loss_share(store: TableView) -> Array:
+    share: Array = (1 / store.eta_discharge - store.eta_charge) / 2
+    return share
+
+
+def stamp(block: Block) -> None:
+    store, clock = block.table("storage"), block.clock("storage")
+    on, always = store.in_service(), np.ones(len(store), dtype=bool)
+    p = block.variable("storage.p", on, "MW")
+    block.within("storage.p", p, "pmin", "pmax", on)
+    block.inject(P_BALANCE, store.rows_of("bus"), p)
+    # It keeps its energy while it is out of service.
+    energy = block.variable("storage.energy", always, "MWh")
+    block.within("storage.energy", energy, "emin", "emax", always)
+
+    # discharge / eta_discharge - charge * eta_charge, in terms of p and abs(p)
+    size = absolute(block, "storage", p, on, _loss_share(store))
+    drawn = p * ((1 / store.eta_discharge + store.eta_charge) / 2) + size * _loss_share(store)
+    given = clock.is_first & ~np.isnan(store.initial)
+    before = block.earlier("storage.energy", ~given) + np.where(
+        given, store.initial / block.base_mva, 0.0
+    )
+    block.zero("storage.state", before - drawn * clock.hours - energy, always)
+    loss = block.define("storage.p_loss", drawn - p, on, "MW")
+    if block.options.objective == "loss":
+        block.cost(loss * block.base_mva)
+
+
+def _simultaneous(point: Point) -> Array:
+    """The power that it both charges and discharges at once, which only wastes energy."""
+    return np.maximum(point.cone_gap("storage.abs_p"), 0.0) * point.base_mva / 2
+
+
+def _wasted(point: Point) -> Array:
+    return np.asarray(2 * _simultaneous(point) * _loss_share(point.table("storage")))
+
+
+def _power(point: Point, sign: float) -> Array:
+    return np.asarray(np.maximum(sign * point["storage.p"], 0.0) + _simultaneous(point))
+
+
+DEVICE = Device(
+    "storage",
+    stamp,
+    SCHEMA,
+    {
+        "storage.charge": Output("MW", lambda point: _power(point, -1.0)),
+        "storage.discharge": Output("MW", lambda point: _power(point, 1.0)),
+        "storage.simultaneous": Output("MW", _simultaneous),
+        "storage.p_fictitious": Output("MW", _wasted),
+        "storage.p_mismatch": Output("MW", _wasted),
+    },
+)
