@@ -182,6 +182,8 @@ def _exact(point: Point) -> Iterator[Injection]:
 
 def _tap_mismatch(point: Point) -> Array:
     """The error in Vd0^2, as power at 1 per unit of current. An idle link shows it nowhere else."""
+    if "lcc.t_r.product" not in point.block.named:  # no link is in service
+        return np.zeros_like(point.pu("lcc.p_r"))
     kappa = _per_unit(point.block).kappa
     errors = [
         kappa * point.pu(f"lcc.t_{end}.product") - _exact_end(point, end).vd0 ** 2 for end in BUSES

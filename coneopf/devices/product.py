@@ -15,6 +15,8 @@ def times_voltage(
 
     That is McCormick's envelope, or the tangent plane while an exact point is sought.
     """
+    if not block.needs(f"{name}.product", where):
+        return constant(0.0)
     t, w, bus = block[name], block["bus.w"][buses], block.table("bus")
     block.between(name, low, t, high, where)
     product = block.variable(f"{name}.product", where)

@@ -1,10 +1,11 @@
 """Published studies, computed with the public API alone. Each module holds one paper."""
 
-from coneopf.papers import mtdc_benders, vsc_acdc, wind_loss
+from coneopf.papers import mtdc_benders, multiperiod_lcc, vsc_acdc, wind_loss
 from coneopf.papers.paper import NotSolvedError, Paper, Row, Table
 
 PAPERS: dict[str, Paper] = {
-    paper.name: paper for paper in (wind_loss.PAPER, vsc_acdc.PAPER, mtdc_benders.PAPER)
+    paper.name: paper
+    for paper in (wind_loss.PAPER, vsc_acdc.PAPER, mtdc_benders.PAPER, multiperiod_lcc.PAPER)
 }
 
 __all__ = ["PAPERS", "NotSolvedError", "Paper", "Row", "Table"]
