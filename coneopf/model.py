@@ -11,9 +11,10 @@ from coneopf.compiler.copies import Copies
 from coneopf.compiler.options import OBJECTIVES, Options
 from coneopf.compiler.problem import Problem
 from coneopf.compiler.stages import FirstStage, chosen_rows
+from coneopf.devices.ramps import require_reachable
 from coneopf.errors import InputError, unknown
 from coneopf.network.network import Network
-from coneopf.network.periods import Periods, crossed
+from coneopf.network.periods import Periods, crossed, require_periods
 from coneopf.network.samples import Scenarios, changeable
 from coneopf.network.table import as_array
 from coneopf.results.runs import Runs
@@ -43,7 +44,7 @@ def compile(
     objective: "cost" in $/h, or "loss" in MW.
     ratings: `rate_a` limits "mva" at both ends, series "current", or the "receiving" series flow.
     periods: profiles over time. The objective is then a total, in $ or MWh.
-    first_stage: decisions that all scenarios share in each period, as ["gen.pg"] or {"gen.pg": rows}.
+    first_stage: what all scenarios share in each period, as ["gen.pg"] or {"gen.pg": rows}.
     shed_cost, spill_cost: prices per MW at which load may be shed and surplus spilled. Spill
         takes the price of shedding unless it has its own; infinity forbids either.
     tie_break: a small price, such as 0.01 $/MWh, on abs(z) times squared current. It closes cones
@@ -92,8 +93,9 @@ class Model:
         """Change input columns in place: `model.update({"bus.pd": pd})`.
 
         The next solve passes the changes to the solver that the last one used. With scenarios, a
-        value of shape (scenarios, rows) varies by scenario. With periods, one of shape (periods, rows)
-        is a profile, unless the scenarios hold that column. After an error nothing has changed.
+        value of shape (scenarios, rows) varies by scenario. With periods, one of shape (periods,
+        rows) is a profile, unless the scenarios hold that column. After an error nothing has
+        changed.
         """
         if not isinstance(changes, Mapping):
             raise InputError('changes must be a mapping such as {"bus.pd": values}')
@@ -112,10 +114,13 @@ class Model:
                     {**scenarios.columns, name: plain.pop(name)}, scenarios.probability
                 )
             elif periods:
+                require_periods(name, len(plain[name]), len(periods))
                 periods = Periods({**periods.columns, name: plain.pop(name)}, periods.hours)
         network = self.network.set(plain)
-        self._problem = self._problem.changed(network, crossed(network, scenarios, periods), plain)
-        self.scenarios, self.periods = scenarios, periods
+        problem = self._problem.changed(network, crossed(network, scenarios, periods), plain)
+        if any(name.startswith(("gen.", "bus.type")) for name in changes):
+            require_reachable(problem.assembly.block)
+        self._problem, self.scenarios, self.periods = problem, scenarios, periods
 
     def solve(
         self,
@@ -194,7 +199,8 @@ class Model:
 
         if self.scenarios or self.periods:
             raise InputError(
-                "solve_many takes a model without scenarios or periods; for this one, call update and solve"
+                "solve_many takes a model without scenarios or periods; "
+                "for this one, call update and solve"
             )
         with backend_errors():
             settings = Settings(tol, max_iter, time_limit, options=dict(options or {}))

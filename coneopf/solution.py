@@ -32,7 +32,8 @@ class Solution(Results):
     """`sol.bus.vm` or `sol["bus.vm"]`; `sol.units` lists every result.
 
     Rows are in the network's order. With scenarios, results have a leading scenario axis, and
-    prices are those of each scenario taken alone. Periods add an axis after it, and prices are hourly. Without a solution the values are nan.
+    prices are those of each scenario taken alone. Periods add an axis after it, and prices are
+    hourly. Without a solution the values are nan.
     """
 
     def __init__(self, solved: Solved, relaxation: "Solution | None" = None) -> None:

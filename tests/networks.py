@@ -76,6 +76,18 @@ def hybrid(facts=True):
     return net
 
 
+def dispatch():
+    """The ring with ramps, storage, the pool, a tap changer, a DFIG farm and an LCC link."""
+    taps = {"branch.tap_min": [0, 0.95, 0, 0], "branch.tap_max": [0, 1.05, 0, 0]}
+    net = ring().set({"gen.ramp_up": 30, "gen.ramp_down": 20, "gen.p_initial": [40, 60], **taps})
+    efficiencies = {"eta_charge": 0.9, "eta_discharge": 0.8}
+    net = net.add("storage", bus=2, pmin=-8, pmax=6, emax=20, initial=10, **efficiencies)
+    net = net.add("pool", bus=4, price=21, pmax=12)
+    net = net.add("wind", bus=4, rating=40, available=25, dfig=True)
+    link = {"vd_min": 100, "vd_max": 150, "ac_kv": 100, "tap_min": 0.4, "tap_max": 1.2}
+    return net.add("lcc", from_bus=1, to_bus=4, pmin=2, pmax=30, r=3, rc=5, **link)
+
+
 def edit(net, name, row, value):
     """Change one cell."""
     values = net[name].astype(float)

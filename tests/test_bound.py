@@ -22,7 +22,7 @@ def solved(program, solver="clarabel", **settings):
 
 
 def bound(model, result):
-    return certified_bound(model._assembly, model._problem.tiling, result)
+    return certified_bound(model._problem, result)
 
 
 def ceiling(program):
@@ -94,7 +94,7 @@ def test_scenarios_together_and_one_by_one(columns, formulation):
     programs = [model._assembly.batch[sample] for sample in range(3)]
     optima = np.array([ceiling(program) for program in programs])
     duals = np.array([solved(p).z for p in programs])
-    bounds, _ = lower_bounds(model._assembly.batch, duals, enclosing_box(model._assembly))
+    bounds, _ = lower_bounds(model._assembly.batch, duals, enclosing_box(model._problem))
     assert (bounds <= optima).all()
     np.testing.assert_allclose(bounds, optima, rtol=1e-5)
 
@@ -128,7 +128,7 @@ def test_ignored_rows_give_a_cut(max_iter):
     programs = [assembly.batch[0], assembly.batch[1]]
     given = np.array([solved(program, max_iter=max_iter).z for program in programs])
     # The box must hold for every value of the row, so it comes from the network without it.
-    box = enclosing_box(co.compile(ring(), scenarios=scenarios, shed_cost=200)._assembly)
+    box = enclosing_box(co.compile(ring(), scenarios=scenarios, shed_cost=200)._problem)
     bounds, z = lower_bounds(assembly.batch, given, box, ignore)
     assert (z[:, row] == given[:, row]).all()
     for program, at, dual in zip(programs, bounds, z[:, row], strict=True):

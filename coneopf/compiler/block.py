@@ -218,7 +218,7 @@ class Block:
             self.nonneg(f"{name}.max", high - value, bounded, lazy)
 
     def within(self, name: str, value: Affine, low: str, high: str, where: Array) -> None:
-        """Keep value between two limit columns of its table. Limits in pu are on its square root."""
+        """Keep value between two limit columns of its table. Those in pu limit its square root."""
         table = name.partition(".")[0]
         unit, columns = SCHEMAS[table].column(low).unit, self.table(table)
         squared, factor = unit == "pu", self.per_unit(unit)

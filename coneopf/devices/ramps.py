@@ -42,6 +42,7 @@ def require_reachable(block: Block) -> None:
         np.broadcast_to(c, (block.samples, len(gen))).reshape(-1, copies.periods, len(gen))
         for c in columns
     )
+    floor, ceiling = pmin.max(axis=1), pmax.min(axis=1)
     low = high = initial[:, 0]  # nan stands for any output
     for period, hours in enumerate(copies.hours or (1.0,)):
         low = np.where(
@@ -57,3 +58,6 @@ def require_reachable(block: Block) -> None:
                 f"{pmin[scenario, period, row]:g} to {pmax[scenario, period, row]:g} MW; "
                 f"it falls {low[scenario, row] - high[scenario, row]:g} MW short"
             )
+        # Once every generator can reach an output that suits all periods, it may stay there.
+        if (np.fmax(low, floor) <= np.fmin(high, ceiling)).all():
+            return

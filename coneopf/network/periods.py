@@ -24,7 +24,7 @@ class Periods:
         if lengths.ndim > 1:
             raise InputError(f"hours: expected one value or shape ({count},), got {lengths.shape}")
         if lengths.ndim:
-            _require_periods("hours", len(lengths), count)
+            require_periods("hours", len(lengths), count)
         self.hours: Array = np.broadcast_to(lengths, count)
         for period in np.flatnonzero(~((self.hours > 0) & (self.hours < np.inf)))[:1]:
             raise InputError(
@@ -41,7 +41,7 @@ class Periods:
         return f"<{len(self)} periods of {', '.join(self.columns)}, {self.hours.sum():g} hours>"
 
 
-def _require_periods(name: str, given: int, count: int) -> None:
+def require_periods(name: str, given: int, count: int) -> None:
     if given != count:
         first = (
             f"period {min(given, count) + 1} is {'missing' if given < count else 'one too many'}"
@@ -65,7 +65,7 @@ def crossed(
                 "with shape (scenarios, periods, rows)"
             )
         if values.ndim == 3:
-            _require_periods(name, values.shape[1], len(periods))
+            require_periods(name, values.shape[1], len(periods))
         grids[name] = values if values.ndim == 3 else values[:, None]
     columns = {}
     for name, grid in grids.items():

@@ -1,4 +1,4 @@
-"""For every column that may vary, other values for the networks `everything` and `hybrid`."""
+"""For every column that may vary, other values for `everything`, `hybrid` and `dispatch`."""
 
 import numpy as np
 
@@ -116,6 +116,47 @@ HYBRID_VARIATIONS = {
     "svc.bmin": [5, -INF],
     "svc.bmax": [-5, INF],
     "svc.status": [0],
+}
+DISPATCH_VARIATIONS = {
+    "gen.ramp_up": [5, INF],
+    "gen.ramp_down": [0, INF],
+    "gen.p_initial": [NAN, [120, 10]],
+    "storage.pmin": [0, -INF],
+    "storage.pmax": [0, INF],
+    "storage.emin": [12],
+    "storage.emax": [10],
+    "storage.eta_charge": [1],
+    "storage.eta_discharge": [0.5],
+    "storage.initial": [NAN, 0],
+    "storage.status": [0],
+    "pool.price": [40],
+    "pool.pmin": [10],
+    "pool.pmax": [0, INF],
+    "pool.status": [0],
+    "branch.tap_min": [[0, 1.04, 0, 0]],
+    "branch.tap_max": [[0, 0.96, 0, 0]],
+    "wind.dfig": [0],
+    "wind.stator_imax": [0.4],
+    "wind.rotor_imax": [0.5],
+    "wind.xs": [4],
+    "wind.xm": [1.5],
+    "wind.slip": [0],
+    "lcc.pmin": [25],
+    "lcc.pmax": [5],
+    "lcc.vd_min": [135],
+    "lcc.vd_max": [130],
+    "lcc.ac_kv": [110],
+    "lcc.r": [10],
+    "lcc.rc": [0],
+    "lcc.bridges": [2],
+    "lcc.alpha_min": [0.3],
+    "lcc.alpha_max": [0.1],
+    "lcc.tap_min": [1.0],
+    "lcc.tap_max": [1.0],
+    **{f"lcc.filter_{end}": [10] for end in "ri"},
+    **{f"lcc.qmin_{end}": [-5] for end in "ri"},
+    **{f"lcc.qmax_{end}": [10] for end in "ri"},
+    "lcc.status": [0],
 }
 
 

@@ -5,7 +5,17 @@ import pytest
 from numpy.testing import assert_allclose
 
 import coneopf as co
-from tests.networks import FORMULATIONS, ODDITIES, edit, everything, hybrid, one_bus, ring, solve
+from tests.networks import (
+    FORMULATIONS,
+    ODDITIES,
+    dispatch,
+    edit,
+    everything,
+    hybrid,
+    one_bus,
+    ring,
+    solve,
+)
 
 TOL = 1e-10
 every_formulation = pytest.mark.parametrize("formulation", FORMULATIONS)
@@ -13,7 +23,13 @@ every_formulation = pytest.mark.parametrize("formulation", FORMULATIONS)
 
 def slope(net, name, row, direction, **options):
     """The optimum's one-sided derivative as a cell moves in a direction, to second order."""
-    step = 2e-4 if ".v" in name or ".m_" in name else 2e-3 if ".ang" in name else 2e-2
+    step = (
+        2e-4
+        if ".v" in name or ".m_" in name or ".tap" in name
+        else 2e-3
+        if ".ang" in name
+        else 2e-2
+    )
     moved = (edit(net, name, row, net[name][row] + direction * k * step) for k in range(3))
     optima = [co.compile(each, **options).solve(tol=TOL).objective for each in moved]
     return np.dot([-1.5, 2, -0.5], optima) / step
@@ -158,9 +174,42 @@ def test_dc_nodal_prices(formulation):
     assert_allclose(solve(net, formulation, TOL).dc_bus.lmp, expected, atol=1e-3)
 
 
+LINK = dispatch().set({"gen.p_initial": np.nan})
+DISPATCH = [
+    ("gen.ramp_up", 0, changed(gen__p_initial=(0, 20), gen__ramp_up=(0, 30))),
+    ("gen.ramp_down", 1, changed(gen__p_initial=(1, 100), gen__ramp_down=(1, 20))),
+    (
+        "branch.tap_min",
+        1,
+        ring().set({"branch.tap_min": [0, 1.04, 0, 0], "branch.tap_max": [0, 1.1, 0, 0]}),
+    ),
+    (
+        "branch.tap_max",
+        1,
+        ring().set({"branch.tap_min": [0, 0.9, 0, 0], "branch.tap_max": [0, 0.96, 0, 0]}),
+    ),
+    ("pool.pmax", 0, LINK),
+    ("pool.pmin", 0, LINK.set({"pool.price": 40})),
+    ("storage.pmax", 0, LINK),
+    ("storage.emin", 0, LINK.set({"storage.emin": 8})),
+    (
+        "storage.pmin",
+        0,
+        LINK.set(
+            {"storage.pmin": -2, "gen.c1": -50, "storage.eta_charge": 1, "storage.eta_discharge": 1}
+        ),
+    ),
+]
+
+
+@pytest.mark.parametrize(("name", "row", "net"), DISPATCH)
+def test_shadow_prices_of_ramps_taps_storage_and_the_pool(name, row, net):
+    assert_shadow_price(net, name, row, formulation="soc")
+
+
 def test_every_shadow_price_is_tested():
     offered = {name for net in (everything(), hybrid()) for name in solve(net).units}
-    tested = ACTIVE + REACTIVE + HYBRID_ACTIVE + HYBRID_OTHER
+    tested = ACTIVE + REACTIVE + HYBRID_ACTIVE + HYBRID_OTHER + DISPATCH[:4]
     assert {name for name in offered if ".mu_" in name} == {
         name.replace(".", ".mu_") for name, _, _ in tested
     }
