@@ -11,6 +11,7 @@ from coneopf.network.samples import Scenarios
 from coneopf.results.runs import Runs
 from coneopf.solution import Solution
 from coneopf.studies.sampling import sample_loads
+from coneopf.studies.security.sample_count import samples_needed
 from coneopf_backends import Status
 
 __all__ = [
@@ -27,5 +28,6 @@ __all__ = [
     "compile",
     "read",
     "sample_loads",
+    "samples_needed",
     "wind",
 ]

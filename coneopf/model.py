@@ -1,9 +1,10 @@
 """A compiled problem, ready to be solved."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from coneopf.compiler.assembly import Assembly
@@ -21,8 +22,16 @@ from coneopf.results.runs import Runs
 from coneopf.solution import Solution
 from coneopf.studies import retry
 from coneopf.studies.chunks import Samples
+from coneopf.studies.security.outages import Contingencies, requested
+from coneopf.studies.security.report import Criteria
+from coneopf.studies.security.sample_count import samples_needed
 from coneopf.studies.solver import Solver, backend_errors
 from coneopf_backends import ConicProgram, Settings
+
+if TYPE_CHECKING:
+    from coneopf.studies.security.chance import Validation
+    from coneopf.studies.security.conic import ConicSecurity
+    from coneopf.studies.security.linear import LinearSecurity
 
 
 def compile(
@@ -37,6 +46,10 @@ def compile(
     shed_cost: float | None = None,
     spill_cost: float | None = None,
     tie_break: float = 0.0,
+    contingencies: Contingencies | None = None,
+    corrective: Iterable[str] = (),
+    emergency_rating: str = "rate_a",
+    violation_cost: float | None = None,
 ) -> "Model":
     """Compile a network into a conic program.
 
@@ -49,6 +62,11 @@ def compile(
         takes the price of shedding unless it has its own; infinity forbids either.
     tie_break: a small price, such as 0.01 $/MWh, on abs(z) times squared current. It closes cones
         that free wind or zero resistance leave slack, and is reported apart from the objective.
+    contingencies: "n-1" for every branch, generator, load and HVDC link, or kinds of outage with
+        rows, as {"branch": rows, "wind": None}.
+    corrective: "hvdc.p" or "vsc.p", which may then differ after each outage.
+    emergency_rating: the branch column that holds after an outage.
+    violation_cost: a price per MW at which limits may be passed after an outage.
     """
     if not isinstance(network, Network):
         raise InputError(f"compile takes a Network from coneopf.read, not {type(network).__name__}")
@@ -63,15 +81,30 @@ def compile(
     assembly = Assembly.of(network, options, crossed(network, scenarios, periods))
     chosen = chosen_rows(first_stage, assembly.block.layout)
     problem = Problem(assembly, scenarios.probability if scenarios else None, chosen)
-    return Model(problem, scenarios, periods)
+    controls = (corrective,) if isinstance(corrective, str) else tuple(corrective)
+    if contingencies is None:
+        if controls or violation_cost is not None or emergency_rating != "rate_a":
+            raise InputError("corrective, emergency_rating and violation_cost need contingencies")
+        return Model(problem, scenarios, periods, None)
+    if scenarios or periods:
+        raise InputError("contingencies cannot be combined with scenarios or periods")
+    criteria = Criteria(
+        requested(network, contingencies), controls, emergency_rating, violation_cost
+    )
+    return Model(problem, None, None, criteria)
 
 
 class Model:
     """What `compile` returns."""
 
     def __init__(
-        self, problem: Problem, scenarios: Scenarios | None, periods: Periods | None
+        self,
+        problem: Problem,
+        scenarios: Scenarios | None,
+        periods: Periods | None,
+        criteria: Criteria | None,
     ) -> None:
+        self._criteria = criteria
         self.scenarios, self.periods = scenarios, periods
         self._problem = problem
         self._solver = Solver("clarabel", Settings())
@@ -86,8 +119,11 @@ class Model:
 
     @property
     def program(self) -> ConicProgram:
-        """The program that solvers are given. With scenarios it is tiled on first use."""
-        return self._problem.program
+        """The program that solvers are given. With scenarios it is tiled on first use.
+
+        With contingencies it lists every outage.
+        """
+        return (self._security().list_all() if self._criteria else self._problem).program
 
     def update(self, changes: Mapping[str, ArrayLike]) -> None:
         """Change input columns in place: `model.update({"bus.pd": pd})`.
@@ -131,7 +167,7 @@ class Model:
         time_limit: float | None = None,
         verbose: bool = False,
         options: Mapping[str, Any] | None = None,
-        method: str = "extensive",
+        method: str = "auto",
         gap: float = 1e-4,
         workers: int = 1,
         executor: Any = None,
@@ -144,8 +180,9 @@ class Model:
 
         solver: "auto" is Clarabel for one program, and lanes for Benders' subproblems.
         options: the solver's own.
-        method: "extensive" solves all scenarios as one program. "benders" decomposes them, takes
-            the arguments below, and counts its own iterations for `max_iter`.
+        method: "extensive" solves all scenarios or outages as one program. So does "auto", but
+            it screens outages. "benders" decomposes scenarios, takes the arguments below,
+            and counts its own iterations for `max_iter`.
         gap: stop once the objective is within this share of the lower bound.
         workers, executor: threads, or a `concurrent.futures` executor or Dask client.
         checkpoint: a file that is written after each iteration, and resumed from if it exists.
@@ -161,14 +198,76 @@ class Model:
                 raise InputError('the method "benders" needs a model with scenarios')
             plan = Plan(gap, workers, executor, checkpoint, progress, cvar, cvar_weight)
             return Solution(Search(self._problem, solver, settings, plan).run())
-        if method != "extensive":
-            raise unknown("method", method, ("extensive", "benders"))
+        if method not in ("auto", "extensive"):
+            raise unknown("method", method, ("auto", "extensive", "benders"))
         if not (executor is None and checkpoint is None and cvar is None):
             raise InputError('executor, checkpoint and cvar need the method "benders"')
         wanted = Solver("clarabel" if solver == "auto" else solver, settings)
         if wanted != self._solver:
             self._solver = wanted
+        if self._criteria:
+            return Solution(self._security().solve(self._solver, listed=method == "extensive"))
         return Solution(retry.solve(self._problem, self._solver))
+
+    def solve_robust(self, low: ArrayLike, high: ArrayLike, solver: str = "clarabel") -> Solution:
+        """Under `dc`: stay secure for all wind from `low` to `high` MW, with AGC taking it up."""
+        from coneopf.studies.security import chance
+
+        errors = [
+            chance.wind_errors(self.network, [mw], n) for n, mw in (("low", low), ("high", high))
+        ]  # type: ignore[list-item]
+        if (errors[0] > errors[1]).any():
+            raise InputError("low must not be above high")
+        study, native = self._linear_security(), Solver(solver, Settings())
+        return Solution(chance.solve_robust(study, native, self.network, np.vstack(errors)))
+
+    def solve_chance(
+        self,
+        samples: ArrayLike | Callable[[int], ArrayLike],
+        epsilon: float,
+        beta: float,
+        *,
+        discard: int = 0,
+        rule: str = "exact",
+        solver: str = "clarabel",
+    ) -> Solution:
+        """Under `dc`: stay secure with probability 1 - epsilon, at a confidence of 1 - beta.
+
+        samples: MW with shape (samples, farms), or a function that draws a given number of them.
+        discard: how many samples may be left outside the box, to lower the cost.
+        rule: how the samples are counted; see `samples_needed`.
+        """
+        from coneopf.studies.security import chance
+
+        study, native = self._linear_security(), Solver(solver, Settings())
+        needed = samples_needed(epsilon, beta, len(self.network.wind), discard, rule)
+        return Solution(chance.solve_chance(study, native, self.network, samples, needed, discard))
+
+    def validate(
+        self, solution: Solution, samples: ArrayLike, confidence: float = 0.95
+    ) -> "Validation":
+        """Under `dc`: how often this model's solution breaks a limit on fresh samples of wind."""
+        from coneopf.studies.security import chance
+
+        if solution._point.block is not self._assembly.block or not np.isfinite(solution.objective):
+            raise InputError("validate needs an operating point that this model gave as it is now")
+        return chance.validate(self._linear_security(), solution._solved, samples, confidence)
+
+    def _security(self) -> "LinearSecurity | ConicSecurity":
+        from coneopf.studies.security.conic import ConicSecurity
+
+        if self._criteria and self._assembly.block.options.ac:
+            return ConicSecurity(self._problem, self._criteria)
+        return self._linear_security()
+
+    def _linear_security(self) -> "LinearSecurity":
+        from coneopf.studies.security.linear import LinearSecurity
+
+        if self._assembly.block.options.ac or self.scenarios or self.periods:
+            raise InputError(
+                "wind uncertainty needs the formulation dc, without scenarios or periods"
+            )
+        return LinearSecurity(self._problem, self._criteria or Criteria(()))
 
     def solve_many(
         self,
@@ -197,9 +296,9 @@ class Model:
         """
         from coneopf.studies.monte_carlo import solve_many  # keeps tqdm out of start-up
 
-        if self.scenarios or self.periods:
+        if self.scenarios or self.periods or self._criteria:
             raise InputError(
-                "solve_many takes a model without scenarios or periods; "
+                "solve_many takes a model without scenarios, periods or contingencies; "
                 "for this one, call update and solve"
             )
         with backend_errors():

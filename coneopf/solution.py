@@ -25,6 +25,7 @@ from coneopf.studies.solver import Solver
 from coneopf_backends import Settings, Status
 
 if TYPE_CHECKING:
+    from coneopf.studies.security.report import Security
     from coneopf.studies.stochastic_value import Evaluation, StochasticValue
 
 
@@ -42,7 +43,8 @@ class Solution(Results):
         self._copies = point.block.options.copies
         self.network: Network = point.block.network
         self.formulation = "exact" if relaxation else point.block.options.formulation
-        self.probability = solved.problem.probability
+        self.probability = None if self._copies.outages else solved.problem.probability
+        self.security: Security | None = solved.security
         self.status = result.status
         self.objective, self.tie_break = solved.objective, solved.tie_break
         self.objective_unit = point.block.options.total_unit
@@ -66,6 +68,22 @@ class Solution(Results):
 
     def __getitem__(self, name: str) -> Array:
         """A result, or else the input column of that name."""
+        values = self._by_sample(name)
+        if not self._copies.outages or values.ndim == 1:
+            return values
+        # The base case's own price leaves out what securing one more MW costs.
+        is_price = split_name(name)[1].startswith(("lmp", "mu_"))
+        return np.asarray(
+            np.nansum(values, axis=0) / len(values) + 0 * values[0] if is_price else values[0]
+        )
+
+    def after_outages(self, name: str) -> Array:
+        """Under `loop` or `soc`: a result with a row for each outage in `security.included`."""
+        if not self._copies.outages:
+            raise InputError("this needs a model with contingencies, under loop or soc")
+        return self._by_sample(name)[1:]
+
+    def _by_sample(self, name: str) -> Array:
         table, column = split_name(name)
         if table in SCHEMAS and column in SCHEMAS[table].by_name and name not in self.units:
             return self._copies.unflatten(self._point.table(table)[column])
@@ -107,6 +125,8 @@ class Solution(Results):
         require_count("max_solves", max_solves)
         if not (isinstance(tol, Real) and 0 < float(tol) < 1):
             raise InputError(f"tol must be a number between 0 and 1, not {tol!r}")
+        if self.security:
+            raise InputError("recovery is not available for a model with contingencies")
         options, problem = self._point.block.options, self._solved.problem
         relaxation = self._relaxation or self
         if relaxation.formulation != "soc" or options.tie_break or not relaxation._has_point:
@@ -143,6 +163,8 @@ class Solution(Results):
 
     def diagnose(self) -> Diagnosis:
         """Why there is no solution, and which limits or loads must give way."""
+        if self.security and self.security.violations:
+            return Diagnosis("security", str(self.security), [])
         return diagnose(self._solved)
 
     def power_flow(self, tol: float = 1e-10, max_iter: int = 30) -> PowerFlow:
@@ -201,7 +223,7 @@ class Solution(Results):
                     "LCC links and tap changers are relaxed here; recover() makes them exact."
                 )
             lines.append(str(self.check()))
-        return "\n".join(lines)
+        return "\n".join([*lines, str(self.security)] if self.security else lines)
 
     def _total(self, names: list[str]) -> str:
         power = sum(self.expected(name).sum(axis=-1) for name in names)

@@ -164,7 +164,8 @@ def _fill(block: Block, like: ConicProgram, slots: Mapping[str, list[Array]]) ->
     positions, table = _varying_values(flat, sampled, block.samples)
 
     # The largest price of the median sample: one wild sample must not cost the others accuracy.
-    scale = float(np.sort(prices)[(len(prices) - 1) // 2]) or 1.0
+    typical = prices[0] if block.options.copies.outages else np.sort(prices)[(len(prices) - 1) // 2]
+    scale = float(typical) or 1.0
     factors = {"A": -1.0, "b": 1.0, "c": 1.0 / scale, "P": 2.0 / scale}
     values, varying, start = {}, {}, 0
     for name, size in sizes.items():

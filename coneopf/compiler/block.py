@@ -84,8 +84,8 @@ class Block:
     def give(
         self, column: str, where: Array, squared: bool = False, sign: float = 0, weight: float = 0
     ) -> Affine:
-        """How far a limit gives way, in per unit. That is 0 unless infeasibility is diagnosed."""
-        if self.options.objective != "violation":
+        """How far a limit gives way, in per unit. That is 0 unless violations are sought."""
+        if not self.options.elastic:
             return _NOTHING
         table, field = column.split(".")
         declared = SCHEMAS[table].column(field)
@@ -93,11 +93,21 @@ class Block:
         name = f"{column}.{'up' if sign > 0 else 'down'}"
         if name not in self._part.excess:
             self._part.excess[name] = Excess(column, sign, squared)
+            priced = self.options.objective != "violation"
+            where = where & self.after_outage(where.shape[-1]) if priced else where
             excess = self.variable(name, where)
             self.nonneg(f"{name}.min", excess, where)
             # A slight tilt breaks ties, which would spread the excess over many rows.
             tilt = np.linspace(1.0, 1.01, where.shape[-1])
-            self.cost(excess * (tilt * (weight or _RELUCTANCE.get(declared.unit, 1.0))))
+            price = tilt * (weight or _RELUCTANCE.get(declared.unit, 1.0))
+            if priced:  # the copies are averaged, but their violations add up
+                price = (
+                    (weight or 1.0)
+                    * (self.options.violation_cost or 0)
+                    * self.base_mva
+                    * self.samples
+                )
+            self._add(Kind.PENALTY if priced else Kind.COST, None, 0, excess * price)
         return self[name]
 
     def rating(self, column: str, on: Array) -> tuple[Value, Array, Array]:
@@ -119,6 +129,14 @@ class Block:
 
     def clock(self, table: str) -> Clock:
         return Clock(self.options.copies, self.samples, len(self.table(table)))
+
+    def after_outage(self, rows: int) -> Array:
+        """A mask of all samples but the first, which is the base case."""
+        return np.broadcast_to(np.arange(self.samples)[:, None] > 0, (self.samples, rows))
+
+    def _base_case_only(self, rows: int) -> Array:
+        """Weights for costs, such that the mean over all copies is the base case's cost."""
+        return np.asarray(~self.after_outage(rows) * float(self.samples))
 
     def earlier(self, name: str, where: Array) -> Affine:
         """A variable's value one period before, or 0 where that is not wanted."""
@@ -229,7 +247,7 @@ class Block:
     def balance(self, name: str, where: Array, load: str = "") -> None:
         """Rows that say: all that is injected here sums to zero. `load` is its column."""
         self.layout.group(name, Kind.ZERO, where)
-        if load and self.options.objective == "violation":
+        if load and self.options.elastic:
             # The last resort, for what neither a limit nor shedding can mend.
             less, more = (self.give(load, where, sign=sign, weight=100) for sign in (-1, 1))
             self.inject(name, np.arange(where.shape[-1]), less - more)
@@ -246,12 +264,16 @@ class Block:
 
     def cost(self, cost: Affine, kind: Kind = Kind.COST) -> None:
         """Add the sum over rows to the objective. Its constant must be 0 where it is off."""
+        if self.options.copies.outages and kind != Kind.TIE_BREAK:
+            cost = cost * self._base_case_only(len(cost.terms[0][0]))
         self._add(kind, None, 0, cost)
 
     def square_cost(self, variable: Affine, price: Value, name: str) -> None:
         """Add the sum of price * variable^2 to the objective."""
         ((columns, present),) = variable.terms
         wanted = (price != 0) & (columns >= 0)
+        if self.options.copies.outages:
+            price = price * self._base_case_only(len(columns))
         if self.needs(name, wanted):
             group = self.layout.group(name, Kind.SQUARE, wanted)
             columns = np.where(group.kept, columns, np.int32(-1))

@@ -1,4 +1,4 @@
-"""What the samples of a block stand for: scenarios, periods, or the periods of each scenario."""
+"""What the samples of a block stand for: scenarios, periods, both, or outages."""
 
 from dataclasses import dataclass
 
@@ -14,6 +14,8 @@ class Copies:
     scenarios: bool = False
     # The length of each period; None without periods.
     hours: tuple[float, ...] | None = None
+    # Or the samples are the base case and then outages, by these names.
+    outages: tuple[str, ...] | None = None
 
     @property
     def periods(self) -> int:

@@ -22,6 +22,8 @@ class Options:
     spill_cost: float | None = None
     tie_break: float = 0.0
     copies: Copies = Copies()  # noqa: RUF009 (it is frozen)
+    # The price at which limits may give way after an outage.
+    violation_cost: float | None = None
 
     def __post_init__(self) -> None:
         choices = {
@@ -50,6 +52,11 @@ class Options:
     @property
     def objective_unit(self) -> str:
         return "$/h" if self.objective == "cost" else "MW"
+
+    @property
+    def elastic(self) -> bool:
+        """Whether limits can give way, so that no row may be derived from them."""
+        return self.objective == "violation" or self.violation_cost is not None
 
     @property
     def ac(self) -> bool:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coneopf.compiler.assembly import Assembly
+from coneopf.compiler.extension import Extension
 from coneopf.compiler.guide import Guide
 from coneopf.compiler.horizon import Horizon, join_periods
 from coneopf.compiler.layout import Kind
@@ -26,6 +27,7 @@ class Problem:
     probability: Array | None
     # For each decision that the scenarios share, a mask over its table's rows.
     first_stage: Mapping[str, Array]
+    extension: Extension | None = None
 
     @cached_property
     def horizon(self) -> Horizon | None:
@@ -51,8 +53,12 @@ class Problem:
         return tile(self.batch, self.probability, self.shared)
 
     @property
-    def program(self) -> ConicProgram:
+    def _compiled(self) -> ConicProgram:
         return self.tiling.program if self.tiling else self.batch.program
+
+    @cached_property
+    def program(self) -> ConicProgram:
+        return self.extension.apply(self._compiled) if self.extension else self._compiled
 
     @property
     def weights(self) -> Array | None:
@@ -96,7 +102,9 @@ class Problem:
         )
 
     def answered_by(self, result: ConicResult) -> "Solved":
-        x, z = self.tiling.split(result.x, result.z) if self.tiling else (result.x, result.z)
+        x, z = result.x, result.z
+        x, z = self.extension.strip(self._compiled, x, z) if self.extension else (x, z)
+        x, z = self.tiling.split(x, z) if self.tiling else (x, z)
         return Solved(self, result, self.point(x, z))
 
     def mean(self, values: Array) -> Array:
@@ -123,6 +131,8 @@ class Solved:
     # Set by a decomposition, which has a bound of its own and no tiled program.
     bound: float | None = None
     history: tuple[Iteration, ...] = ()
+    # A security study's report.
+    security: Any = None
 
     @cached_property
     def tie_break(self) -> float:

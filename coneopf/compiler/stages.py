@@ -24,15 +24,22 @@ def chosen_rows(first_stage: FirstStage, layout: Layout) -> dict[str, Array]:
         if name not in layout.decisions:
             raise unknown("first-stage decision", name, layout.decisions)
         count = len(layout.groups[layout.decisions[name]].kept)
-        mask = chosen.setdefault(name, np.zeros(count, dtype=bool))
-        try:
-            mask[slice(None) if rows is None else np.asarray(rows) if np.size(rows) else []] = True
-        except IndexError:
-            raise InputError(
-                f"first_stage: the rows of {name} must be positions from 0 to {count - 1} "
-                f"or a mask of length {count}, not {rows!r}"
-            ) from None
+        mask = row_mask(f"first_stage: the rows of {name}", rows, count)
+        chosen[name] = chosen.get(name, False) | mask
     return chosen
+
+
+def row_mask(subject: str, rows: ArrayLike | None, count: int) -> Array:
+    """From positions, a mask, or None for all."""
+    mask = np.zeros(count, dtype=bool)
+    try:
+        mask[slice(None) if rows is None else np.asarray(rows) if np.size(rows) else []] = True
+    except IndexError:
+        raise InputError(
+            f"{subject} must be positions from 0 to {count - 1} "
+            f"or a mask of length {count}, not {rows!r}"
+        ) from None
+    return mask
 
 
 def shared_columns(chosen: Mapping[str, Array], layout: Layout) -> Array:

@@ -5,7 +5,10 @@ from importlib import import_module
 from coneopf.compiler.device import register_device
 
 # Each comes after those whose tables and variables it uses.
-_MODULES = "bus branch loops gen cost_curve wind pool storage hvdc lcc dc_bus dc_branch dc_gen vsc statcom svc recourse"
+_MODULES = """
+    bus branch loops gen agc cost_curve wind pool storage hvdc lcc
+    dc_bus dc_branch dc_gen vsc statcom svc recourse
+"""
 
 for _name in _MODULES.split():
     register_device(import_module(f"{__name__}.{_name}").DEVICE)

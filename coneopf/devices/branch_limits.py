@@ -49,7 +49,7 @@ def ac_angles(block: Block, on: Array, real: Affine, imag: Affine, tap: Array) -
         # These rows hold the ratio, so a branch whose ratio moves does without them.
         real, imag, fixed = real * tap, imag * tap, ~adjustable(branch)
         _share_voltage_product(block, on & fixed, real, imag, shift)
-        if block.options.objective != "violation":  # the cuts rest on limits that then give way
+        if not block.options.elastic:  # the cuts rest on limits that then give way
             _lifted_cuts(block, narrow & fixed, real, imag, low, high)
 
 

@@ -12,7 +12,16 @@ from coneopf.devices.bus import P_BALANCE, Q_BALANCE
 from coneopf.devices.costs import convexity, cost_columns, polynomial_cost
 from coneopf.errors import InputError
 from coneopf.network.inputs import TableView
-from coneopf.network.schema import STATUS, Array, Column, Schema, limits, rating, reference
+from coneopf.network.schema import (
+    STATUS,
+    Array,
+    Column,
+    Schema,
+    limits,
+    rating,
+    reference,
+    set_point,
+)
 
 
 def _rules(gen: TableView) -> Iterator[tuple[Array, str]]:
@@ -30,6 +39,8 @@ SCHEMA = Schema(
         STATUS,
         rating("smax", "MVA"),
         *ramps.COLUMNS,
+        # Its weight in sharing a mismatch after an outage; pmax if it is not set.
+        set_point("agc", "", minimum=0.0),
         *cost_columns(),
         *cost_columns("q", "MVAr"),
         *(Column(name, "MW", 0.0) for name in ("pc1", "pc2")),

@@ -13,7 +13,7 @@ def absolute(block: Block, table: str, p: Affine, on: Array, loss: Value) -> Aff
     two_way = on & (loss > 0) & (low < 0) & (high > 0)
     size = block.norm_cone(f"{table}.abs_p", [p], two_way, loss)
     # While a diagnosis lets the limits give way, the chord between them does not hold.
-    bounded = two_way & (high - low < np.inf) & (block.options.objective != "violation")
+    bounded = two_way & (high - low < np.inf) & (not block.options.elastic)
     if block.needs(f"{table}.chord", bounded):
         chord = (p * (high + low) - 2 * high * low) / (high - low)
         block.nonneg(f"{table}.chord", chord - size, bounded)

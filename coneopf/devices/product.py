@@ -30,7 +30,7 @@ def times_voltage(
         return product
     w_low, w_high = take(bus.vmin, buses) ** 2, take(bus.vmax, buses) ** 2
     for t_side, t_end, t_sign in (("low", low, 1.0), ("high", high, -1.0)):
-        if block.options.objective == "violation":  # the voltage limits may give way
+        if block.options.elastic:  # the voltage limits may give way
             block.nonneg(f"{name}.{t_side}", (product - w * t_end) * t_sign, where)
             continue
         for w_side, w_end, w_sign in (("low", w_low, 1.0), ("high", w_high, -1.0)):

@@ -97,6 +97,9 @@ def _worst(point: Point, output: str, adds_up: bool, counted: Array | bool) -> t
             place = point.block.network.label(name.partition(".")[0], row)
             break
         row -= table.shape[1]
-    copy = when(*point.block.options.copies.locate(scenario))
+    copies = point.block.options.copies
+    copy = (
+        f"outage: {copies.outages[scenario]}" if copies.outages else when(*copies.locate(scenario))
+    )
     suffix = f", {copy}" if copy else ""
     return float(by_scenario[scenario]), f"{'most ' if adds_up else ''}at {place}{suffix}"

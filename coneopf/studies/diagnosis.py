@@ -26,7 +26,7 @@ NOTICED = 1e-5
 MARGIN = 1e-4
 SHOWN = 10
 
-Cause = Literal["none", "network", "approximation", "unknown"]
+Cause = Literal["none", "network", "approximation", "security", "unknown"]
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,8 @@ class Split:
     coupling: "Part"
 
     @classmethod
-    def of(cls, problem: Problem) -> "Split":
+    def of(cls, problem: Problem, bounded: bool = True) -> "Split":
+        """Only cuts need the box, which takes a while for each pattern of outages."""
         batch, shared = problem.batch, problem.shared
         A = batch.program.A
         in_shared = np.repeat(shared, np.diff(A.indptr))
@@ -38,7 +39,8 @@ class Split:
             Part.of(batch, *masks)
             for masks in ((common, shared), (~common, ~shared), (~common, shared))
         )
-        return cls(batch, shared, common, enclosing_box(problem), *parts)
+        box = enclosing_box(problem) if bounded else Box.everything(len(shared))
+        return cls(batch, shared, common, box, *parts)
 
     @property
     def only_b_varies(self) -> bool:

@@ -1,0 +1,126 @@
+"""A chance constraint on wind by the scenario approach: a box around samples, made robust."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coneopf.compiler.problem import Solved
+from coneopf.errors import InputError
+from coneopf.network.network import Network
+from coneopf.network.schema import Array, Column
+from coneopf.network.table import as_array
+from coneopf.studies.security.linear import VIOLATED, LinearSecurity
+from coneopf.studies.security.report import Breach, listing
+from coneopf.studies.solver import Solver
+
+# Samples of `wind.available` with shape (samples, farms), or a call that draws so many.
+WindSamples = ArrayLike | Callable[[int], ArrayLike]
+
+
+def wind_errors(network: Network, samples: ArrayLike, name: str = "samples") -> Array:
+    """In per unit, from the forecast `wind.available`."""
+    mw, farms = as_array(name, Column(name), samples), len(network.wind)
+    mw = mw[:, None] if mw.ndim == 1 and farms == 1 else mw
+    if mw.ndim != 2 or mw.shape[1] != farms or not mw.size:
+        raise InputError(
+            f"{name}: expected shape (samples, {farms}), one for each farm, got {mw.shape}"
+        )
+    for sample, farm in np.argwhere(~np.isfinite(mw))[:1]:
+        raise InputError(
+            f"{name}: sample {sample + 1} of {network.label('wind', farm)} is {mw[sample, farm]}"
+        )
+    return np.asarray((mw - network.wind.available) / network.base_mva)
+
+
+def solve_robust(study: LinearSecurity, solver: Solver, network: Network, errors: Array) -> Solved:
+    """Secure for all wind in the box around these errors."""
+    box = np.array([errors.min(axis=0), errors.max(axis=0)])
+    solved = study.solve(solver, box)
+    low, high = box * network.base_mva + network.wind.available
+    return replace(solved, security=replace(solved.security, box=(low, high)))
+
+
+def solve_chance(
+    study: LinearSecurity,
+    solver: Solver,
+    network: Network,
+    samples: WindSamples,
+    needed: int,
+    discard: int,
+) -> Solved:
+    """Each step discards the samples on the one face of the box that lowers the cost most."""
+    errors = wind_errors(network, samples(needed) if callable(samples) else samples)
+    if len(errors) < needed:
+        raise InputError(f"this guarantee needs {needed} samples, but there are only {len(errors)}")
+    kept, discarded, costs = np.ones(len(errors), dtype=bool), list[int](), []
+    best = solve_robust(study, solver, network, errors)
+    while len(discarded) < discard:
+        ends = (errors[kept].min(axis=0), errors[kept].max(axis=0))
+        faces = [
+            kept & (errors[:, farm] == end[farm]) for end in ends for farm in range(errors.shape[1])
+        ]
+        if not (faces := [face for face in faces if face.sum() <= discard - len(discarded)]):
+            break
+        trials = [solve_robust(study, solver, network, errors[kept & ~face]) for face in faces]
+        choice = min(range(len(faces)), key=lambda k: _badness(trials[k]))
+        costs += [best.objective] * int(faces[choice].sum())
+        discarded += np.flatnonzero(faces[choice]).tolist()
+        best, kept = trials[choice], kept & ~faces[choice]
+    return replace(best, security=replace(best.security, discarded=discarded, costs=costs))
+
+
+def _badness(solved: Solved) -> tuple[bool, float]:
+    """While no box is feasible, the one that comes nearest is the best."""
+    if np.isfinite(solved.objective):
+        return False, solved.objective
+    return True, sum(breach.amount for breach in solved.security.violations)
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """`violated` marks the samples in which some limit breaks. `interval` is Clopper-Pearson's."""
+
+    probability: float
+    interval: tuple[float, float]
+    violated: Array
+    causes: list[Breach]
+
+    def __str__(self) -> str:
+        low, high = self.interval
+        head = f"A limit breaks in {self.probability:.2%} of {len(self.violated)} samples ({low:.2%} to {high:.2%})"
+        return "\n".join([head, *listing(self.causes)])
+
+
+def validate(
+    study: LinearSecurity, solved: Solved, samples: ArrayLike, confidence: float
+) -> Validation:
+    from scipy.special import betaincinv
+
+    if not (isinstance(confidence, Real) and 0 < float(confidence) < 1):
+        raise InputError(f"confidence must be a number between 0 and 1, not {confidence!r}")
+    network = solved.point.block.network
+    errors, links = wind_errors(network, samples), solved.point["hvdc.p"]
+    after = np.tile(links, (len(study.outages), 1))
+    after[1:] = solved.security.settings.get("hvdc.p", links) if solved.security else links
+    box = np.array([errors.min(axis=0), errors.max(axis=0)])
+    violated, causes = np.zeros(len(errors), dtype=bool), []
+    for k, level in enumerate(study.levels(solved.point.x, after / network.base_mva)):
+        slack = study.room(k, None) - level + VIOLATED
+        for side, quantity in np.argwhere(level > study.room(k, box) + VIOLATED).tolist():
+            broken = (1 - 2 * side) * errors @ study.responses[k].of_wind[quantity] > slack[
+                side, quantity
+            ]
+            if broken.any():
+                violated |= broken
+                causes.append(
+                    study.breach(k, side, quantity, 100 * float(broken.mean()), "% of samples")
+                )
+    count, total, tail = int(violated.sum()), len(errors), (1 - confidence) / 2
+    low = float(betaincinv(count, total - count + 1, tail)) if count else 0.0
+    high = float(betaincinv(count + 1, total - count, 1 - tail)) if count < total else 1.0
+    return Validation(
+        count / total, (low, high), violated, sorted(causes, key=lambda cause: -cause.amount)
+    )

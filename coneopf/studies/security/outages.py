@@ -1,0 +1,121 @@
+"""The outages to secure against, and what each one cuts off."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coneopf.compiler.stages import row_mask
+from coneopf.devices.agc import weights
+from coneopf.devices.bus import ISOLATED
+from coneopf.devices.loops import references
+from coneopf.errors import InputError, unknown
+from coneopf.network.network import Network
+from coneopf.network.schema import Array
+
+# The table of each kind of outage. A load is named by the row of its bus.
+KINDS = {"branch": "branch", "gen": "gen", "load": "bus", "hvdc": "hvdc", "wind": "wind"}
+N_MINUS_1 = ("branch", "gen", "load", "hvdc")
+
+# "n-1", or kinds and (kind, rows) pairs, or {kind: rows}. Rows count from 0; None means all.
+Contingencies = str | Iterable[str | tuple[str, ArrayLike | None]] | Mapping[str, ArrayLike | None]
+
+
+@dataclass(frozen=True)
+class Outage:
+    """`islanded` lists the ids of the buses that it cuts off from the rest of their island."""
+
+    kind: str
+    row: int
+    name: str
+    islanded: tuple[int, ...] = ()
+    _lost: Array = field(
+        default_factory=lambda: np.zeros(0, dtype=np.int64), repr=False, compare=False
+    )
+
+    def __str__(self) -> str:
+        return self.name
+
+
+BASE_CASE = Outage("none", 0, "no outage")
+
+
+def requested(network: Network, contingencies: Contingencies) -> tuple[tuple[str, Array], ...]:
+    """Each kind, with a mask over its table's rows."""
+    masks: dict[str, Array] = {}
+    for kind, rows in _requests(contingencies):
+        if not isinstance(kind, str) or kind not in KINDS:
+            raise unknown("kind of outage", kind, ["n-1", *KINDS])
+        count = len(network.inputs()[KINDS[kind]])
+        masks[kind] = masks.get(kind, False) | row_mask(
+            f"contingencies: the rows of {kind}", rows, count
+        )
+    return tuple(masks.items())
+
+
+def list_outages(network: Network, masks: Iterable[tuple[str, Array]]) -> list[Outage]:
+    """Elements that are out of service already are no outage."""
+    inputs, found = network.inputs(), []
+    for kind, chosen in masks:
+        table = inputs[KINDS[kind]]
+        live = table.in_service() & ((table.pd != 0) | (table.qd != 0) if kind == "load" else True)
+        for row in np.flatnonzero(chosen & live).tolist():
+            name = ("the load at " if kind == "load" else "") + network.label(KINDS[kind], row)
+            lost = _cut_off(network, row) if kind == "branch" else BASE_CASE._lost
+            found.append(Outage(kind, row, name, tuple(network.bus.id[lost].tolist()), lost))
+    return found
+
+
+def _requests(contingencies: Contingencies) -> Iterator[tuple[str, ArrayLike | None]]:
+    items = contingencies.items() if isinstance(contingencies, Mapping) else contingencies
+    for item in [items] if isinstance(items, str) or not isinstance(items, Iterable) else items:
+        if isinstance(item, str):
+            yield from ((kind, None) for kind in (N_MINUS_1 if item == "n-1" else [item]))
+        elif isinstance(item, tuple | list) and len(item) == 2:
+            yield item[0], item[1]
+        else:
+            raise InputError(
+                f'contingencies takes "n-1", kinds or ("branch", rows) pairs, not {item!r}'
+            )
+
+
+def _cut_off(network: Network, branch: int) -> Array:
+    """The buses on the smaller side of a bridge; none if the branch lies in a loop."""
+    status = network.branch.status.copy()
+    status[branch] = 0
+    view = network.inputs({"branch.status": status})["branch"]
+    roots = references(view)
+    sides = [
+        np.flatnonzero(roots == roots[view.rows_of(end)[branch]]) for end in ("to_bus", "from_bus")
+    ]
+    if sides[0][0] == sides[1][0]:
+        return BASE_CASE._lost
+    capacity = np.bincount(
+        network.inputs()["gen"].rows_of("bus"), weights(network.inputs()["gen"]), len(roots)
+    )
+    # The side that survives must be one that can regulate, if either can.
+    return min(sides, key=lambda buses: (capacity[buses].any(), len(buses)))
+
+
+def outage_columns(network: Network, outages: list[Outage], emergency: str) -> dict[str, Array]:
+    """The inputs of the base case, and then of each outage."""
+    names = [
+        "bus.type",
+        "bus.pd",
+        "bus.qd",
+        "branch.rate_a",
+        *(f"{k}.status" for k in KINDS if k != "load"),
+    ]
+    columns = {n: np.tile(network[n].astype(np.float64), (len(outages) + 1, 1)) for n in names}
+    columns["branch.rate_a"][1:] = emergency_ratings(network, emergency)
+    for sample, outage in enumerate(outages, start=1):
+        for name in ("bus.pd", "bus.qd") if outage.kind == "load" else (f"{outage.kind}.status",):
+            columns[name][sample, outage.row] = 0.0
+        columns["bus.type"][sample, outage._lost] = ISOLATED
+    return {name: values for name, values in columns.items() if values.size}
+
+
+def emergency_ratings(network: Network, column: str) -> Array:
+    """A branch whose emergency rating is 0 keeps its normal one."""
+    return np.where(network.branch[column] > 0, network.branch[column], network.branch.rate_a)

@@ -1,0 +1,89 @@
+"""What a security study asks for, and what it found."""
+
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import NamedTuple
+
+from coneopf.errors import InputError, unknown
+from coneopf.network.schema import Array
+from coneopf.studies.security.outages import Outage
+
+CORRECTABLE = ("hvdc.p", "vsc.p")
+RATINGS = ("rate_a", "rate_b", "rate_c")
+SHOWN = 10
+
+
+@dataclass(frozen=True)
+class Criteria:
+    contingencies: tuple[tuple[str, Array], ...]
+    corrective: tuple[str, ...] = ()
+    emergency_rating: str = "rate_a"
+    violation_cost: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in self.corrective:
+            if name not in CORRECTABLE:
+                raise unknown("corrective control", name, CORRECTABLE)
+        if self.emergency_rating not in RATINGS:
+            raise unknown("emergency rating", self.emergency_rating, RATINGS)
+        price = self.violation_cost
+        if price is not None and not (isinstance(price, Real) and 0 < float(price) < float("inf")):
+            raise InputError(f"violation_cost must be a price above 0, not {price!r}")
+
+
+class Breach(NamedTuple):
+    """After an outage, a limit is passed by this amount, or in this share of the samples."""
+
+    outage: Outage
+    limit: str
+    row: int
+    element: str
+    amount: float
+    unit: str
+
+    def __str__(self) -> str:
+        return f"{self.outage}: {self.limit} of {self.element}, {self.amount:.4g} {self.unit}"
+
+
+def listing(breaches: list[Breach]) -> list[str]:
+    more = [f"  and {len(breaches) - SHOWN} more"] if len(breaches) > SHOWN else []
+    return [*(f"  {breach}" for breach in breaches[:SHOWN]), *more]
+
+
+@dataclass(frozen=True, eq=False)
+class Security:
+    """`included` are the outages that the last program held; the rest were found to be secure.
+
+    `violations` are priced ones, or for an infeasible problem the least that would be needed.
+    `settings` has, for each corrective control, a row for each of `outages`.
+    """
+
+    outages: list[Outage]
+    included: list[Outage]
+    rounds: int
+    violations: list[Breach]
+    settings: dict[str, Array]
+    # Under wind uncertainty: the lowest and highest MW of each farm, the samples left outside,
+    # and the objective before each of those was discarded.
+    box: tuple[Array, Array] | None = None
+    discarded: list[int] = field(default_factory=list)
+    costs: list[float] = field(default_factory=list)
+
+    @property
+    def islanding(self) -> list[Outage]:
+        return [outage for outage in self.outages if outage.islanded]
+
+    @property
+    def insecure(self) -> list[Outage]:
+        return list(dict.fromkeys(breach.outage for breach in self.violations))
+
+    def __str__(self) -> str:
+        lines = [
+            f"{len(self.outages)} outages; {len(self.included)} in the program after {self.rounds} solves."
+        ]
+        if islanding := self.islanding:
+            first = "; ".join(map(str, islanding[:3])) + ("; ..." if len(islanding) > 3 else "")
+            lines.append(f"{len(islanding)} cut buses off, whose injection falls to AGC: {first}")
+        if self.violations:
+            lines += [f"{len(self.insecure)} cannot be secured:", *listing(self.violations)]
+        return "\n".join(lines)
