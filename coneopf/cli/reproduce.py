@@ -51,4 +51,5 @@ def _table_text(table: Table) -> str:
         TextColumn("published", [number(row.published, row.decimals) for row in rows]),
         TextColumn("difference", [number(row.difference, row.decimals + 1) for row in rows]),
     ]
-    return "\n".join([f"Table {table.number}. {table.title}", as_table(columns), *table.notes])
+    heading = f"{table.kind} {table.number}. {table.title}"
+    return "\n".join([heading, as_table(columns), *table.notes])

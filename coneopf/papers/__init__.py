@@ -1,11 +1,17 @@
 """Published studies, computed with the public API alone. Each module holds one paper."""
 
-from coneopf.papers import mtdc_benders, multiperiod_lcc, vsc_acdc, wind_loss
+from coneopf.papers import mtdc_benders, multiperiod_lcc, probabilistic_scopf, vsc_acdc, wind_loss
 from coneopf.papers.paper import NotSolvedError, Paper, Row, Table
 
 PAPERS: dict[str, Paper] = {
     paper.name: paper
-    for paper in (wind_loss.PAPER, vsc_acdc.PAPER, mtdc_benders.PAPER, multiperiod_lcc.PAPER)
+    for paper in (
+        wind_loss.PAPER,
+        vsc_acdc.PAPER,
+        mtdc_benders.PAPER,
+        multiperiod_lcc.PAPER,
+        probabilistic_scopf.PAPER,
+    )
 }
 
 __all__ = ["PAPERS", "NotSolvedError", "Paper", "Row", "Table"]

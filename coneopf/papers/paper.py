@@ -29,6 +29,7 @@ class Table:
     title: str
     rows: Sequence[Row]
     notes: Sequence[str] = ()
+    kind: str = "Table"  # or "Figure", for the data behind one
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from coneopf.wind.distributions import Bins, Weibull
 from coneopf.wind.farm import Farm
 from coneopf.wind.files import read_power_curve, read_speeds
 from coneopf.wind.fitting import Fit, fit
+from coneopf.wind.markov import MarkovChain
 from coneopf.wind.power_curve import PowerCurve
 from coneopf.wind.reduction import Reduction, reduce
 from coneopf.wind.scenarios import sample, tree
@@ -12,6 +13,7 @@ __all__ = [
     "Bins",
     "Farm",
     "Fit",
+    "MarkovChain",
     "PowerCurve",
     "Reduction",
     "Weibull",

@@ -5,7 +5,13 @@ from dataclasses import replace
 
 import pytest
 
-from coneopf.papers import PAPERS, NotSolvedError, mtdc_benders, mtdc_stochastic
+from coneopf.papers import (
+    PAPERS,
+    NotSolvedError,
+    mtdc_benders,
+    mtdc_stochastic,
+    probabilistic_scopf,
+)
 
 
 @pytest.fixture(autouse=True)
@@ -14,6 +20,10 @@ def small_studies(monkeypatch):
     monkeypatch.setattr(mtdc_stochastic, "SIZES", (10,))
     monkeypatch.setattr(mtdc_stochastic, "LARGE_SIZES", (50,))
     monkeypatch.setattr(mtdc_stochastic, "LARGEST_EXTENSIVE", 10)
+    monkeypatch.setattr(probabilistic_scopf, "DISCARDS", (1,))
+    monkeypatch.setattr(probabilistic_scopf, "WIND_GRID", ((20,), (40,)))
+    monkeypatch.setattr(probabilistic_scopf, "BEYOND_MW", ())
+    monkeypatch.setattr(probabilistic_scopf, "RECORD_STEPS", 20_000)
 
 
 def test_computed_values_stand_beside_published_ones(run):
@@ -48,6 +58,12 @@ def test_large_adds_rows_without_the_extensive_form(run):
     assert assumed == ["III", "IV", "V", "VI"]
     assert out.count("cannot match") == 4
     assert re.search(r"50 scenarios, extensive +\$/h +- +354\.91 +-", out)
+
+
+def test_figures_are_headed_as_figures_on_assumed_data(run):
+    code, out, _ = run("reproduce", "probabilistic-scopf")
+    assert code == 0
+    assert re.findall(r"^Figure (\d)\..*assumed data", out, re.MULTILINE) == list("12345")
 
 
 def test_an_unsolved_study_exits_with_1(run, monkeypatch):
