@@ -26,7 +26,7 @@ def compare(name, model):
     theirs, whole = timed(model.solve)
     return {
         "problem": name,
-        "lower": f"{benders.bound:.4f}",
+        "lower": benders.bound,
         "extensive": f"{whole.objective + whole.tie_break:.4f} ({whole.status})",
         "upper": f"{benders.objective + benders.tie_break:.4f} ({benders.status})",
         "iterations": benders.iterations,
@@ -38,7 +38,8 @@ def compare(name, model):
 
 def extensive():
     rows = [compare(f"{count} scenarios", five_terminals(count)) for count in (10, 100, 500, 2000)]
-    show("Benders at a gap of 1e-4", [*rows, compare("case118, 200 scenarios", case118())])
+    rows.append(compare("case118, 200 scenarios", case118()))
+    show("Benders at a gap of 1e-4", rows, floatfmt=".7g")
 
 
 def large():

@@ -44,8 +44,10 @@ def solved_points(batch: ProgramBatch, samples: Ints, x: Floats, z: Floats) -> S
 def warm(program: ConicProgram, solved: Starts) -> Starts:
     cones = program.cones
     s, z = solved.s.copy(), solved.z.copy()
-    s[:, cones.heads] += WARM_SLACK + np.maximum(-cones.margins(s), 0.0)
-    z[:, cones.heads] += WARM_DUAL + np.maximum(-cones.margins(z), 0.0)
+    # Penalty prices make duals large, and the best balance of the two shifts moves with them.
+    balance = np.sqrt(np.abs(program.c).max(initial=1.0))
+    s[:, cones.heads] += WARM_SLACK / balance + np.maximum(-cones.margins(s), 0.0)
+    z[:, cones.heads] += WARM_DUAL * balance + np.maximum(-cones.margins(z), 0.0)
     return Starts(solved.x, s, z)
 
 
