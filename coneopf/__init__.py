@@ -2,9 +2,10 @@
 
 from coneopf import devices as devices  # registers the built-in devices
 from coneopf import wind
+from coneopf.compilation import compile
 from coneopf.errors import ConeOPFError, InputError, UnavailableError
 from coneopf.io import read
-from coneopf.model import Model, compile
+from coneopf.model import Model
 from coneopf.network.network import Network
 from coneopf.network.periods import Periods
 from coneopf.network.samples import Scenarios

@@ -4,14 +4,10 @@ from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from coneopf.compiler.assembly import Assembly
-from coneopf.compiler.copies import Copies
-from coneopf.compiler.options import OBJECTIVES, Options
 from coneopf.compiler.problem import Problem
-from coneopf.compiler.stages import FirstStage, chosen_rows
 from coneopf.devices.ramps import require_reachable
 from coneopf.errors import InputError, unknown
 from coneopf.network.network import Network
@@ -22,7 +18,6 @@ from coneopf.results.runs import Runs
 from coneopf.solution import Solution
 from coneopf.studies import retry
 from coneopf.studies.chunks import Samples
-from coneopf.studies.security.outages import Contingencies, requested
 from coneopf.studies.security.report import Criteria
 from coneopf.studies.security.sample_count import samples_needed
 from coneopf.studies.solver import Solver, backend_errors
@@ -32,66 +27,6 @@ if TYPE_CHECKING:
     from coneopf.studies.security.chance import Validation
     from coneopf.studies.security.conic import ConicSecurity
     from coneopf.studies.security.linear import LinearSecurity
-
-
-def compile(
-    network: Network,
-    formulation: str = "loop",
-    objective: str = "cost",
-    *,
-    ratings: str = "mva",
-    scenarios: Scenarios | None = None,
-    periods: Periods | None = None,
-    first_stage: FirstStage = (),
-    shed_cost: float | None = None,
-    spill_cost: float | None = None,
-    tie_break: float = 0.0,
-    contingencies: Contingencies | None = None,
-    corrective: Iterable[str] = (),
-    emergency_rating: str = "rate_a",
-    violation_cost: float | None = None,
-) -> "Model":
-    """Compile a network into a conic program.
-
-    formulation: "loop" approximates AC, "soc" relaxes it, and "dc" is linear.
-    objective: "cost" in $/h, or "loss" in MW.
-    ratings: `rate_a` limits "mva" at both ends, series "current", or the "receiving" series flow.
-    periods: profiles over time. The objective is then a total, in $ or MWh.
-    first_stage: what all scenarios share in each period, as ["gen.pg"] or {"gen.pg": rows}.
-    shed_cost, spill_cost: prices per MW at which load may be shed and surplus spilled. Spill
-        takes the price of shedding unless it has its own; infinity forbids either.
-    tie_break: a small price, such as 0.01 $/MWh, on abs(z) times squared current. It closes cones
-        that free wind or zero resistance leave slack, and is reported apart from the objective.
-    contingencies: "n-1" for every branch, generator, load and HVDC link, or kinds of outage with
-        rows, as {"branch": rows, "wind": None}.
-    corrective: "hvdc.p" or "vsc.p", which may then differ after each outage.
-    emergency_rating: the branch column that holds after an outage.
-    violation_cost: a price per MW at which limits may be passed after an outage.
-    """
-    if not isinstance(network, Network):
-        raise InputError(f"compile takes a Network from coneopf.read, not {type(network).__name__}")
-    if not isinstance(scenarios, Scenarios | None):
-        raise InputError("scenarios must be a coneopf.Scenarios")
-    if objective not in OBJECTIVES:
-        raise unknown("objective", objective, OBJECTIVES)
-    if not isinstance(periods, Periods | None):
-        raise InputError("periods must be a coneopf.Periods")
-    copies = Copies(bool(scenarios), tuple(periods.hours.tolist()) if periods else None)
-    options = Options(formulation, objective, ratings, shed_cost, spill_cost, tie_break, copies)
-    assembly = Assembly.of(network, options, crossed(network, scenarios, periods))
-    chosen = chosen_rows(first_stage, assembly.block.layout)
-    problem = Problem(assembly, scenarios.probability if scenarios else None, chosen)
-    controls = (corrective,) if isinstance(corrective, str) else tuple(corrective)
-    if contingencies is None:
-        if controls or violation_cost is not None or emergency_rating != "rate_a":
-            raise InputError("corrective, emergency_rating and violation_cost need contingencies")
-        return Model(problem, scenarios, periods, None)
-    if scenarios or periods:
-        raise InputError("contingencies cannot be combined with scenarios or periods")
-    criteria = Criteria(
-        requested(network, contingencies), controls, emergency_rating, violation_cost
-    )
-    return Model(problem, None, None, criteria)
 
 
 class Model:
@@ -123,7 +58,9 @@ class Model:
 
         With contingencies it lists every outage.
         """
-        return (self._security().list_all() if self._criteria else self._problem).program
+        if self._criteria:
+            return self._security(self._criteria).list_all().program
+        return self._problem.program
 
     def update(self, changes: Mapping[str, ArrayLike]) -> None:
         """Change input columns in place: `model.update({"bus.pd": pd})`.
@@ -206,20 +143,17 @@ class Model:
         if wanted != self._solver:
             self._solver = wanted
         if self._criteria:
-            return Solution(self._security().solve(self._solver, listed=method == "extensive"))
+            study = self._security(self._criteria)
+            return Solution(study.solve(self._solver, listed=method == "extensive"))
         return Solution(retry.solve(self._problem, self._solver))
 
     def solve_robust(self, low: ArrayLike, high: ArrayLike, solver: str = "clarabel") -> Solution:
         """Under `dc`: stay secure for all wind from `low` to `high` MW, with AGC taking it up."""
         from coneopf.studies.security import chance
 
-        errors = [
-            chance.wind_errors(self.network, [mw], n) for n, mw in (("low", low), ("high", high))
-        ]  # type: ignore[list-item]
-        if (errors[0] > errors[1]).any():
-            raise InputError("low must not be above high")
-        study, native = self._linear_security(), Solver(solver, Settings())
-        return Solution(chance.solve_robust(study, native, self.network, np.vstack(errors)))
+        study, native = self._wind_study(), Solver(solver, Settings())
+        errors = chance.box_errors(self.network, low, high)
+        return Solution(chance.solve_robust(study, native, self.network, errors))
 
     def solve_chance(
         self,
@@ -239,7 +173,7 @@ class Model:
         """
         from coneopf.studies.security import chance
 
-        study, native = self._linear_security(), Solver(solver, Settings())
+        study, native = self._wind_study(), Solver(solver, Settings())
         needed = samples_needed(epsilon, beta, len(self.network.wind), discard, rule)
         return Solution(chance.solve_chance(study, native, self.network, samples, needed, discard))
 
@@ -249,24 +183,28 @@ class Model:
         """Under `dc`: how often this model's solution breaks a limit on fresh samples of wind."""
         from coneopf.studies.security import chance
 
-        if solution._point.block is not self._assembly.block or not np.isfinite(solution.objective):
+        study, layout = self._wind_study(), self._assembly.block.layout
+        own = isinstance(solution, Solution) and solution._point.block.layout is layout
+        if not (own and solution.network is self.network and solution._has_point):
             raise InputError("validate needs an operating point that this model gave as it is now")
-        return chance.validate(self._linear_security(), solution._solved, samples, confidence)
+        return chance.validate(study, solution._solved, samples, confidence)
 
-    def _security(self) -> "LinearSecurity | ConicSecurity":
+    def _security(self, criteria: Criteria) -> "LinearSecurity | ConicSecurity":
         from coneopf.studies.security.conic import ConicSecurity
+        from coneopf.studies.security.linear import LinearSecurity
 
-        if self._criteria and self._assembly.block.options.ac:
-            return ConicSecurity(self._problem, self._criteria)
-        return self._linear_security()
+        study = ConicSecurity if self._assembly.block.options.ac else LinearSecurity
+        return study(self._problem, criteria)
 
-    def _linear_security(self) -> "LinearSecurity":
+    def _wind_study(self) -> "LinearSecurity":
         from coneopf.studies.security.linear import LinearSecurity
 
         if self._assembly.block.options.ac or self.scenarios or self.periods:
             raise InputError(
                 "wind uncertainty needs the formulation dc, without scenarios or periods"
             )
+        if not len(self.network.wind):
+            raise InputError("wind uncertainty needs a network with wind farms")
         return LinearSecurity(self._problem, self._criteria or Criteria(()))
 
     def solve_many(

@@ -1,5 +1,6 @@
 """The answer to one solve, in engineering units."""
 
+from dataclasses import replace
 from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -27,6 +28,12 @@ from coneopf_backends import Settings, Status
 if TYPE_CHECKING:
     from coneopf.studies.security.report import Security
     from coneopf.studies.stochastic_value import Evaluation, StochasticValue
+
+
+def _over_outages(prices: Array) -> Array:
+    """The base case's own price leaves out what securing one more MW costs."""
+    prices = np.atleast_2d(prices)
+    return np.where(np.isnan(prices[0]), np.nan, np.nansum(prices, axis=0) / len(prices))
 
 
 class Solution(Results):
@@ -69,19 +76,18 @@ class Solution(Results):
     def __getitem__(self, name: str) -> Array:
         """A result, or else the input column of that name."""
         values = self._by_sample(name)
-        if not self._copies.outages or values.ndim == 1:
+        if not self.security:
             return values
-        # The base case's own price leaves out what securing one more MW costs.
-        is_price = split_name(name)[1].startswith(("lmp", "mu_"))
-        return np.asarray(
-            np.nansum(values, axis=0) / len(values) + 0 * values[0] if is_price else values[0]
-        )
+        if not split_name(name)[1].startswith(("lmp", "mu_")):
+            return np.asarray(np.atleast_2d(values)[0])
+        return _over_outages(values) + self.security._price_changes.get(name, 0.0)
 
     def after_outages(self, name: str) -> Array:
         """Under `loop` or `soc`: a result with a row for each outage in `security.included`."""
         if not self._copies.outages:
             raise InputError("this needs a model with contingencies, under loop or soc")
-        return self._by_sample(name)[1:]
+        values = self._by_sample(name)
+        return np.broadcast_to(values, (len(self._copies.outages), values.shape[-1]))[1:]
 
     def _by_sample(self, name: str) -> Array:
         table, column = split_name(name)
@@ -125,8 +131,7 @@ class Solution(Results):
         require_count("max_solves", max_solves)
         if not (isinstance(tol, Real) and 0 < float(tol) < 1):
             raise InputError(f"tol must be a number between 0 and 1, not {tol!r}")
-        if self.security:
-            raise InputError("recovery is not available for a model with contingencies")
+        self._refuse_security("recover")
         options, problem = self._point.block.options, self._solved.problem
         relaxation = self._relaxation or self
         if relaxation.formulation != "soc" or options.tie_break or not relaxation._has_point:
@@ -148,6 +153,7 @@ class Solution(Results):
         """What this first stage costs on other scenarios, with a confidence interval."""
         from coneopf.studies.stochastic_value import evaluate
 
+        self._refuse_security("evaluate")
         return evaluate(self._solved, scenarios, confidence, workers, executor)
 
     def stochastic_value(self, *, workers: int = 1, executor: Any = None) -> "StochasticValue":
@@ -155,17 +161,25 @@ class Solution(Results):
         from coneopf.studies.stochastic_value import stochastic_value
 
         self._require_risk_neutral("stochastic_value")
+        self._refuse_security("stochastic_value")
         return stochastic_value(self._solved, workers, executor)
 
     def _require_risk_neutral(self, study: str) -> None:
         if isinstance(self._solved, RiskAverse):
             raise InputError(f"{study} works with expected costs; solve without cvar first")
 
+    def _refuse_security(self, study: str) -> None:
+        if self.security:
+            raise InputError(f"{study} is not available with contingencies or wind uncertainty")
+
     def diagnose(self) -> Diagnosis:
         """Why there is no solution, and which limits or loads must give way."""
         if self.security and self.security.violations:
             return Diagnosis("security", str(self.security), [])
-        return diagnose(self._solved)
+        solved = self._solved
+        if solved.problem.extension:  # no outage is at fault, so the base case is what is left
+            solved = replace(solved, problem=replace(solved.problem, extension=None))
+        return diagnose(solved)
 
     def power_flow(self, tol: float = 1e-10, max_iter: int = 30) -> PowerFlow:
         """A Newton AC power flow from this solution's set-points."""
@@ -173,9 +187,12 @@ class Solution(Results):
 
     def price_components(self) -> dict[str, Array]:
         """`bus.lmp` as the sum of "bus.lmp_energy", "bus.lmp_loss" and "bus.lmp_congestion"."""
-        return {
-            name: self._copies.unflatten(v) for name, v in price_components(self._point).items()
-        }
+        parts = price_components(self._point)
+        if not self.security:
+            return {name: self._copies.unflatten(v) for name, v in parts.items()}
+        parts = {name: _over_outages(values) for name, values in parts.items()}
+        parts["bus.lmp_congestion"] += self["bus.lmp"] - sum(parts.values())
+        return parts
 
     @property
     def _has_point(self) -> bool:

@@ -101,12 +101,8 @@ class Block:
             tilt = np.linspace(1.0, 1.01, where.shape[-1])
             price = tilt * (weight or _RELUCTANCE.get(declared.unit, 1.0))
             if priced:  # the copies are averaged, but their violations add up
-                price = (
-                    (weight or 1.0)
-                    * (self.options.violation_cost or 0)
-                    * self.base_mva
-                    * self.samples
-                )
+                per_unit = (self.options.violation_cost or 0) * self.base_mva
+                price = np.full(len(tilt), (weight or 1.0) * per_unit * self.samples)
             self._add(Kind.PENALTY if priced else Kind.COST, None, 0, excess * price)
         return self[name]
 

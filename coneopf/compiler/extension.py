@@ -20,7 +20,7 @@ class Extension:
 
     def apply(self, program: ConicProgram) -> ConicProgram:
         cones, added, own = program.cones, len(self.prices), program.A.tocsr()
-        own.resize((own.shape[0], self.A.shape[1]))
+        own = sparse.csr_array((own.data, own.indices, own.indptr), (own.shape[0], self.A.shape[1]))
         linear = cones.zero + cones.nonneg
         A = sparse.csc_array(sparse.vstack([own[:linear], self.A, own[linear:]]))
         A.sum_duplicates()

@@ -10,6 +10,7 @@ from coneopf.papers import (
     NotSolvedError,
     mtdc_benders,
     mtdc_stochastic,
+    multiperiod_lcc,
     probabilistic_scopf,
 )
 
@@ -20,6 +21,8 @@ def small_studies(monkeypatch):
     monkeypatch.setattr(mtdc_stochastic, "SIZES", (10,))
     monkeypatch.setattr(mtdc_stochastic, "LARGE_SIZES", (50,))
     monkeypatch.setattr(mtdc_stochastic, "LARGEST_EXTENSIVE", 10)
+    monkeypatch.setattr(multiperiod_lcc, "LOAD_LEVELS", (0.9,))
+    monkeypatch.setattr(multiperiod_lcc, "WIND_SCENARIOS", ((100.0, 3), (0.0, 1)))
     monkeypatch.setattr(probabilistic_scopf, "DISCARDS", (1,))
     monkeypatch.setattr(probabilistic_scopf, "WIND_GRID", ((20,), (40,)))
     monkeypatch.setattr(probabilistic_scopf, "BEYOND_MW", ())

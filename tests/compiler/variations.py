@@ -28,6 +28,7 @@ VARIATIONS = {
     "gen.qmax": [INF, [100, 0]],
     "gen.status": [[1, 0], [0, 1]],
     "gen.smax": [[70, 0], [INF, 30]],
+    "gen.agc": [[1, 0], [NAN, 30]],
     "gen.c2": [0, [0.1, 0]],
     "gen.c1": [[30, 10]],
     "gen.c0": [100],

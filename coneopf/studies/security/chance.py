@@ -12,8 +12,8 @@ from coneopf.errors import InputError
 from coneopf.network.network import Network
 from coneopf.network.schema import Array, Column
 from coneopf.network.table import as_array
-from coneopf.studies.security.linear import VIOLATED, LinearSecurity
-from coneopf.studies.security.report import Breach, listing
+from coneopf.studies.security.linear import LinearSecurity
+from coneopf.studies.security.report import VIOLATED, Breach, listing
 from coneopf.studies.solver import Solver
 
 # Samples of `wind.available` with shape (samples, farms), or a call that draws so many.
@@ -33,6 +33,19 @@ def wind_errors(network: Network, samples: ArrayLike, name: str = "samples") -> 
             f"{name}: sample {sample + 1} of {network.label('wind', farm)} is {mw[sample, farm]}"
         )
     return np.asarray((mw - network.wind.available) / network.base_mva)
+
+
+def box_errors(network: Network, low: ArrayLike, high: ArrayLike) -> Array:
+    """The errors at the box's lowest and highest corner, as two rows."""
+    ends = []
+    for name, given in (("low", low), ("high", high)):
+        mw, farms = np.atleast_1d(as_array(name, Column(name), given)), len(network.wind)
+        if mw.shape != (farms,) or not np.isfinite(mw).all():
+            raise InputError(f"{name}: expected a finite value in MW for each of {farms} farms")
+        ends.append(mw)
+    if (ends[0] > ends[1]).any():
+        raise InputError("low must not be above high")
+    return wind_errors(network, ends)
 
 
 def solve_robust(study: LinearSecurity, solver: Solver, network: Network, errors: Array) -> Solved:
@@ -90,7 +103,8 @@ class Validation:
 
     def __str__(self) -> str:
         low, high = self.interval
-        head = f"A limit breaks in {self.probability:.2%} of {len(self.violated)} samples ({low:.2%} to {high:.2%})"
+        share = f"{self.probability:.2%} of {len(self.violated)} samples"
+        head = f"A limit breaks in {share} ({low:.2%} to {high:.2%})"
         return "\n".join([head, *listing(self.causes)])
 
 
@@ -110,9 +124,8 @@ def validate(
     for k, level in enumerate(study.levels(solved.point.x, after / network.base_mva)):
         slack = study.room(k, None) - level + VIOLATED
         for side, quantity in np.argwhere(level > study.room(k, box) + VIOLATED).tolist():
-            broken = (1 - 2 * side) * errors @ study.responses[k].of_wind[quantity] > slack[
-                side, quantity
-            ]
+            added = (1 - 2 * side) * errors @ study.responses[k].of_wind[quantity]
+            broken = added > slack[side, quantity]
             if broken.any():
                 violated |= broken
                 causes.append(

@@ -1,4 +1,4 @@
-"""N-1 under `loop` and `soc`: a copy of the block for each outage that screening finds to matter."""
+"""N-1 under `loop` and `soc`: a copy of the block for each outage that proves to matter."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,14 +13,11 @@ from coneopf.network.schema import SCHEMAS, Array, split_name
 from coneopf.studies import retry
 from coneopf.studies.benders.split import Split
 from coneopf.studies.security.outages import Outage, list_outages, outage_columns
-from coneopf.studies.security.report import Breach, Criteria, Security
+from coneopf.studies.security.report import LAST_RESORT, VIOLATED, Breach, Criteria, Security
 from coneopf.studies.solver import Solver
 from coneopf_backends import Settings, Status
 
-VIOLATED = 1e-6  # per unit
 SCREENED_AT_ONCE, ADDED_AT_ONCE = 128, 8
-# To name what cannot be secured, violations cost this many times the largest price.
-LAST_RESORT = 1e3
 # Nothing is redispatched after an outage, but for AGC and the controls named as corrective.
 HELD = (
     "gen.schedule",
@@ -49,29 +46,48 @@ class ConicSecurity:
     def solve(self, solver: Solver, listed: bool = False) -> Solved:
         included, price = list(self.outages) if listed else [], self._criteria.violation_cost
         solved, rounds, settings = self._screen(solver, included, price)
-        witness = solved
+        witness, held = solved, list(included)
         if solved.result.status is Status.INFEASIBLE and price is None and included:
             price = LAST_RESORT * self._base.program.scale / self._block.base_mva
-            witness = self._screen(solver, everyone := list(included), price)[0]
+            witness = self._screen(solver, held, price)[0]
         found = []
         if price and np.isfinite(witness.objective):
-            held = included if witness is solved else everyone
             found = sorted(self._breaches(witness, held), key=lambda breach: -breach.amount)
-        return replace(solved, security=Security(self.outages, included, rounds, found, settings))
+        prices = self._price_changes(solved, included)
+        report = Security(self.outages, included, rounds, found, settings, prices)
+        return replace(solved, security=report)
+
+    def _price_changes(self, solved: Solved, included: list[Outage]) -> dict[str, Array]:
+        """A price adds up over the copies, but for those in which its column plays no part."""
+        point, branch, copies = solved.point, self._block.network.branch, len(included) + 1
+        lost = np.zeros((copies, len(self._block.network.bus)), dtype=bool)
+        for sample, outage in enumerate(included, start=1):
+            if outage.kind == "load":
+                lost[sample, outage.row] = True
+        unused = {"bus.lmp": lost, "bus.lmp_q": lost}
+        if (rating := self._criteria.emergency_rating) != "rate_a":
+            unused["branch.mu_rate_a"] = np.outer(np.arange(copies) > 0, branch[rating] > 0)
+        return {
+            name: -np.where(mask, point[name], 0.0).mean(axis=0) for name, mask in unused.items()
+        }
 
     def _screen(
         self, solver: Solver, included: list[Outage], price: float | None
     ) -> tuple[Solved, int, dict[str, Array]]:
         """Add the worst outages to `included` until the rest are secure."""
-        rounds = 0
+        rounds = iterations = 0
+        seconds = 0.0
         while True:
-            solved, rounds = (
-                retry.solve(self._with(included, violation_cost=price), solver),
-                rounds + 1,
+            solved = retry.solve(self._with(included, violation_cost=price), solver)
+            rounds, iterations = rounds + 1, iterations + solved.result.iterations
+            seconds += solved.result.setup_time + solved.result.solve_time
+            solved = solved.noting(
+                solved.result.message, iterations=iterations, setup_time=0.0, solve_time=seconds
             )
             if not np.isfinite(solved.objective):
                 return solved, rounds, {}
-            rest = [outage for outage in self.outages if outage not in set(included)]
+            held = set(included)
+            rest = [outage for outage in self.outages if outage not in held]
             controls = [
                 name for name in self._criteria.corrective if name in solved.point.block.named
             ]
@@ -88,11 +104,8 @@ class ConicSecurity:
                     settings[name].update(zip(some, checked.point[name][1:], strict=True))
             worst = np.argsort(-violation, kind="stable")[:ADDED_AT_ONCE]
             if not (added := [rest[k] for k in worst if violation[k] > VIOLATED]):
-                return (
-                    solved,
-                    rounds,
-                    {n: np.array([rows[o] for o in self.outages]) for n, rows in settings.items()},
-                )
+                ordered = {n: np.array([s[o] for o in self.outages]) for n, s in settings.items()}
+                return solved, rounds, ordered
             included += added
 
     def _check(self, solved: Solved, outages: list[Outage]) -> Solved:
@@ -138,7 +151,7 @@ class ConicSecurity:
         return np.asarray(order[np.unique(grid[order], return_index=True)[1]])
 
     def _breaches(self, solved: Solved, outages: list[Outage]) -> Iterator[Breach]:
-        point = solved.point
+        point, network, rating = solved.point, self._block.network, self._criteria.emergency_rating
         for name, (column, sign, squared) in (
             i for part in point.block.parts.values() for i in part.excess.items()
         ):
@@ -152,12 +165,7 @@ class ConicSecurity:
                 amount = (
                     abs(np.sqrt(max(level**2 + sign * amount, 0.0)) - level) if squared else amount
                 )
-                element = point.block.network.label(table, row)
-                yield Breach(
-                    outages[sample - 1],
-                    column,
-                    row,
-                    element,
-                    amount / point.block.per_unit(unit),
-                    unit,
-                )
+                own = column == "branch.rate_a" and network.branch[rating][row] > 0
+                broken, element = f"branch.{rating}" if own else column, network.label(table, row)
+                amount = float(amount / point.block.per_unit(unit))
+                yield Breach(outages[sample - 1], broken, row, element, amount, unit)

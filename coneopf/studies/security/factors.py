@@ -43,10 +43,10 @@ class Factors:
         branch, on, n = self._tables["branch"], self._on["branch"], len(self._tables["bus"])
         self._ends = np.array([branch.rows_of("from_bus"), branch.rows_of("to_bus")])
         self.roots, self._island = np.unique(references(branch), return_inverse=True)
-        self._weights, self._gen_bus = (
-            weights(self._tables["gen"]),
-            self._tables["gen"].rows_of("bus"),
-        )
+        gen, link = self._tables["gen"], self._tables["hvdc"]
+        self._weights, self._gen_bus = weights(gen), gen.rows_of("bus")
+        # A two-way link's loss is not linear in its setting, and stays that of the base case.
+        self._delivered = 1 - link.loss1 * (1.0 * (link.pmin >= 0) - (link.pmax <= 0))
         # Flows and angles are solved for together, so that nothing is divided by x.
         lines = np.tile(np.arange(len(on)), 2)
         signs = np.concatenate([on, -1.0 * on])
@@ -83,11 +83,10 @@ class Factors:
         patterns = np.zeros((n, len(changes) + links + farms))
         for k, (bus, _, multiple) in enumerate(changes):
             patterns[bus, k] = multiple
-        for end, sign in zip(link_ends, (-1.0, 1.0), strict=True):
+        for end, sign in zip(link_ends, (-1.0, self._delivered), strict=True):
             patterns[end, len(changes) + np.arange(links)] += sign * on["hvdc"]
-        patterns[tables["wind"].rows_of("bus"), len(changes) + links + np.arange(farms)] = on[
-            "wind"
-        ]
+        farm_buses = tables["wind"].rows_of("bus")
+        patterns[farm_buses, len(changes) + links + np.arange(farms)] = on["wind"]
 
         effect = self._spread(patterns, self._weights * on["gen"])
         columns = [column for _, column, _ in changes]
@@ -114,7 +113,7 @@ class Factors:
         elif len(outage._lost):  # all that the bridge carried to or from the side that survives
             side = int(alive[self._ends[1, row]])
             lost.append((self._ends[side, row], "branch.p", row, -1.0 if side else 1.0))
-        for link in np.flatnonzero(lost_links):
+        for link in np.flatnonzero(lost_links).tolist():
             lost.append((tables["hvdc"].rows_of("from_bus")[link], "hvdc.p", link, 1.0))
             lost.append((tables["hvdc"].rows_of("to_bus")[link], "hvdc.p_to", link, -1.0))
 

@@ -8,20 +8,13 @@ from scipy import sparse
 
 from coneopf.compiler.extension import Extension
 from coneopf.compiler.problem import Problem, Solved
-from coneopf.errors import InputError
 from coneopf.network.schema import Array
 from coneopf.studies import retry
 from coneopf.studies.security.factors import ONE, Factors, Response
 from coneopf.studies.security.outages import BASE_CASE, emergency_ratings, list_outages
-from coneopf.studies.security.report import Breach, Criteria, Security
+from coneopf.studies.security.report import LAST_RESORT, VIOLATED, Breach, Criteria, Security
 from coneopf.studies.solver import Solver
 from coneopf_backends import Status
-
-VIOLATED = 1e-6  # per unit
-# Rows added for one outage in one round; its other violations tend to go with them.
-WORST = 5
-# To name what cannot be secured, violations cost this many times the largest price.
-LAST_RESORT = 1e3
 
 
 class LinearSecurity:
@@ -33,8 +26,6 @@ class LinearSecurity:
     def __init__(self, problem: Problem, criteria: Criteria) -> None:
         self._problem, self._criteria = problem, criteria
         self._block = block = problem.assembly.block
-        if "vsc.p" in criteria.corrective:
-            raise InputError('corrective "vsc.p" needs the formulation loop or soc')
         self.outages = [BASE_CASE, *list_outages(block.network, criteria.contingencies)]
         factors = Factors(block)
         self.responses = [factors.response(outage) for outage in self.outages]
@@ -46,10 +37,8 @@ class LinearSecurity:
         def limits(rates: Array) -> Array:
             rates = np.where(rates > 0, rates, np.inf)
             upper = np.concatenate([rates, network.gen.pmax, islands])
-            return (
-                np.array([upper, np.concatenate([rates, -network.gen.pmin, islands])])
-                / block.base_mva
-            )
+            lower = np.concatenate([rates, -network.gen.pmin, islands])
+            return np.asarray(np.array([upper, lower]) / block.base_mva)
 
         self._normal = limits(network.branch.rate_a)
         self._emergency = limits(emergency_ratings(network, criteria.emergency_rating))
@@ -62,7 +51,7 @@ class LinearSecurity:
             self.list_all(errors)
         price = self._criteria.violation_cost
         solved, rounds, after = self._screen(solver, errors, price)
-        witness = solved
+        witness, prices = solved, {} if after is None else self._price_changes(solved)
         if solved.result.status is Status.INFEASIBLE and price is None:
             price = LAST_RESORT * self._problem.program.scale / self._block.base_mva
             witness, _, after = self._screen(solver, errors, price)
@@ -70,12 +59,11 @@ class LinearSecurity:
         settings = {}
         if "hvdc.p" in self._criteria.corrective and after is not None and witness is solved:
             settings["hvdc.p"] = after[1:] * self._block.base_mva
-        used = self._active.any(axis=(1, 2))
+        used = self._used()
         included = [outage for outage, held in zip(self.outages[1:], used[1:], strict=True) if held]
         found.sort(key=lambda breach: -breach.amount)
-        return replace(
-            solved, security=Security(self.outages[1:], included, rounds, found, settings)
-        )
+        report = Security(self.outages[1:], included, rounds, found, settings, prices)
+        return replace(solved, security=report)
 
     def list_all(self, errors: Array | None = None) -> Problem:
         for k, response in enumerate(self.responses):
@@ -108,17 +96,12 @@ class LinearSecurity:
             yield np.array([level, -level])
 
     def breach(self, k: int, side: int, quantity: int, amount: float, unit: str) -> Breach:
-        network, lines, gens = (
-            self._block.network,
-            len(self._block.network.branch),
-            len(self._block.network.gen),
-        )
+        network = self._block.network
+        lines, gens = len(network.branch), len(network.gen)
         if quantity < lines:
-            table, row, column = (
-                "branch",
-                quantity,
-                self._criteria.emergency_rating if k else "rate_a",
-            )
+            rating = self._criteria.emergency_rating
+            own = k > 0 and network.branch[rating][quantity] > 0
+            table, row, column = "branch", quantity, rating if own else "rate_a"
         elif quantity < lines + gens:
             table, row, column = "gen", quantity - lines, ("pmax", "pmin")[side]
         else:  # an island with nothing left to regulate it
@@ -130,7 +113,7 @@ class LinearSecurity:
     def _screen(
         self, solver: Solver, errors: Array | None, price: float | None
     ) -> tuple[Solved, int, Array | None]:
-        """Add the violated rows until none is left. Also gives the links' setting after each outage."""
+        """Add violated rows until none is left. Also gives the links' setting in each outage."""
         rounds = iterations = 0
         seconds = 0.0
         while True:
@@ -145,25 +128,36 @@ class LinearSecurity:
                 return solved, rounds, None
             at = np.where(own_setting >= 0, own_setting, self._links)
             after = solved.result.x[at] * np.array([response.links for response in self.responses])
-            added = False
-            for k, level in enumerate(self.levels(solved.point.x, after)):
-                excess = np.where(self._active[k], 0.0, level - self.room(k, errors)).ravel()
-                if len(broken := np.flatnonzero(excess > VIOLATED)):
-                    self._active[k].flat[broken[np.argsort(-excess[broken])[:WORST]]] = added = True
-            if not added:
+            if not self._add_violated(solved.point.x, after, errors):
                 return solved, rounds, after
+
+    def _add_violated(self, x: Array, after: Array, errors: Array | None) -> bool:
+        """Each limit gains its worst outages: one at first, then twice as many each round.
+
+        A limit that binds is broken by most outages, but the worst few tend to secure the rest.
+        """
+        active, found = self._active.reshape(len(self.outages), -1), []
+        for k, level in enumerate(self.levels(x, after)):
+            excess = (level - self.room(k, errors)).ravel()
+            broken = np.flatnonzero((excess > VIOLATED) & ~active[k])
+            found.append((np.full(len(broken), k), broken, excess[broken]))
+        outage, limit, amount = (np.concatenate(part) for part in zip(*found, strict=True))
+        order = np.lexsort((-amount, limit))
+        outage, limit = outage[order], limit[order]
+        rank = np.arange(len(limit)) - np.searchsorted(limit, limit)
+        chosen = rank <= active.sum(axis=0)[limit]
+        active[outage[chosen], limit[chosen]] = True
+        return bool(len(limit))
 
     def _master(self, errors: Array | None, price: float | None) -> tuple[Problem, Array]:
         """Also gives the column of each link's own setting after each outage, or -1."""
         first = n = len(self._problem.program.c)
         own_setting = np.full((len(self.outages), len(self._links)), -1)
-        entries, sides, m = [], [], 0
-        for k in np.flatnonzero(self._active.any(axis=(1, 2))).tolist():
+        entries, sides, m, corrected = [], [], 0, self._corrected()
+        for k in np.flatnonzero(self._used()).tolist():
             response: Response = self.responses[k]
             side, quantity = np.nonzero(self._active[k])
-            free = np.flatnonzero(
-                response.links & (k > 0 and "hvdc.p" in self._criteria.corrective)
-            )
+            free = np.flatnonzero(corrected[k])
             own_setting[k, free], n = n + np.arange(len(free)), n + len(free)
             moved, constant = response.of_links[quantity][:, free], response.columns == ONE
             columns = np.concatenate(
@@ -172,10 +166,8 @@ class LinearSecurity:
             state = response.of_state[quantity]
             values = np.column_stack([self._own[quantity] >= 0, state[:, ~constant], moved, -moved])
             places = np.column_stack([self._own[quantity], np.tile(columns, (len(side), 1))])
-            sign, rows = (
-                1.0 - 2 * side,
-                np.broadcast_to(m + np.arange(len(side))[:, None], places.shape),
-            )
+            sign = 1.0 - 2 * side
+            rows = np.broadcast_to(m + np.arange(len(side))[:, None], places.shape)
             entries.append(
                 ((values * sign[:, None])[values != 0], rows[values != 0], places[values != 0])
             )
@@ -192,8 +184,8 @@ class LinearSecurity:
             sides.append(sign * limits[finite])
 
         link, base, has = self._block.network.hvdc, self._block.base_mva, own_setting >= 0
-        for sign, limit in ((1.0, link.pmax), (-1.0, link.pmin)):
-            add_rows(own_setting[has], sign, limit[np.nonzero(has)[1]] / base)
+        for outward, limit in ((1.0, link.pmax), (-1.0, link.pmin)):
+            add_rows(own_setting[has], outward, limit[np.nonzero(has)[1]] / base)
         prices = np.zeros(n - first)
         if price:
             entries.append((-np.ones(m), np.arange(m), n + np.arange(m)))
@@ -203,6 +195,45 @@ class LinearSecurity:
         b = np.concatenate(sides)
         A = sparse.csr_array((values, (rows, places)), shape=(len(b), first + len(prices)))
         return replace(self._problem, extension=Extension(A, b, prices)), own_setting
+
+    def _price_changes(self, solved: Solved) -> dict[str, Array]:
+        """The multipliers of the added rows, by the limit or the lost load that each one holds."""
+        network, base, program = self._block.network, self._block.base_mva, self._problem.program
+        z = solved.result.z[program.cones.zero + program.cones.nonneg :] * program.scale / base
+        k, side, quantity = np.nonzero(self._active)
+        lines, gens, held = len(network.branch), len(network.gen), z[: len(k)]
+        rating = self._criteria.emergency_rating
+        apart = np.zeros(len(self._own), dtype=bool)
+        apart[:lines] = (network.branch[rating] > 0) & (rating != "rate_a")
+        total = np.zeros((2, len(self._own)))
+        np.add.at(total, (side, quantity), held * ~(apart[quantity] & (k > 0)))
+        changes = {
+            "branch.mu_rate_a": total[:, :lines].sum(axis=0),
+            "gen.mu_pmax": total[0, lines : lines + gens],
+            "gen.mu_pmin": total[1, lines : lines + gens],
+            "bus.lmp": np.zeros(len(network.bus)),
+        }
+        for at in np.unique(k).tolist():
+            if (outage := self.outages[at]).kind == "load" and (pd := network.bus.pd[outage.row]):
+                rows = slice(*np.searchsorted(k, [at, at + 1]))
+                effect = self.responses[at].of_state[quantity[rows], 0] * base / pd
+                changes["bus.lmp"][outage.row] = held[rows] @ (effect * (1 - 2 * side[rows]))
+        moved, start = np.nonzero(self._corrected())[1], len(k)
+        for limit in ("pmax", "pmin"):
+            links = moved[np.isfinite(network.hvdc[limit][moved])]
+            own, start = z[start : start + len(links)], start + len(links)
+            changes[f"hvdc.mu_{limit}"] = np.bincount(links, own, len(self._links))
+        return changes
+
+    def _corrected(self) -> Array:
+        """For each outage, a mask of the links that have a setting of their own in the program."""
+        corrected = self._used() & ("hvdc.p" in self._criteria.corrective)
+        corrected[0] = False
+        return np.where(corrected[:, None], [response.links for response in self.responses], False)
+
+    def _used(self) -> Array:
+        """A mask of the outages that have rows in the program."""
+        return np.asarray(self._active.any(axis=(1, 2)))
 
     def _breaches(self, solved: Solved, errors: Array | None, after: Array) -> Iterator[Breach]:
         for k, level in enumerate(self.levels(solved.point.x, after)):

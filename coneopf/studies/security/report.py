@@ -11,6 +11,9 @@ from coneopf.studies.security.outages import Outage
 CORRECTABLE = ("hvdc.p", "vsc.p")
 RATINGS = ("rate_a", "rate_b", "rate_c")
 SHOWN = 10
+VIOLATED = 1e-6  # per unit
+# To name what cannot be secured, violations cost this many times the largest price.
+LAST_RESORT = 1e3
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,8 @@ class Security:
     rounds: int
     violations: list[Breach]
     settings: dict[str, Array]
+    # What must be added to the prices that the block's own rows give, by result.
+    _price_changes: dict[str, Array] = field(repr=False)
     # Under wind uncertainty: the lowest and highest MW of each farm, the samples left outside,
     # and the objective before each of those was discarded.
     box: tuple[Array, Array] | None = None
@@ -78,9 +83,8 @@ class Security:
         return list(dict.fromkeys(breach.outage for breach in self.violations))
 
     def __str__(self) -> str:
-        lines = [
-            f"{len(self.outages)} outages; {len(self.included)} in the program after {self.rounds} solves."
-        ]
+        held = f"{len(self.included)} in the program after {self.rounds} solves"
+        lines = [f"{len(self.outages)} outages; {held}."]
         if islanding := self.islanding:
             first = "; ".join(map(str, islanding[:3])) + ("; ..." if len(islanding) > 3 else "")
             lines.append(f"{len(islanding)} cut buses off, whose injection falls to AGC: {first}")

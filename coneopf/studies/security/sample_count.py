@@ -13,7 +13,8 @@ def samples_needed(
 ) -> int:
     """How many samples make a box hold 1 - epsilon of the wind, with confidence 1 - beta.
 
-    "eq8" and "eq10" are the explicit, larger counts of Vrakopoulou, Chatzivasileiadis and Andersson.
+    "eq8" and "eq10" are the explicit, larger counts of Vrakopoulou, Chatzivasileiadis and
+    Andersson.
     """
     from scipy.special import bdtr
 
@@ -31,11 +32,10 @@ def samples_needed(
             raise InputError('the rule "eq8" does not allow samples to be discarded')
         return math.ceil(math.e / (math.e - 1) * (support - math.log(beta)) / epsilon)
     low, high = support + 1, math.ceil(2 / epsilon * (2 * support - math.log(beta)))
+    log_allowed = math.log(beta) - math.log(math.comb(support, discard))
     while rule == "exact" and low < high:
         middle = (low + high) // 2
         tail = float(bdtr(support, middle, epsilon))
-        enough = tail == 0 or math.log(math.comb(support, discard)) + math.log(tail) <= math.log(
-            beta
-        )
+        enough = tail == 0 or math.log(tail) <= log_allowed
         low, high = (low, middle) if enough else (middle + 1, high)
     return high
