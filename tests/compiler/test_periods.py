@@ -198,7 +198,10 @@ def test_hourly_prices_against_finite_differences(name, price, sign):
             lambda: co.compile(ring(), scenarios=co.Scenarios({"bus.qd": np.ones((2, 4, 4))})),
             "bus.qd: expected shape",
         ),
-        (lambda: linked().solve_many({"bus.pd": LOADS}), "without scenarios or periods"),
+        (
+            lambda: linked().solve_many({"bus.pd": LOADS}),
+            "without scenarios, periods or contingencies",
+        ),
         (lambda: two_stage().solve().stochastic_value(), "with periods"),
     ],
 )
