@@ -1,0 +1,1 @@
+"""A compiled model as one part of a larger optimisation."""
