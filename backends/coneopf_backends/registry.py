@@ -22,6 +22,8 @@ _backends: dict[str, type[Backend] | _BuiltIn] = {
     "scs": _BuiltIn("ScsBackend", "pip install ."),
     "lanes": _BuiltIn("LanesBackend", "pip install ."),
     "mosek": _BuiltIn("MosekBackend", 'pip install ".[mosek]"'),
+    "qoco": _BuiltIn("QocoBackend", 'pip install ".[qoco]"'),
+    "ecos": _BuiltIn("EcosBackend", 'pip install ".[ecos]"'),
 }
 
 

@@ -1,0 +1,202 @@
+"""The Conic Benchmark Format, for continuous programs with linear and second-order cones."""
+
+import math
+from array import array
+from collections.abc import Iterator
+from typing import IO, NoReturn
+
+import numpy as np
+from scipy import sparse
+
+from coneopf_backends.arrays import Floats, Ints
+from coneopf_backends.epigraph import to_epigraph
+from coneopf_backends.errors import ProgramError
+from coneopf_backends.program import Cones, ConicProgram
+
+_VERSION = 3
+_LONGEST_LINE = 4096
+# Entries bear out a declared size; this many rows or columns may go without any.
+_SPARE = 100_000
+_SMALLEST = {"F": 1, "L=": 1, "L+": 1, "L-": 1, "Q": 1, "QR": 2}
+
+_Blocks = list[tuple[str, int]]
+
+
+def write_cbf(file: IO[bytes], program: ConicProgram) -> None:
+    """CBF has no scale, so that goes into the costs. `P` becomes epigraph cones."""
+    program.validate()
+    program = to_epigraph(program)
+    cones, columns, A = program.cones, program.c.size, program.A.tocoo()
+    blocks = [("L=", cones.zero), ("L+", cones.nonneg), *(("Q", size) for size in cones.soc)]
+    # MOSEK has no cone of one row, which is an inequality anyway.
+    listed = [f"{'L+' if (k, n) == ('Q', 1) else k} {n}" for k, n in blocks if n]
+    sections = [f"VER\n{_VERSION}", "OBJSENSE\nMIN", f"VAR\n{columns} 1\nF {columns}"]
+    if listed:
+        sections.append("\n".join(["CON", f"{cones.rows} {len(listed)}", *listed]))
+    sections += _entries("OBJACOORD", program.scale * program.c, np.arange(columns))
+    sections.append(f"OBJBCOORD\n{float(program.offset)!r}")
+    sections += _entries("ACOORD", -A.data, A.row, A.col)
+    sections += _entries("BCOORD", program.b, np.arange(cones.rows))
+    file.write(("\n\n".join(sections) + "\n").encode())
+
+
+def _entries(keyword: str, values: Floats, *indices: Ints) -> list[str]:
+    kept = values != 0
+    fields = [map(repr, column[kept].tolist()) for column in (*indices, values)]
+    lines = list(map(" ".join, zip(*fields, strict=True)))
+    return ["\n".join([keyword, str(len(lines)), *lines])] if lines else []
+
+
+def read_cbf(file: IO[bytes]) -> ConicProgram:
+    """A `MAX` problem comes back as the minimisation of the negated objective."""
+    reader = _Reader(file)
+    reader.read()
+    columns, rows = reader.size("VAR"), reader.size("CON")
+    (j,), costs = reader.entries("OBJACOORD", 1)
+    (row, column), values = reader.entries("ACOORD", 2)
+    (i,), constants = reader.entries("BCOORD", 1)
+    if max(columns, rows) > _SPARE + 2 * (costs.size + values.size + constants.size):
+        raise ProgramError(f"{columns} variables and {rows} rows are declared, but few are used")
+    if not columns:
+        raise ProgramError("the program has no variables")
+    F = sparse.coo_array((values, (row, column)), shape=(rows, columns))
+    F_and_x = sparse.vstack([F, sparse.eye_array(columns)], format="csr")
+    order, cones = _ordering(reader.blocks.get("CON", []) + reader.blocks["VAR"])
+    A = sparse.csc_array(-(order @ F_and_x))
+    A.sum_duplicates()
+    c = reader.sign * np.bincount(j, costs, columns).astype(float)
+    # Solvers and the check expect costs near 1. A power of two divides without rounding.
+    scale = math.ldexp(1.0, math.frexp(max(1.0, np.abs(c).max()))[1] - 1)
+    b = order @ np.bincount(i, constants, rows + columns).astype(float)
+    P = sparse.csc_array((columns, columns))
+    with np.errstate(all="ignore"):
+        program = ConicProgram(P, c / scale, A, b, cones, scale, reader.sign * reader.offset)
+    program.validate()
+    return program
+
+
+def _ordering(blocks: _Blocks) -> tuple[sparse.csr_array[np.float64], Cones]:
+    """The map from the file's rows to equalities, inequalities and unrotated cones."""
+    sizes = np.array([size for _, size in blocks])
+    kinds = np.array([kind for kind, _ in blocks])
+    kind = np.repeat(kinds, sizes)
+    groups = [np.flatnonzero(np.isin(kind, k)) for k in (["L="], ["L+", "L-"], ["Q", "QR"])]
+    u = (np.cumsum(sizes) - sizes)[kinds == "QR"]
+    diagonal, root = np.where(kind == "L-", -1.0, 1.0), math.sqrt(0.5)
+    diagonal[u], diagonal[u + 1] = root, -root
+    every = np.arange(kind.size)
+    values = np.r_[diagonal, np.full(2 * u.size, root)]
+    turn = sparse.csr_array((values, (np.r_[every, u, u + 1], np.r_[every, u + 1, u])))
+    soc = [size for name, size in blocks if name in ("Q", "QR")]
+    return turn[np.concatenate(groups)], Cones(groups[0].size, groups[1].size, soc)
+
+
+class _Reader:
+    """Keeps only what the file holds, so that a declared count allocates nothing."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self.blocks: dict[str, _Blocks] = {}
+        self.sign, self.offset = 1.0, 0.0
+        self._entries: dict[str, tuple[array[int], array[float]]] = {}
+        self._line = 0
+        self._lines = self._split(file)
+
+    def read(self) -> None:
+        seen: set[str] = set()
+        for fields in self._lines:
+            keyword = " ".join(fields)
+            if not seen and keyword != "VER":
+                self._fail(f"a CBF file starts with VER, not {keyword[:40]!r}")
+            if keyword in seen:
+                self._fail(f"{keyword} appears twice")
+            seen.add(keyword)
+            self._section(keyword)
+        if missing := [keyword for keyword in ("VER", "OBJSENSE", "VAR") if keyword not in seen]:
+            self._fail(f"the file ends without {missing[0]}")
+
+    def size(self, keyword: str) -> int:
+        return sum(size for _, size in self.blocks.get(keyword, []))
+
+    def entries(self, keyword: str, width: int) -> tuple[Ints, Floats]:
+        indices, values = self._entries.get(keyword, ((), ()))
+        return np.array(indices, dtype=np.int64).reshape(-1, width).T, np.array(values, dtype=float)
+
+    def _section(self, keyword: str) -> None:
+        match keyword:
+            case "VER":
+                if not 1 <= (version := self._whole(self._next(1)[0])) <= 4:
+                    self._fail(f"CBF version {version} is not supported")
+            case "OBJSENSE":
+                if (sense := self._next(1)[0]) not in ("MIN", "MAX"):
+                    self._fail(f"expected MIN or MAX, not {sense[:40]!r}")
+                self.sign = 1.0 if sense == "MIN" else -1.0
+            case "VAR" | "CON":
+                self._cones(keyword)
+            case "OBJBCOORD":
+                self.offset = self._real(self._next(1)[0])
+            case "OBJACOORD":
+                self._coordinates(keyword, self.size("VAR"))
+            case "ACOORD":
+                self._coordinates(keyword, self.size("CON"), self.size("VAR"))
+            case "BCOORD":
+                self._coordinates(keyword, self.size("CON"))
+            case _:
+                self._fail(f"the section {keyword[:40]!r} is not supported")
+
+    def _cones(self, keyword: str) -> None:
+        total, count = map(self._whole, self._next(2))
+        blocks = self.blocks[keyword] = []
+        for _ in range(count):
+            kind, text = self._next(2)
+            if kind not in _SMALLEST:
+                self._fail(f"the cone {kind[:40]!r} is not supported, only {', '.join(_SMALLEST)}")
+            if (size := self._whole(text)) < _SMALLEST[kind]:
+                self._fail(f"a cone {kind} cannot have size {size}")
+            blocks.append((kind, size))
+        if self.size(keyword) != total:
+            self._fail(f"{keyword} declares {total} entries; its cones hold {self.size(keyword)}")
+
+    def _coordinates(self, keyword: str, *limits: int) -> None:
+        indices, values = self._entries[keyword] = array("q"), array("d")
+        for _ in range(self._whole(self._next(1)[0])):
+            fields = self._next(len(limits) + 1)
+            for text, limit in zip(fields, limits, strict=False):
+                indices.append(self._whole(text, limit))
+            values.append(self._real(fields[-1]))
+
+    def _split(self, file: IO[bytes]) -> Iterator[list[str]]:
+        idle = 0
+        while line := file.readline(_LONGEST_LINE):
+            self._line += 1
+            if not line.endswith(b"\n"):
+                self._fail("too long" if len(line) == _LONGEST_LINE else "cut short: no line end")
+            if fields := line.decode("latin-1").partition("#")[0].split():
+                idle = 0
+                yield fields
+            elif (idle := idle + 1) > _SPARE:
+                self._fail("too many lines without data")
+
+    def _next(self, count: int) -> list[str]:
+        fields = next(self._lines, None)
+        if fields is None:
+            self._fail("the file ends within a section")
+        if len(fields) != count:
+            self._fail(f"expected {count} fields, not {' '.join(fields)[:40]!r}")
+        return fields
+
+    def _whole(self, text: str, limit: int = 2**31) -> int:
+        if not (text.isdecimal() and len(text) < 20 and int(text) < limit):
+            self._fail(f"expected a whole number below {limit}, not {text[:40]!r}")
+        return int(text)
+
+    def _real(self, text: str) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            self._fail(f"expected a finite number, not {text[:40]!r}")
+        return value
+
+    def _fail(self, reason: str) -> NoReturn:
+        raise ProgramError(f"line {self._line}: {reason}")
