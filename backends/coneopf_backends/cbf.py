@@ -15,6 +15,8 @@ from coneopf_backends.program import Cones, ConicProgram
 
 _VERSION = 3
 _LONGEST_LINE = 4096
+# CBF has no end mark, so a file cut between two sections would read as another program.
+_OPENING, _CLOSING = b"# Written by coneopf; complete if it has the line '# end'\n", b"# end\n"
 # Entries bear out a declared size; this many rows or columns may go without any.
 _SPARE = 100_000
 _SMALLEST = {"F": 1, "L=": 1, "L+": 1, "L-": 1, "Q": 1, "QR": 2}
@@ -37,7 +39,7 @@ def write_cbf(file: IO[bytes], program: ConicProgram) -> None:
     sections.append(f"OBJBCOORD\n{float(program.offset)!r}")
     sections += _entries("ACOORD", -A.data, A.row, A.col)
     sections += _entries("BCOORD", program.b, np.arange(cones.rows))
-    file.write(("\n\n".join(sections) + "\n").encode())
+    file.write(_OPENING + "\n\n".join(sections).encode() + b"\n\n" + _CLOSING)
 
 
 def _entries(keyword: str, values: Floats, *indices: Ints) -> list[str]:
@@ -69,8 +71,7 @@ def read_cbf(file: IO[bytes]) -> ConicProgram:
     scale = math.ldexp(1.0, math.frexp(max(1.0, np.abs(c).max()))[1] - 1)
     b = order @ np.bincount(i, constants, rows + columns).astype(float)
     P = sparse.csc_array((columns, columns))
-    with np.errstate(all="ignore"):
-        program = ConicProgram(P, c / scale, A, b, cones, scale, reader.sign * reader.offset)
+    program = ConicProgram(P, c / scale, A, b, cones, scale, reader.sign * reader.offset)
     program.validate()
     return program
 
@@ -165,16 +166,20 @@ class _Reader:
             values.append(self._real(fields[-1]))
 
     def _split(self, file: IO[bytes]) -> Iterator[list[str]]:
-        idle = 0
+        idle, unclosed = 0, False
         while line := file.readline(_LONGEST_LINE):
             self._line += 1
             if not line.endswith(b"\n"):
                 self._fail("too long" if len(line) == _LONGEST_LINE else "cut short: no line end")
+            if line.startswith(b"#") and line.rstrip() + b"\n" in (_OPENING, _CLOSING):
+                unclosed = line.rstrip() == _OPENING.rstrip()
             if fields := line.decode("latin-1").partition("#")[0].split():
                 idle = 0
                 yield fields
             elif (idle := idle + 1) > _SPARE:
                 self._fail("too many lines without data")
+        if unclosed:
+            self._fail("cut short: the closing '# end' is missing")
 
     def _next(self, count: int) -> list[str]:
         fields = next(self._lines, None)

@@ -1,5 +1,7 @@
 """ECOS: an interior-point solver for linear objectives, which sets up anew for every solve."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any
 
@@ -55,14 +57,14 @@ class EcosBackend(Backend):
         native["verbose"] = bool(self.settings.verbose)
         if attempt.max_iter:
             native["max_iters"] = int(attempt.max_iter)
-        # ECOS scales its input in place, so it gets copies. It divides by stored zeros.
+        # ECOS scales its input in place, so it gets copies.
         rows, b, zero = sparse.csc_matrix(program.A, copy=True), program.b.copy(), cones.zero
-        rows.eliminate_zeros()
         G, h, dims = rows[zero:], b[zero:], {"l": int(cones.nonneg), "q": cones.soc_sizes.tolist()}
         if not h.size:  # ECOS needs an inequality, so it gets 0 <= 1
             G, h, dims = sparse.csc_matrix((1, program.c.size)), np.ones(1), {"l": 1, "q": []}
+        G = _with_entry(G)
         if zero:
-            native |= {"A": rows[:zero], "b": b[:zero]}
+            native |= {"A": _with_entry(rows[:zero]), "b": b[:zero]}
         try:
             found = ecos.solve(program.c.copy(), G, h, dims, **{**native, **self.settings.options})
         except (TypeError, ValueError) as error:
@@ -76,3 +78,10 @@ class EcosBackend(Backend):
         status = _STATUSES.get(info["exitFlag"], Status.FAILED)
         z = np.concatenate([found["y"], found["z"]])[: b.size]
         return Answer(status, found["x"], z, info["iter"], info["infostring"])
+
+
+def _with_entry(matrix: sparse.csc_matrix[np.float64]) -> sparse.csc_matrix[np.float64]:
+    """ECOS cannot set up a matrix that stores nothing."""
+    if matrix.nnz:
+        return matrix
+    return sparse.csc_matrix((np.zeros(1), ([0], [0])), shape=matrix.shape)

@@ -33,7 +33,11 @@ ITERATION_OPTION = {
     "lanes": "max_iter",
     "scs": "max_iters",
     "mosek": "MSK_IPAR_INTPNT_MAX_ITERATIONS",
+    "qoco": "max_iters",
+    "ecos": "max_iters",
 }
+WITHOUT_CERTIFICATES = {"qoco"}
+WITHOUT_TIME_LIMIT = {"qoco", "ecos"}
 
 
 @pytest.fixture
@@ -59,6 +63,9 @@ def test_optimum_and_duals(backend, name):
 @pytest.mark.parametrize("name", INFEASIBLE | UNBOUNDED)
 def test_no_solution(backend, name):
     result = backend((INFEASIBLE | UNBOUNDED)[name]).solve()
+    if backend.name in WITHOUT_CERTIFICATES:
+        assert result.status in (Status.LIMIT, Status.FAILED, Status.INACCURATE)
+        return
     assert result.status == ("infeasible" if name in INFEASIBLE else "unbounded")
     assert np.isnan([result.objective, *result.x, *result.z]).all()
 
@@ -73,7 +80,11 @@ def test_iteration_limit_keeps_the_last_iterate(backend):
 
 def test_time_limit(backend):
     program = planted(0, columns=60, nonneg=80).program
-    assert backend(program, Settings(time_limit=1e-9)).solve().status is Status.LIMIT
+    if backend.name in WITHOUT_TIME_LIMIT:
+        with pytest.raises(SettingsError, match="no time limit"):
+            backend(program, Settings(time_limit=1e-9))
+    else:
+        assert backend(program, Settings(time_limit=1e-9)).solve().status is Status.LIMIT
     assert backend(program, Settings(time_limit=np.inf)).solve().status is Status.OPTIMAL
 
 
@@ -120,7 +131,8 @@ def test_update_equals_fresh(backend, names):
 def test_update_to_infeasible_and_back(backend):
     held = backend(LP.program)
     held.update(replace(LP.program, b=np.array([3.0, 2.0, -5.0]), A=abs(LP.program.A)))
-    assert held.solve().status is Status.INFEASIBLE
+    expected = Status.FAILED if backend.name in WITHOUT_CERTIFICATES else Status.INFEASIBLE
+    assert held.solve().status is expected
     held.update(LP.program)
     assert held.solve().objective == same_objective(backend, LP.objective)
 
@@ -209,6 +221,8 @@ def test_batch_equals_one_by_one(backend, names):
 
 
 def test_batch_with_samples_that_have_no_solution(backend):
+    if backend.name in WITHOUT_CERTIFICATES:
+        pytest.skip("the solver gives no certificates")
     # min c'x with x0 + x1 = 3, x0 <= 2 and a bound on x1 whose side A decides.
     infeasible = replace(LP.program, b=np.array([3.0, 2.0, -5.0]), A=abs(LP.program.A))
     open_below = LP.program.A.copy()

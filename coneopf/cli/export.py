@@ -1,0 +1,45 @@
+"""`coneopf export CASE OUTPUT`."""
+
+import argparse
+import os
+from pathlib import Path
+
+from coneopf.cli.output import Report, as_json
+from coneopf.cli.solve import add_model_options, compile_model
+from coneopf.errors import InputError
+from coneopf.io.atomic import require_writable
+
+SUMMARY = "write the conic program of one case to a file"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_model_options(parser)
+    parser.add_argument("output", metavar="OUTPUT", type=Path, help="a .cbf, .cbf.gz or .npz file")
+    parser.add_argument("--force", action="store_true", help="overwrite an existing file")
+
+
+def run(arguments: argparse.Namespace) -> Report:
+    from coneopf.embedding.names import program_names
+    from coneopf.io.programs import format_of, save_program
+
+    path = arguments.output
+    kind = format_of(path)
+    if os.path.lexists(path) and not arguments.force:
+        raise InputError(f"{path}: already exists; pass --force to overwrite it")
+    require_writable(path)
+    model = compile_model(arguments)
+    program = model.program
+    save_program(path, program, program_names(model._problem))
+    rows, columns = program.A.shape
+    if not arguments.json:
+        return Report(f"Wrote {path}: a program of {columns} columns and {rows} rows")
+    document = {
+        "path": str(path),
+        "format": kind,
+        "bytes": path.stat().st_size,
+        "case": model.network.name,
+        "formulation": arguments.formulation,
+        "columns": columns,
+        "rows": rows,
+    }
+    return Report(as_json(document))
