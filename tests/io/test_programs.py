@@ -62,7 +62,8 @@ def saved(folder, suffix, program=PROGRAM):
 @pytest.mark.parametrize("suffix", FORMATS)
 @pytest.mark.parametrize("name", KNOWN)
 def test_round_trip(tmp_path, suffix, name):
-    program = replace(KNOWN[name].program, scale=30.0, offset=-7.0)
+    program = KNOWN[name].program
+    program = replace(program, scale=30 * program.scale, offset=30 * program.offset - 7)
     result = solve(load_program(saved(tmp_path, suffix, program)))
     assert result.objective == pytest.approx(30 * KNOWN[name].objective - 7, rel=1e-6)
 
