@@ -5,6 +5,7 @@ from coneopf import wind
 from coneopf.compilation import compile
 from coneopf.errors import ConeOPFError, InputError, UnavailableError
 from coneopf.io import read
+from coneopf.io.programs import load_program
 from coneopf.model import Model
 from coneopf.network.network import Network
 from coneopf.network.periods import Periods
@@ -27,6 +28,7 @@ __all__ = [
     "Status",
     "UnavailableError",
     "compile",
+    "load_program",
     "read",
     "sample_loads",
     "samples_needed",

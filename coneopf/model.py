@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 from coneopf.compiler.assembly import Assembly
 from coneopf.compiler.problem import Problem
 from coneopf.devices.ramps import require_reachable
+from coneopf.embedding.names import program_names
 from coneopf.errors import InputError, unknown
+from coneopf.io.programs import save_program
 from coneopf.network.network import Network
 from coneopf.network.periods import Periods, crossed, require_periods
 from coneopf.network.samples import Scenarios, changeable
@@ -252,6 +254,10 @@ class Model:
             chunk_size=chunk_size,
             progress=progress,
         )
+
+    def export(self, path: str | PathLike[str]) -> None:
+        """Write the program as `.cbf`, `.cbf.gz`, or `.npz` with names, replacing any such file."""
+        save_program(path, self.program, program_names(self._problem))
 
     def __repr__(self) -> str:
         block = self._assembly.block

@@ -8,6 +8,7 @@ from coneopf.cli.output import Report, as_json
 from coneopf.cli.solve import add_model_options, compile_model
 from coneopf.errors import InputError
 from coneopf.io.atomic import require_writable
+from coneopf.io.programs import format_of
 
 SUMMARY = "write the conic program of one case to a file"
 
@@ -19,18 +20,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Report:
-    from coneopf.embedding.names import program_names
-    from coneopf.io.programs import format_of, save_program
-
     path = arguments.output
     kind = format_of(path)
     if os.path.lexists(path) and not arguments.force:
         raise InputError(f"{path}: already exists; pass --force to overwrite it")
     require_writable(path)
     model = compile_model(arguments)
-    program = model.program
-    save_program(path, program, program_names(model._problem))
-    rows, columns = program.A.shape
+    model.export(path)
+    rows, columns = model.program.A.shape
     if not arguments.json:
         return Report(f"Wrote {path}: a program of {columns} columns and {rows} rows")
     document = {
