@@ -22,6 +22,9 @@ class QocoBackend(Backend):
     def _set_up(self, attempt: Attempt) -> None:
         if (attempt.time_limit or np.inf) < np.inf:
             raise SettingsError("QOCO has no time limit; use max_iter")
+        self._build(attempt)
+
+    def _build(self, attempt: Attempt) -> None:
         program, cones, options = self.program, self.program.cones, self.settings.options
         solver = qoco.QOCO()
         for name in options:  # QOCO would ignore it
@@ -52,11 +55,11 @@ class QocoBackend(Backend):
         self._solver, self._attempt = solver, attempt
 
     def _update(self, changes: dict[str, Floats]) -> None:
-        self._set_up(self._first_attempt)
+        self._build(self._first_attempt)
 
     def _run(self, attempt: Attempt) -> Answer:
         if attempt != self._attempt:
-            self._set_up(attempt)
+            self._build(attempt)
         found = self._solver.solve()
         status = _STATUSES.get(found.status, Status.FAILED)
         z = np.concatenate([found.y, found.z])
