@@ -1,0 +1,64 @@
+"""The performance profile, and time against accuracy."""
+
+import math
+from collections.abc import Sequence
+from importlib import import_module
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+from coneopf.benchmark.records import Run
+from coneopf.benchmark.summary import by_contender, performance_ratios
+from coneopf.errors import InputError, UnavailableError
+from coneopf.io.atomic import replacing, require_writable
+
+
+def prepare(folder: Path) -> None:
+    """Fail before the runs if the plots could not be drawn after them."""
+    _figure()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made a directory: {error.strerror}") from None
+    require_writable(folder / "profile.png")
+
+
+def draw(folder: Path, runs: Sequence[Run]) -> None:
+    for name, plot in (("profile", _profile), ("accuracy", _accuracy)):
+        figure = _figure()
+        axes = figure.subplots()
+        plot(axes, runs)
+        axes.grid(alpha=0.3)
+        if axes.lines:
+            figure.legend(loc="outside right upper")
+        with replacing(folder / f"{name}.png") as file:
+            figure.savefig(file, format="png", dpi=130)
+
+
+def _figure() -> Any:
+    try:
+        return import_module("matplotlib.figure").Figure((8, 4.5), layout="constrained")
+    except ImportError:
+        raise UnavailableError('plots need matplotlib; run: pip install ".[plot]"') from None
+
+
+def _profile(axes: Any, runs: Sequence[Run]) -> None:
+    ratios = performance_ratios(runs)
+    end = 2 * max((r for own in ratios.values() for r in own if r < math.inf), default=1.0)
+    for (label, own), style in zip(ratios.items(), cycle(["-", "--", "-.", ":"])):
+        steps = [1.0, *filter(math.isfinite, own), end]
+        shares = [sum(ratio <= step for ratio in own) / len(own) for step in steps]
+        axes.step(steps, shares, where="post", linestyle=style, label=label)
+    axes.set(xscale="log", xlim=(1, end), ylim=(-0.02, 1.02), title="Performance profile")
+    axes.set(xlabel="time over the fastest solver's", ylabel="share of programs solved")
+
+
+def _accuracy(axes: Any, runs: Sequence[Run]) -> None:
+    groups = {label: own for label, own in by_contender(runs).items() if own}
+    for (label, own), marker in zip(groups.items(), cycle("os^vDPX")):
+        errors = [math.nan if run.error is None else max(run.error, 1e-16) for run in own]
+        axes.plot([run.seconds for run in own], errors, marker, alpha=0.8, label=label)
+    if any(run.error is not None for run in runs):
+        axes.set(xscale="log", yscale="log")
+    axes.set(title="Time against accuracy", xlabel="set-up and solve, s")
+    axes.set(ylabel="worst of the residuals and the gap")

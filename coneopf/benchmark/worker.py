@@ -1,0 +1,81 @@
+"""The process of one run. It appends what it learns to a file, so that a crash loses none of it."""
+
+import faulthandler
+import gc
+import json
+import os
+import signal
+import sys
+from collections.abc import Iterator
+from importlib import import_module
+from time import perf_counter
+from typing import Any
+
+from coneopf.benchmark.isolation import PREPARATION_LIMIT, allowance
+from coneopf.benchmark.machine import memory_mb
+from coneopf.benchmark.records import NOT_RUN, Job
+from coneopf.benchmark.yardstick import judge
+from coneopf.compilation import compile
+from coneopf.errors import ConeOPFError
+from coneopf.io import read
+from coneopf.io.programs import load_program
+from coneopf_backends import BackendError, Settings, SolverUnavailableError, backend_class
+
+
+def _steps(job: Job) -> Iterator[dict[str, Any]]:
+    solver = backend_class(job.solver)
+    alone = {"fallback": False} if job.solver == "lanes" else {}
+    # A throwaway solve loads or compiles the kernels, and checks out any licence.
+    small = compile(read("demo"), job.formulation or "soc").program
+    solver(small, Settings(job.tol, max_iter=100, options=alone, tighten=False)).solve()
+
+    network = read(job.case) if job.formulation else None
+    gc.freeze()  # Or a collection of what the imports made would land in someone's time.
+    start = perf_counter()
+    if network is None:
+        program = load_program(job.case)
+    else:
+        program = compile(network, job.formulation).program
+    rows, columns = program.A.shape
+    size = {"rows": int(rows), "columns": int(columns), "nonzeros": int(program.A.nnz)}
+    yield {"compile_time": perf_counter() - start, **size}
+
+    _end_after(allowance(job))
+    options = job.options | alone
+    settings = Settings(job.tol, time_limit=job.time_limit, options=options, tighten=False)
+    start = perf_counter()
+    backend = solver(program, settings)
+    yield {"setup_time": (setup_time := perf_counter() - start)}
+    start = perf_counter()
+    result = backend.solve()
+    solve_time = perf_counter() - start
+    yield {"solve_time": solve_time, "iterations": int(result.iterations)}
+
+    _end_after(PREPARATION_LIMIT)
+    verdict = judge(program, result, job.tol)
+    if setup_time + solve_time > job.time_limit:
+        verdict |= {"status": "timeout", "success": False}
+    yield {"message": result.message, "peak_memory_mb": memory_mb(os.getpid()), **verdict}
+
+
+def _end_after(seconds: float) -> None:
+    """The parent stops a hung run sooner. This is for when the parent has been killed."""
+    faulthandler.dump_traceback_later(min(seconds + 10, 1e8), exit=True)
+
+
+def main(request: str, progress: str, *plugins: str) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    _end_after(PREPARATION_LIMIT)
+    for plugin in plugins:
+        import_module(plugin)
+    with open(progress, "a", buffering=1, encoding="utf-8") as file:
+        try:
+            for step in _steps(Job(**json.loads(request))):
+                print(json.dumps(step), file=file)
+        except (BackendError, ConeOPFError) as error:
+            status = NOT_RUN if isinstance(error, SolverUnavailableError) else "error"
+            print(json.dumps({"status": status, "message": str(error)}), file=file)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,138 @@
+"""`coneopf bench INPUT...`."""
+
+import argparse
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from coneopf.benchmark import campaign, plots, store
+from coneopf.benchmark.plan import plan
+from coneopf.benchmark.records import Run
+from coneopf.benchmark.suites import SUITES
+from coneopf.benchmark.summary import Standing, standings
+from coneopf.cli.output import Report, TextColumn, as_json, as_table, number, plain
+from coneopf.compiler.options import FORMULATIONS
+from coneopf.errors import InputError
+from coneopf_backends import backend_names
+
+SUMMARY = "compare solvers on cases, suites, and CBF or .npz files"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    suites = ", ".join(SUITES)
+    add("inputs", metavar="INPUT", nargs="+", help=f"a case, a .cbf or .npz file, or: {suites}")
+    add("--formulations", nargs="+", choices=FORMULATIONS, default=["soc"], help="(default: soc)")
+    add("--solvers", nargs="+", metavar="NAME", help="(default: all)")
+    add("--tols", nargs="+", type=float, default=[1e-6], metavar="TOL", help="(default: 1e-6)")
+    add(
+        "--options",
+        action="append",
+        default=[],
+        metavar="SOLVER:NAME=VALUE,...",
+        help="one set of a solver's own options; repeat it to compare sets",
+    )
+    add("--time-limit", type=float, default=60.0, metavar="SECONDS", help="per run (default: 60)")
+    add("--memory-limit", type=float, default=4096.0, metavar="MB", help="per run (default: 4096)")
+    add("--shift", type=float, default=0.1, metavar="SECONDS", help="of the means (default: 0.1)")
+    add("--results", type=Path, metavar="FILE", help="keep runs in this JSON file, and resume")
+    add("--csv", type=Path, metavar="FILE", help="write one row for each run")
+    add("--plots", type=Path, metavar="DIR", help="write profile.png and accuracy.png")
+    add("--plugins", nargs="+", default=[], metavar="MODULE", help="these register back ends")
+
+
+def run(arguments: argparse.Namespace) -> Report:
+    from tqdm import tqdm  # slow to import
+
+    if not 0 <= arguments.shift < math.inf:
+        raise InputError(f"--shift must be finite and not negative, not {arguments.shift}")
+    for plugin in arguments.plugins:
+        try:
+            import_module(plugin)
+        except (ImportError, TypeError, ValueError) as error:
+            raise InputError(f"the plugin {plugin!r} cannot be imported: {error}") from None
+    jobs = plan(
+        arguments.inputs,
+        arguments.formulations,
+        arguments.solvers or backend_names(),
+        arguments.tols,
+        _variants(arguments.options),
+        arguments.time_limit,
+        arguments.memory_limit,
+    )
+    if arguments.csv:
+        if arguments.results and arguments.csv.resolve() == arguments.results.resolve():
+            raise InputError("--csv and --results must be different files")
+        store.require_own_csv(arguments.csv)
+    if arguments.plots:
+        plots.prepare(arguments.plots)
+    pending = campaign.run_all(jobs, arguments.results, arguments.plugins)
+    runs = list(tqdm(pending, total=len(jobs), unit="run", leave=False, disable=None))
+    if arguments.csv:
+        store.save_csv(arguments.csv, runs)
+    if arguments.plots:
+        plots.draw(arguments.plots, runs)
+    table = standings(runs, arguments.shift)
+    if arguments.json:
+        summary = {"shift": arguments.shift, "summary": [row._asdict() for row in table]}
+        return Report(as_json({"status": "finished", **summary, "runs": [*map(asdict, runs)]}))
+    notes = dict.fromkeys(
+        plain(f"{r.job.solver}, {r.status}: {r.message}") for r in runs if not r.success
+    )
+    sections = [_runs_text(runs), _standings_text(table, arguments.shift), "\n".join(notes)]
+    return Report("\n\n".join(filter(None, sections)))
+
+
+def _variants(texts: Sequence[str]) -> dict[str, list[dict[str, Any]]]:
+    variants: dict[str, list[dict[str, Any]]] = {}
+    for text in texts:
+        solver, colon, rest = text.partition(":")
+        pairs = [pair.partition("=") for pair in rest.split(",") if pair]
+        if not colon or not all(name and value for name, _, value in pairs):
+            raise InputError(f"--options takes SOLVER:NAME=VALUE,..., not {text!r}")
+        variants.setdefault(solver, []).append({name: _value(value) for name, _, value in pairs})
+    return variants
+
+
+def _value(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError:
+        return text
+
+
+def _runs_text(runs: Sequence[Run]) -> str:
+    def figures(header: str, name: str, style: str) -> TextColumn:
+        values = (getattr(run, name) for run in runs)
+        return TextColumn(header, ["-" if v is None else format(v, style) for v in values])
+
+    return as_table(
+        [
+            TextColumn("case", [f"{r.job.case} {r.job.formulation}" for r in runs], "left"),
+            TextColumn("solver", [run.job.contender for run in runs], "left"),
+            TextColumn("status", [run.status for run in runs], "left"),
+            figures("objective", "objective", ".7g"),
+            figures("error", "error", ".1e"),
+            figures("iterations", "iterations", "d"),
+            figures("compile s", "compile_time", ".4f"),
+            figures("set-up s", "setup_time", ".4f"),
+            figures("solve s", "solve_time", ".4f"),
+            figures("MB", "peak_memory_mb", ".0f"),
+        ]
+    )
+
+
+def _standings_text(table: Sequence[Standing], shift: float) -> str:
+    solved = [f"{row.solved} of {row.attempted}" if row.attempted else "not run" for row in table]
+    means = [number(row.mean_time, 4) for row in table]
+    return as_table(
+        [
+            TextColumn("solver", [row.contender for row in table], "left"),
+            TextColumn("solved", solved),
+            TextColumn(f"geometric mean s, shift {shift:g}", means),
+        ]
+    )
