@@ -47,7 +47,8 @@ def run_isolated(job: Job, plugins: Sequence[str] = ()) -> Run:
             process.wait()
         last_line = log.read_text("utf-8", "replace").strip().rpartition("\n")[2][-300:]
         message = f"exit status {process.returncode}. {last_line}".strip()
-        fields = {"status": "crashed", "message": message} | _reported(progress) | stop
+        fields: dict[str, Any] = {"status": "crashed", "message": message}
+        fields |= _reported(progress) | stop
     peak = max(peak, fields.pop("peak_memory_mb", 0.0))
     if peak > job.memory_limit_mb:
         message = f"used more than {job.memory_limit_mb:g} MB"
