@@ -3,6 +3,7 @@
 from coneopf import devices as devices  # registers the built-in devices
 from coneopf import wind
 from coneopf.compilation import compile
+from coneopf.embedding.joint import Joint
 from coneopf.errors import ConeOPFError, InputError, UnavailableError
 from coneopf.io import read
 from coneopf.io.programs import load_program
@@ -19,6 +20,7 @@ from coneopf_backends import Status
 __all__ = [
     "ConeOPFError",
     "InputError",
+    "Joint",
     "Model",
     "Network",
     "Periods",

@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 from coneopf.compiler.assembly import Assembly
 from coneopf.compiler.problem import Problem
 from coneopf.devices.ramps import require_reachable
-from coneopf.embedding.names import program_names
+from coneopf.embedding.answers import solution_from
+from coneopf.embedding.bridge import CvxpyModel
+from coneopf.embedding.names import Positions, locate, names, program_names
 from coneopf.errors import InputError, unknown
 from coneopf.io.programs import save_program
 from coneopf.network.network import Network
@@ -63,6 +65,34 @@ class Model:
         if self._criteria:
             return self._security(self._criteria).list_all().program
         return self._problem.program
+
+    @property
+    def names(self) -> dict[str, list[str]]:
+        """What `columns` and `rows` take, under the keys "columns" and "rows"."""
+        return {f"{axis}s": names(self._embedded(), axis) for axis in ("column", "row")}
+
+    def columns(self, name: str) -> Positions:
+        """Where a variable such as "gen.pg" is in `program`."""
+        return locate(self._embedded(), "column", name)
+
+    def rows(self, name: str) -> Positions:
+        """Where rows such as "bus.p_balance" are in `program`; for cones, their first rows."""
+        return locate(self._embedded(), "row", name)
+
+    def solution_from(self, x: ArrayLike, z: ArrayLike, tol: float = 1e-8) -> Solution:
+        """A primal-dual point of `program`: `optimal` if it passes the check, else `inaccurate`."""
+        with backend_errors():
+            Settings(tol)
+        return solution_from(self._embedded(), x, z, tol)
+
+    def to_cvxpy(self) -> CvxpyModel:
+        """The model as variables, constraints and a cost for your own CVXPY problem."""
+        return CvxpyModel(self._embedded())
+
+    def _embedded(self) -> Problem:
+        if self._criteria:
+            raise InputError("a model with contingencies cannot be embedded by name")
+        return self._problem
 
     def update(self, changes: Mapping[str, ArrayLike]) -> None:
         """Change input columns in place: `model.update({"bus.pd": pd})`.
@@ -230,6 +260,7 @@ class Model:
         solver: "auto" takes "lanes" unless there are only a few samples.
         workers, executor: threads, or a `concurrent.futures` executor or Dask client.
         keep: the results to keep; by default all but shadow prices and the check's figures.
+            "gradient:bus.pd" and "cut:bus.pd" keep what `Runs.gradient` and `Runs.cut` give.
         progress: whether to show a bar; by default only on a terminal.
 
         Limits apply to each sample. Ctrl-C returns what is finished.

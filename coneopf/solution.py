@@ -1,5 +1,6 @@
 """The answer to one solve, in engineering units."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from numbers import Real
@@ -15,9 +16,10 @@ from coneopf.network.samples import Scenarios
 from coneopf.network.schema import SCHEMAS, Array, split_name
 from coneopf.results.access import Results
 from coneopf.results.check import PHYSICAL_TOL, Check, check_point, no_point
+from coneopf.results.cut import Cut
 from coneopf.results.power_flow import PowerFlow, power_flow
 from coneopf.results.prices import price_components
-from coneopf.studies import retry
+from coneopf.studies import cuts, retry
 from coneopf.studies.benders.risk import RiskAverse
 from coneopf.studies.bound import certified_bound
 from coneopf.studies.diagnosis import Diagnosis, diagnose
@@ -118,6 +120,29 @@ class Solution(Results):
         """The share of the objective by which it may exceed the optimum that `bound` bounds."""
         total = self.objective + (0.0 if self._relaxation else self.tie_break)
         return (total - self.bound) / (abs(total) or 1.0)
+
+    def gradient(self, column: str) -> Array:
+        """The derivative of the optimum, tie-break included, by an input column.
+
+        It has an entry for each row, and for each scenario and period if the column varies.
+        """
+        self._require_one_program("gradient")
+        return cuts.gradient(self._solved, column)
+
+    def cut(self, columns: str | Iterable[str]) -> Cut:
+        """A plane that lies below the optimum for all values of these input columns."""
+        self._require_one_program("cut")
+        if self._relaxation or self._solved.bound is not None:
+            raise InputError("cut needs a solution of the model alone, before recover")
+        names = [columns] if isinstance(columns, str) else list(dict.fromkeys(columns))
+        if not names:
+            raise InputError("a cut needs at least one column")
+        return cuts.cut(self._solved, names)
+
+    def _require_one_program(self, study: str) -> None:
+        self._refuse_security(study)
+        if self.history:
+            raise InputError(f'{study} needs the duals of the method "extensive"')
 
     def recover(
         self, tol: float = 1e-6, *, solver: str = "auto", max_solves: int = 60

@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from coneopf.compiler.layout import Kind
+from coneopf.compiler.positions import column_map, leading, row_map
 from coneopf.compiler.problem import Problem
 from coneopf.errors import unknown
 from coneopf_backends import Ints
@@ -48,29 +47,6 @@ def locate(problem: Problem, axis: str, name: str) -> Positions:
     if axis == "column":
         index, unit = column_map(problem, local), block.named[name].unit
     else:
-        index, unit = _row_map(problem, local), _BALANCE_UNITS.get(name.partition(".")[2])
+        index, unit = row_map(problem, local), _BALANCE_UNITS.get(name.partition(".")[2])
     unit = unit or "pu"
     return Positions(index.reshape(*leading(problem), -1), unit, 1 / block.per_unit(unit))
-
-
-def leading(problem: Problem) -> tuple[int, ...]:
-    """The scenario and period axes that results have."""
-    hours = problem.assembly.block.options.copies.hours
-    scenarios = () if problem.probability is None else (len(problem.probability),)
-    return (*scenarios, len(hours)) if hours else scenarios
-
-
-def column_map(problem: Problem, local: Ints) -> Ints:
-    """Columns of the block as columns of the program, with a row for each sample."""
-    samples = np.arange(int(np.prod(leading(problem))))
-    return np.where(local < 0, -1, problem.columns(samples)[:, local]).astype(np.int64)
-
-
-def _row_map(problem: Problem, local: Ints) -> Ints:
-    rows = local[None]
-    if problem.horizon:
-        periods = problem.horizon.tiling
-        rows = periods.rows.of(local).positions(len(periods.weights))
-    if problem.tiling:
-        rows = problem.tiling.rows.of(rows.ravel()).positions(len(problem.tiling.weights))
-    return np.where(local < 0, -1, rows.reshape(-1, len(local))).astype(np.int64)

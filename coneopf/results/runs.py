@@ -11,8 +11,12 @@ from coneopf.compiler.assembly import Assembly
 from coneopf.errors import InputError, UnknownNameError
 from coneopf.network.schema import Array, split_name
 from coneopf.results.access import Results
+from coneopf.results.cut import Cut
 from coneopf_backends import Status
 from coneopf_backends.batch import repeated
+
+# Prefixes of input columns in `keep`, and the result that holds a cut's intercept and value.
+GRADIENT, CUT, INTERCEPT = "gradient:", "cut:", "cut.intercept_and_value"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,7 +39,12 @@ class Runs(Results):
 
     @classmethod
     def unsolved(cls, count: int, units: dict[str, str], assembly: Assembly) -> "Runs":
-        rows = {name: len(assembly.block.table(split_name(name)[0])) for name in units}
+        rows = {
+            name: 2
+            if name == INTERCEPT
+            else len(assembly.block.table(split_name(name.rpartition(":")[2])[0]))
+            for name in units
+        }
         return cls(
             status=repeated(Status.LIMIT, count),
             solver=repeated("", count),
@@ -78,6 +87,18 @@ class Runs(Results):
             kept = ", ".join(self.results) or "only the objective"
             raise UnknownNameError(f"{name!r} was not kept; name it in `keep`. Kept: {kept}")
         return self.results[name]
+
+    def gradient(self, column: str) -> Array:
+        """Each sample's derivative by an input column, kept as "gradient:bus.pd"."""
+        return self[GRADIENT + column]
+
+    def cut(self) -> Cut:
+        """Each sample's cut in all the columns that were kept as "cut:bus.pd"."""
+        slope = {n.removeprefix(CUT): v for n, v in self.results.items() if n.startswith(CUT)}
+        if not slope:
+            raise InputError('no cut was kept; name its columns in `keep`, as "cut:bus.pd"')
+        intercept, value = self.results[INTERCEPT].T
+        return Cut(value, slope, intercept)
 
     @property
     def optimal(self) -> Array:

@@ -1,6 +1,7 @@
 """Certified lower bounds: a box from the network's physics, for the back ends' bound."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +13,7 @@ from coneopf.devices.bus import P_BALANCE
 from coneopf.devices.loops import references
 from coneopf.devices.tap_changer import adjustable, ratio
 from coneopf.network.schema import Array
-from coneopf_backends import ConicResult, ProgramBatch, Status
+from coneopf_backends import ConicResult, ProgramBatch, Status, Varying
 from coneopf_backends.bound import lower_bound
 from coneopf_backends.box import Box, alike, propagate, value_range
 
@@ -29,18 +30,40 @@ def certified_bound(problem: Problem, result: ConicResult) -> float:
         return np.inf
     if not np.isfinite(result.z).all():
         return -np.inf
+    return lower_bound(problem.program, result.x, result.z, program_box(problem))
+
+
+def program_box(problem: Problem, moved: Array | None = None) -> Box:
+    """A box for the whole program, which holds whatever b is in the block's `moved` rows."""
     start = Box.everything(len(problem.program.c))
-    for samples, _, box in _boxes(problem.assembly):
+    for samples, _, box in boxes(problem.assembly, moved):
         columns = problem.columns(samples)
         np.maximum.at(start.low, columns, np.broadcast_to(box.low, columns.shape))
         np.minimum.at(start.high, columns, np.broadcast_to(box.high, columns.shape))
-    return lower_bound(problem.program, result.x, result.z, start)
+    return start
+
+
+def without_rows(batch: ProgramBatch, moved: Array) -> ProgramBatch:
+    """The batch with these rows emptied, and all of each cone that holds one."""
+    program, gone = batch.program, moved.copy()
+    A, cones = program.A, program.cones
+    if cones.soc:
+        sizes, in_cones = cones.soc_sizes, gone[cones.zero + cones.nonneg :]
+        in_cones[:] = np.repeat(np.logical_or.reduceat(in_cones, sizes.cumsum() - sizes), sizes)
+    kept = {"A": ~gone[A.indices], "b": ~gone}
+    emptied = sparse.csc_array((A.data * kept["A"], A.indices, A.indptr), shape=A.shape)
+    varying = {
+        name: Varying(at, values * kept[name][at])
+        for name, (at, values) in batch.varying.items()
+        if name in kept
+    }
+    return ProgramBatch(replace(program, A=emptied, b=program.b * ~gone), varying, batch.offsets)
 
 
 def enclosing_box(problem: Problem) -> Box:
     """One box for the program of every scenario."""
     lows, highs = [], []
-    for _, batch, box in _boxes(problem.assembly):
+    for _, batch, box in boxes(problem.assembly):
         # The variables of a device that is out of service are free, so 0 will do for them.
         A, used = batch.program.A, np.any(value_range(batch, "c"), axis=0)
         columns = np.repeat(np.arange(A.shape[1]), np.diff(A.indptr))
@@ -53,7 +76,9 @@ def enclosing_box(problem: Problem) -> Box:
     return Box(*sides)
 
 
-def _boxes(assembly: Assembly) -> Iterator[tuple[Array, ProgramBatch, Box]]:
+def boxes(
+    assembly: Assembly, moved: Array | None = None
+) -> Iterator[tuple[Array, ProgramBatch, Box]]:
     """One box for all samples, or one for each set of outages."""
     block = assembly.block
     with np.errstate(all="ignore"):
@@ -62,13 +87,23 @@ def _boxes(assembly: Assembly) -> Iterator[tuple[Array, ProgramBatch, Box]]:
         box = Box.everything(block.layout.columns)
         for name, limit in limits:
             _confine(box, block, name, _of(limit, samples).max(axis=0))
-        box = propagate(batch, box)
-        if not block.options.ac and "branch.p" in block.named:
+        firm = batch if moved is None else without_rows(batch, moved)
+        box = propagate(firm, box)
+        # The limit on linear flows rests on the loads and phase shifts.
+        balanced = moved is None or not moved[_flow_equations(block)].any()
+        if balanced and not block.options.ac and "branch.p" in block.named:
             columns = block.layout.positions("branch.p")
             if np.isinf(box.high - box.low)[columns[columns >= 0]].any():
                 _confine(box, block, "branch.p", _linear_flows(block, samples, batch, box))
-                box = propagate(batch, box)
+                box = propagate(firm, box)
         yield samples, batch, box
+
+
+def _flow_equations(block: Block) -> Array:
+    """All equalities but those that stand for a closed range."""
+    layout = block.layout
+    closed = [layout.positions(name) for name in layout.groups if name.endswith(".fixed")]
+    return np.setdiff1d(np.arange(layout.sizes[0]), np.concatenate([[-1], *closed]))
 
 
 def _of(values: Array, samples: Array) -> Array:

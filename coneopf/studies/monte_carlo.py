@@ -12,12 +12,15 @@ from tqdm import tqdm
 from coneopf.compiler.assembly import Assembly
 from coneopf.compiler.layout import Kind
 from coneopf.compiler.point import Point, result_units
+from coneopf.compiler.problem import Problem
 from coneopf.errors import InputError, require_count, unknown
-from coneopf.network.samples import sample_count, sample_faults
+from coneopf.network.samples import changeable, sample_count, sample_faults
 from coneopf.network.schema import Array
 from coneopf.results.check import is_diagnostic
-from coneopf.results.runs import Runs
+from coneopf.results.runs import CUT, GRADIENT, INTERCEPT, Runs
 from coneopf.studies.chunks import Chunk, Samples, chunked
+from coneopf.studies.cuts import sample_cuts, sample_gradients
+from coneopf.studies.dependence import moved_rows
 from coneopf.studies.pool import Pool
 from coneopf.studies.remote import worker_count
 from coneopf.studies.solver import Solver
@@ -76,10 +79,22 @@ def _kept_units(assembly: Assembly, keep: Iterable[str] | None) -> dict[str, str
     if keep is None:
         return {name: unit for name, unit in units.items() if not is_diagnostic(name)}
     names = [name for name in ([keep] if isinstance(keep, str) else keep) if name not in _ALWAYS]
+    objective = assembly.block.options.objective_unit
+    if columns := _cut_columns(names):
+        moved_rows(assembly.block, columns)  # refuses before anything is solved
+        units[INTERCEPT] = objective
+        names.append(INTERCEPT)
     for name in names:
+        if isinstance(name, str) and name.startswith((GRADIENT, CUT)):
+            units[name] = f"{objective} per {changeable(name.partition(':')[2]).unit or 'unit'}"
         if name not in units:
             raise unknown("result", name, units)
     return {name: units[name] for name in names}
+
+
+def _cut_columns(names: Iterable[str]) -> list[str]:
+    cuts = (name for name in names if isinstance(name, str) and name.startswith(CUT))
+    return [name.removeprefix(CUT) for name in dict.fromkeys(cuts)]
 
 
 _ALWAYS = ("objective", "status")
@@ -108,8 +123,15 @@ class _Job:
             getattr(runs, name)[good] = getattr(result, name)
         point = Point(self._assembly.block, result.x, result.z, batch.program.scale)
         runs.objective[good] -= point.cost(Kind.TIE_BREAK)
+        found = {}
+        if columns := _cut_columns(self._units):
+            intercept, slope = sample_cuts(Problem(self._assembly, None, {}), point, columns)
+            found = {CUT + name: values for name, values in slope.items()}
+            found[INTERCEPT] = np.column_stack([intercept, result.objective])
         for name in self._units:
-            runs.results[name][good] = point[name]
+            if name.startswith(GRADIENT):
+                found[name] = sample_gradients(point, name.removeprefix(GRADIENT))
+            runs.results[name][good] = found[name] if name in found else point[name]
             runs.results[name][np.isnan(runs.objective)] = np.nan
         return runs
 

@@ -1,0 +1,106 @@
+"""Gradients of the optimal value, and certified cuts below it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from coneopf.compiler.point import Point
+from coneopf.compiler.positions import leading, row_map
+from coneopf.compiler.problem import Problem, Solved
+from coneopf.errors import InputError
+from coneopf.network.samples import changeable
+from coneopf.network.schema import Array, split_name
+from coneopf.results.cut import Cut
+from coneopf.studies.bound import boxes, program_box, without_rows
+from coneopf.studies.dependence import moved_rows
+from coneopf_backends import ConicProgram, ProgramBatch
+from coneopf_backends.bound import lower_bounds
+from coneopf_backends.box import propagate
+
+# Covers the rounding in the slope and in moving the bound to the origin.
+_ROUNDING = 1e-12
+
+
+def sample_gradients(point: Point, name: str) -> Array:
+    if changeable(name).kind != changeable("bus.pd").kind:
+        raise InputError(f"{name} is not continuous, so it has no gradient")
+    try:
+        slope = point.gradient(name)
+    except TypeError as error:
+        raise InputError(f"the gradient by {name} is not available: {error}") from error
+    return np.where(np.isnan(point.x[..., :1]), np.nan, slope)
+
+
+def gradient(solved: Solved, name: str) -> Array:
+    """One entry for each row, and for each scenario and period if the column varies."""
+    problem, slope = solved.problem, sample_gradients(solved.point, name)
+    if (weights := problem.weights) is None:
+        return slope
+    slope = np.where(weights[:, None] > 0, slope, 0.0) * weights[:, None]
+    if name in problem.assembly.block.inputs.varying:
+        return slope.reshape(*leading(problem), -1)
+    return np.asarray(slope.sum(axis=0))
+
+
+def cut(solved: Solved, columns: Sequence[str]) -> Cut:
+    problem, result = solved.problem, solved.result
+    block, program = problem.assembly.block, problem.program
+    local = moved_rows(block, columns)
+    if not np.isfinite(result.z).all():
+        raise InputError(f"a cut needs duals, and this solve ended as {result.status}")
+    if not np.all(solved.counted):
+        raise InputError("a cut needs every scenario to have a probability above 0")
+    moved = np.zeros(len(program.b), dtype=bool)
+    moved[row_map(problem, np.flatnonzero(local))] = True
+    batch = ProgramBatch(program, {}, np.array([program.offset]))
+    box = propagate(without_rows(batch, moved), program_box(problem, local))
+    bound, z = lower_bounds(batch, _covered(program, result.z, moved)[None], box, moved)
+    repaired = problem.answered_by(replace(result, z=z[0]))
+    slope = {name: gradient(repaired, name) for name in columns}
+    at = {name: _values(solved.point, name).reshape(s.shape) for name, s in slope.items()}
+    terms = np.concatenate([_terms(slope[name], at[name]).ravel() for name in columns])
+    return Cut(np.asarray(result.objective), slope, _intercept(bound[0], terms))
+
+
+def sample_cuts(
+    problem: Problem, point: Point, columns: Sequence[str]
+) -> tuple[Array, dict[str, Array]]:
+    """The intercept and slopes of each sample in a batch."""
+    moved = moved_rows(point.block, columns)
+    bounds, z = np.empty(len(point.z)), np.empty(point.z.shape)
+    for samples, batch, box in boxes(problem.assembly, moved):
+        duals = np.array([_covered(batch[k], point.z[s], moved) for k, s in enumerate(samples)])
+        bounds[samples], z[samples] = lower_bounds(batch, duals, box, moved)
+    repaired = Point(point.block, point.x, z, point.scale)
+    slope = {name: sample_gradients(repaired, name) for name in columns}
+    terms = np.hstack([_terms(slope[name], _values(point, name)) for name in columns])
+    return _intercept(bounds, terms), slope
+
+
+def _covered(program: ConicProgram, z: Array, moved: Array) -> Array:
+    """Let a moved limit on one variable take up its dual residual, since the box cannot."""
+    A, cones = program.A, program.cones
+    column = np.repeat(np.arange(A.shape[1]), np.diff(A.indptr))
+    single = np.bincount(A.indices[A.data != 0], minlength=len(z)) == 1
+    single[: cones.zero] = single[cones.zero + cones.nonneg :] = False
+    z = np.where(single, np.where(moved, np.maximum(z, 0.0), 0.0), z)
+    linear = program.P.diagonal()[column] == 0
+    at = np.flatnonzero((single & moved)[A.indices] & (A.data != 0) & linear)
+    residual, size = program.c + A.T @ z, np.abs(program.c) + abs(A).T @ np.abs(z)
+    short = -residual[column[at]] / A.data[at] + _ROUNDING * size[column[at]] / np.abs(A.data[at])
+    z[A.indices[at]] += np.maximum(short, 0.0)
+    return z
+
+
+def _values(point: Point, name: str) -> Array:
+    table, column = split_name(name)
+    return point.table(table)[column]
+
+
+def _terms(slope: Array, values: Array) -> Array:
+    return np.asarray(slope * np.where(slope == 0, 0.0, values))
+
+
+def _intercept(bound: Array, terms: Array) -> Array:
+    return np.asarray(bound - terms.sum(axis=-1) - _ROUNDING * np.abs(terms).sum(axis=-1))
