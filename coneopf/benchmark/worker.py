@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib import import_module
 from time import perf_counter
 from typing import Any
@@ -19,7 +20,13 @@ from coneopf.compilation import compile
 from coneopf.errors import ConeOPFError
 from coneopf.io import read
 from coneopf.io.programs import load_program
-from coneopf_backends import BackendError, Settings, SolverUnavailableError, backend_class
+from coneopf_backends import (
+    BackendError,
+    Settings,
+    SettingsError,
+    SolverUnavailableError,
+    backend_class,
+)
 
 
 def _steps(job: Job) -> Iterator[dict[str, Any]]:
@@ -27,7 +34,12 @@ def _steps(job: Job) -> Iterator[dict[str, Any]]:
     alone = {"fallback": False} if job.solver == "lanes" else {}
     # A throwaway solve loads or compiles the kernels, and checks out any licence.
     small = compile(read("demo"), job.formulation or "soc").program
-    solver(small, Settings(job.tol, max_iter=100, options=alone, tighten=False)).solve()
+    settings = Settings(job.tol, 100, PREPARATION_LIMIT, options=alone, tighten=False)
+    try:
+        solver(small, settings).solve()
+    except SettingsError:  # Some solvers have no time limit. Only the kill stops those.
+        settings = replace(settings, time_limit=None)
+        solver(small, settings).solve()
 
     network = read(job.case) if job.formulation else None
     gc.freeze()  # Or a collection of what the imports made would land in someone's time.
@@ -41,8 +53,8 @@ def _steps(job: Job) -> Iterator[dict[str, Any]]:
     yield {"compile_time": perf_counter() - start, **size}
 
     _end_after(allowance(job))
-    options = job.options | alone
-    settings = Settings(job.tol, time_limit=job.time_limit, options=options, tighten=False)
+    time_limit = settings.time_limit and job.time_limit
+    settings = replace(settings, max_iter=None, time_limit=time_limit, options=job.options | alone)
     start = perf_counter()
     backend = solver(program, settings)
     yield {"setup_time": (setup_time := perf_counter() - start)}
@@ -74,7 +86,7 @@ def main(request: str, progress: str, *plugins: str) -> None:
                 print(json.dumps(step), file=file)
         except (BackendError, ConeOPFError) as error:
             status = NOT_RUN if isinstance(error, SolverUnavailableError) else "error"
-            print(json.dumps({"status": status, "message": str(error)}), file=file)
+            print(json.dumps({"status": status, "message": str(error).strip()}), file=file)
 
 
 if __name__ == "__main__":
