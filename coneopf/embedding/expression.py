@@ -83,13 +83,13 @@ class Expression:
         return self + -Expression.of(self.owner, other)
 
     def __rsub__(self, other: Any) -> "Expression":
-        return -self + other
+        return (-self).__add__(other)
 
     def __truediv__(self, other: Any) -> "Expression":
         return self * (1 / numbers(other))
 
     def __matmul__(self, other: Any) -> "Expression":
-        right = other if sparse.issparse(other) else numbers(other)
+        right: Any = other if sparse.issparse(other) else numbers(other)
         if right.ndim not in (1, 2) or self.shape[-1:] != right.shape[:1]:
             raise InputError(f"shapes {self.shape} and {right.shape} do not fit for @")
         each = sparse.csr_array(right.reshape(right.shape[0], -1).T)
@@ -97,7 +97,7 @@ class Expression:
         return self._mapped(by, self.shape[:-1] + right.shape[1:])
 
     def __rmatmul__(self, other: Any) -> "Expression":
-        left = other if sparse.issparse(other) else numbers(other)
+        left: Any = other if sparse.issparse(other) else numbers(other)
         if {left.ndim, len(self.shape)} - {1, 2} or left.shape[-1] != self.shape[0]:
             raise InputError(f"shapes {left.shape} and {self.shape} do not fit for @")
         each = sparse.csr_array(left.reshape(-1, left.shape[-1]))

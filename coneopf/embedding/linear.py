@@ -27,12 +27,14 @@ def linear_result(problem: Problem, name: str) -> tuple[Matrix, Array]:
         raise unknown("linear result", name, block.named)
     expression, where, unit = block.named[name]
     shape, factor = (int(np.prod(axes)), where.shape[-1]), 1 / block.per_unit(unit or "pu")
-    matrix = sparse.csr_array((shape[0] * shape[1], len(problem.program.c)))
+    matrix: Matrix = sparse.csr_array((shape[0] * shape[1], len(problem.program.c)))
     for local, value in expression.terms:
         columns = np.broadcast_to(column_map(problem, local), shape).ravel()
         values = np.broadcast_to(np.where(where, value, 0.0), shape).ravel() * factor
         rows = np.flatnonzero(columns >= 0)
-        matrix += sparse.csr_array((values[rows], (rows, columns[rows])), shape=matrix.shape)
+        matrix = matrix + sparse.csr_array(
+            (values[rows], (rows, columns[rows])), shape=matrix.shape
+        )
     constant = np.where(where, 0.0 if expression.constant is None else expression.constant, 0.0)
     return matrix, np.broadcast_to(constant * factor, shape).reshape(*axes, -1)
 

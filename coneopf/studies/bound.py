@@ -13,6 +13,7 @@ from coneopf.devices.bus import P_BALANCE
 from coneopf.devices.loops import references
 from coneopf.devices.tap_changer import adjustable, ratio
 from coneopf.network.schema import Array
+from coneopf.studies.dependence import Moved
 from coneopf_backends import ConicResult, ProgramBatch, Status, Varying
 from coneopf_backends.bound import lower_bound
 from coneopf_backends.box import Box, alike, propagate, value_range
@@ -33,7 +34,7 @@ def certified_bound(problem: Problem, result: ConicResult) -> float:
     return lower_bound(problem.program, result.x, result.z, program_box(problem))
 
 
-def program_box(problem: Problem, moved: Array | None = None) -> Box:
+def program_box(problem: Problem, moved: Moved | None = None) -> Box:
     """A box for the whole program, which holds whatever b is in the block's `moved` rows."""
     start = Box.everything(len(problem.program.c))
     for samples, _, box in boxes(problem.assembly, moved):
@@ -77,7 +78,7 @@ def enclosing_box(problem: Problem) -> Box:
 
 
 def boxes(
-    assembly: Assembly, moved: Array | None = None
+    assembly: Assembly, moved: Moved | None = None
 ) -> Iterator[tuple[Array, ProgramBatch, Box]]:
     """One box for all samples, or one for each set of outages."""
     block = assembly.block
@@ -85,12 +86,14 @@ def boxes(
         limits = list(_limits(block))
     for samples, batch in alike(assembly.batch):
         box = Box.everything(block.layout.columns)
+        if moved:
+            box.low[:], box.high[:] = moved.box
         for name, limit in limits:
             _confine(box, block, name, _of(limit, samples).max(axis=0))
-        firm = batch if moved is None else without_rows(batch, moved)
+        firm = batch if moved is None else without_rows(batch, moved.rows)
         box = propagate(firm, box)
         # The limit on linear flows rests on the loads and phase shifts.
-        balanced = moved is None or not moved[_flow_equations(block)].any()
+        balanced = moved is None or not moved.rows[_flow_equations(block)].any()
         if balanced and not block.options.ac and "branch.p" in block.named:
             columns = block.layout.positions("branch.p")
             if np.isinf(box.high - box.low)[columns[columns >= 0]].any():

@@ -16,7 +16,7 @@ from coneopf.studies.bound import boxes, program_box, without_rows
 from coneopf.studies.dependence import moved_rows
 from coneopf_backends import ConicProgram, ProgramBatch
 from coneopf_backends.bound import lower_bounds
-from coneopf_backends.box import propagate
+from coneopf_backends.box import Box, propagate
 
 # Covers the rounding in the slope and in moving the bound to the origin.
 _ROUNDING = 1e-12
@@ -52,10 +52,10 @@ def cut(solved: Solved, columns: Sequence[str]) -> Cut:
     if not np.all(solved.counted):
         raise InputError("a cut needs every scenario to have a probability above 0")
     moved = np.zeros(len(program.b), dtype=bool)
-    moved[row_map(problem, np.flatnonzero(local))] = True
+    moved[row_map(problem, np.flatnonzero(local.rows))] = True
     batch = ProgramBatch(program, {}, np.array([program.offset]))
     box = propagate(without_rows(batch, moved), program_box(problem, local))
-    bound, z = lower_bounds(batch, _covered(program, result.z, moved)[None], box, moved)
+    bound, z = lower_bounds(batch, _covered(program, result.z, moved, box)[None], box, moved)
     repaired = problem.answered_by(replace(result, z=z[0]))
     slope = {name: gradient(repaired, name) for name in columns}
     at = {name: _values(solved.point, name).reshape(s.shape) for name, s in slope.items()}
@@ -70,26 +70,32 @@ def sample_cuts(
     moved = moved_rows(point.block, columns)
     bounds, z = np.empty(len(point.z)), np.empty(point.z.shape)
     for samples, batch, box in boxes(problem.assembly, moved):
-        duals = np.array([_covered(batch[k], point.z[s], moved) for k, s in enumerate(samples)])
-        bounds[samples], z[samples] = lower_bounds(batch, duals, box, moved)
+        duals = np.array(
+            [_covered(batch[k], point.z[s], moved.rows, box) for k, s in enumerate(samples)]
+        )
+        bounds[samples], z[samples] = lower_bounds(batch, duals, box, moved.rows)
     repaired = Point(point.block, point.x, z, point.scale)
     slope = {name: sample_gradients(repaired, name) for name in columns}
     terms = np.hstack([_terms(slope[name], _values(point, name)) for name in columns])
     return _intercept(bounds, terms), slope
 
 
-def _covered(program: ConicProgram, z: Array, moved: Array) -> Array:
+def _covered(program: ConicProgram, z: Array, moved: Array, box: Box) -> Array:
     """Let a moved limit on one variable take up its dual residual, since the box cannot."""
     A, cones = program.A, program.cones
     column = np.repeat(np.arange(A.shape[1]), np.diff(A.indptr))
     single = np.bincount(A.indices[A.data != 0], minlength=len(z)) == 1
-    single[: cones.zero] = single[cones.zero + cones.nonneg :] = False
-    z = np.where(single, np.where(moved, np.maximum(z, 0.0), 0.0), z)
+    single[cones.zero + cones.nonneg :] = False
+    z = np.where(single & ~moved, 0.0, z)
+    z[cones.zero :] = np.where(single, np.maximum(z, 0.0), z)[cones.zero :]
     linear = program.P.diagonal()[column] == 0
     at = np.flatnonzero((single & moved)[A.indices] & (A.data != 0) & linear)
     residual, size = program.c + A.T @ z, np.abs(program.c) + abs(A).T @ np.abs(z)
     short = -residual[column[at]] / A.data[at] + _ROUNDING * size[column[at]] / np.abs(A.data[at])
-    z[A.indices[at]] += np.maximum(short, 0.0)
+    # An equation's dual may go either way, and turns the residual to the box's finite side.
+    margin = np.where(np.isfinite(box.low), _ROUNDING, -_ROUNDING) * size
+    exact = (margin - residual)[column[at]] / A.data[at]
+    z[A.indices[at]] += np.where(A.indices[at] < cones.zero, exact, np.maximum(short, 0.0))
     return z
 
 

@@ -1,7 +1,7 @@
 """Finds the rows that input columns move, and refuses columns that do more than shift b."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,17 @@ from coneopf.compiler.traced import Traced
 from coneopf.errors import InputError
 from coneopf.network.samples import changeable
 from coneopf.network.schema import Array, split_name
+from coneopf_backends.box import Box
 
 _LINEAR = (np.add, np.subtract, np.negative, np.deg2rad)
 _ORDERINGS = (np.less, np.less_equal, np.greater, np.greater_equal)
+
+
+class Moved(NamedTuple):
+    """A mask over the block's rows, and limits on its columns that hold however those move."""
+
+    rows: Array
+    box: Box
 
 
 class _Probe(Traced):
@@ -57,8 +65,8 @@ def _apply(function: Any, arguments: tuple[Any, ...]) -> Any:
     return _Probe(result, degree, is_limit)
 
 
-def moved_rows(block: Block, columns: Sequence[str]) -> Array:
-    """A mask over the block's rows. The optimum is convex in columns that pass."""
+def moved_rows(block: Block, columns: Sequence[str]) -> Moved:
+    """The optimum is convex in columns that pass."""
     probes = {}
     for name in columns:
         table, field = split_name(name)
@@ -89,7 +97,29 @@ def moved_rows(block: Block, columns: Sequence[str]) -> Array:
             moved_rows(block, [name])
     elif not (entered or probes[columns[0]].is_limit):
         raise _refusal(columns, "it shifts no row of this model")
-    return moved
+    return Moved(moved, _firm_sides(probed))
+
+
+def _firm_sides(probed: Block) -> Box:
+    """A closed range is one equation, which hides the side that stays put as the range opens."""
+    box = Box.everything(probed.layout.columns)
+    for part in probed.parts.values():
+        for name, sides in part.ranges.items():
+            group = probed.layout.groups.get(f"{name}.fixed")
+            terms = [term for term in part.terms if group and term.rows is group.index]
+            if not group or len(terms) != 2 or terms[0].columns is None:
+                continue
+            low, high, factor, constant = (
+                np.atleast_2d(v.value if isinstance(v, _Probe) else v)
+                for v in (*sides, terms[0].value, terms[1].value)
+            )
+            plain = (factor == 1) & (low == high) & (constant == -low) & (terms[1].columns is None)
+            for side, value, ends, sign in zip(sides, (low, high), box, (1, -1), strict=True):
+                firm = plain & (side.degree == 0 if isinstance(side, _Probe) else True)
+                at = firm.all(axis=0) & group.kept & (terms[0].columns >= 0)
+                widest = np.broadcast_to(sign * (sign * value).min(axis=0), at.shape)
+                ends[terms[0].columns[at]] = widest[at]
+    return box
 
 
 def _refusal(columns: Sequence[str], cause: str) -> InputError:
