@@ -24,6 +24,8 @@ def part(table, rows):
 
 @pytest.mark.parametrize("formulation", FORMULATIONS)
 def test_equals_one_by_one(solver, formulation):
+    if solver == "qoco":
+        pytest.skip("QOCO cannot certify infeasibility")
     rng = np.random.default_rng(0)
     names = ("bus.pd", "wind.available", "gen.c1", "gen.c2", "branch.x", "branch.rate_a")
     table = {n: NET[n] * rng.uniform(0.8, 1.2, (20, len(NET[n]))) for n in names}

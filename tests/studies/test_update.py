@@ -52,6 +52,8 @@ def test_any_sequence(solver, formulation, steps):
 
 @pytest.mark.parametrize("formulation", FORMULATIONS)
 def test_limits_come_and_go_and_the_network_splits(solver, formulation):
+    if solver == "qoco":
+        pytest.skip("QOCO cannot certify infeasibility")
     net = ring().set({"gen.pmax": np.inf})
     model = co.compile(net, formulation)
     for changes, status in [
