@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from coneopf.errors import InputError
 from coneopf.network import validation
 from coneopf.network.inputs import Inputs
+from coneopf.network.markup import NOTEBOOK_ROWS, html_section
 from coneopf.network.schema import SCHEMAS, Array, schema_of, split_name
 from coneopf.network.table import Table, as_array, complete_rows, fit_rows
 from coneopf.network.validation import Fault
@@ -135,6 +137,11 @@ class Network:
     def __repr__(self) -> str:
         counts = ", ".join(f"{len(self._tables[name])} {name}" for name in self.tables)
         return f"<Network {self.name}: {counts}>"
+
+    def _repr_html_(self) -> str:
+        lines = "".join(f"<p>{escape(line)}</p>" for line in (repr(self)[1:-1], *self.notes))
+        tables = (html_section(t, self._tables[t]._columns, NOTEBOOK_ROWS) for t in self.tables)
+        return lines + "".join(tables)
 
     def _with(self, changed: Mapping[str, Table], names: list[str], source: str = "") -> "Network":
         """A copy with these tables, after checking the named columns and all that they affect."""

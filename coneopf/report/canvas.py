@@ -1,0 +1,79 @@
+"""What all plots share. matplotlib is imported late, and pyplot's global state is left alone."""
+
+from typing import Any
+
+import numpy as np
+
+from coneopf.errors import InputError
+from coneopf.network.network import Network
+from coneopf.network.schema import Array
+from coneopf.output.files import tables_of
+from coneopf.results.extras import import_extra
+from coneopf.results.runs import Runs
+from coneopf.solution import Solution
+
+# Okabe and Ito's colours, which readers with colour blindness can tell apart.
+BLUE, ORANGE, GREEN, RED, PURPLE = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7"
+GREY, PALE_BLUE = "#999999", "#9ecae1"
+_LONGEST_NAME = 16
+
+
+def new_figure(height: float = 4.0) -> Any:
+    figure = import_extra("matplotlib.figure", "plot").Figure
+    return figure(figsize=(8.0, height), layout="constrained")
+
+
+def new_axes(figure: Any, title: str, x: str, y: str, place: tuple[int, ...] = (1, 1, 1)) -> Any:
+    axes = figure.add_subplot(*place)
+    axes.set_title(literal(title), loc="left")
+    axes.set(xlabel=literal(x), ylabel=literal(y), axisbelow=True)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="#e8e8e8")
+    axes.ticklabel_format(useOffset=False)
+    return axes
+
+
+def legend_below(figure: Any, columns: int = 4) -> None:
+    figure.legend(loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+
+
+def literal(text: str) -> str:
+    """matplotlib reads $...$ as a formula, and SVG cannot hold control characters."""
+    return "".join(char if char.isprintable() else " " for char in text).replace("$", r"\$")
+
+
+def bus_names(network: Network, table: str = "bus") -> list[str]:
+    pairs = zip(network[f"{table}.name"].tolist(), network[f"{table}.id"].tolist(), strict=True)
+    names = [name or str(number) for name, number in pairs]
+    return [literal(n if len(n) <= _LONGEST_NAME else n[: _LONGEST_NAME - 1] + "…") for n in names]
+
+
+def network_of(result: Solution | Runs, network: Network | None) -> Network:
+    if network is not None:
+        return network
+    if isinstance(result, Runs):
+        raise InputError("to plot runs, also give their network")
+    return result.network
+
+
+def has_point(result: Solution | Runs) -> bool:
+    return bool(result.optimal.any() if isinstance(result, Runs) else tables_of(result))
+
+
+def require_point(result: Solution | Runs) -> None:
+    if not has_point(result):
+        raise InputError(f"there is no operating point to plot in {result!r}")
+
+
+def cases(result: Solution | Runs, name: str) -> Array:
+    """A result with one line for each optimal sample, or for each scenario and period."""
+    values = result[name][result.optimal] if isinstance(result, Runs) else result[name]
+    return np.reshape(values, (int(np.prod(values.shape[:-1])), values.shape[-1]))
+
+
+def mean(result: Solution | Runs, name: str) -> Array:
+    """Over the optimal samples, or weighted by probability and by the periods' lengths."""
+    if isinstance(result, Runs):
+        return result.mean(name)
+    values = result.expected(name)
+    return values if values.ndim == 1 else np.average(values, 0, result._copies.hours)

@@ -1,0 +1,16 @@
+"""Imports the optional packages that results are handed to."""
+
+from importlib import import_module
+from typing import Any
+
+from coneopf.errors import UnavailableError
+
+
+def import_extra(module: str, extra: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise UnavailableError(
+            f"this needs {module.partition('.')[0]}, which cannot be imported ({error}); "
+            f'to get it, run: pip install ".[{extra}]"'
+        ) from error

@@ -1,0 +1,29 @@
+"""Results as flat tables: one line for each element in each sample, scenario and period."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from coneopf.network.network import Network
+from coneopf.network.schema import SCHEMAS, Array
+
+
+def labels(network: Network, table: str) -> dict[str, Array]:
+    """The input columns that tell a table's rows apart."""
+    return {
+        column.name: values
+        for column in SCHEMAS[table].columns
+        for values in [network[f"{table}.{column.name}"]]
+        if column.name == "id"
+        or column.refers_to
+        or (column.name == "name" and (values != "").any())
+    }
+
+
+def flatten(columns: Mapping[str, Array], axes: Sequence[str]) -> dict[str, Array]:
+    """Columns of one length, led by a counter from 1 for each axis and for the row."""
+    shape = np.broadcast_shapes(*(values.shape for values in columns.values()))
+    names = [*axes, "row"][-len(shape) :]
+    counters = dict(zip(names, np.indices(shape, sparse=True), strict=True))
+    whole = {**{name: index + 1 for name, index in counters.items()}, **columns}
+    return {name: np.broadcast_to(values, shape).ravel() for name, values in whole.items()}

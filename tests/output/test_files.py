@@ -1,0 +1,92 @@
+"""Frames, CSV and JSON."""
+
+import csv
+import hashlib
+import json
+import sys
+
+import numpy as np
+import pytest
+
+import coneopf as co
+from coneopf.output import provenance, write_results
+from tests.networks import ring
+
+NAMES = ["<script>", "=1+1", "$x^$", 'a,"b"\nü']
+
+
+def lines(path):
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.fixture(scope="module")
+def solution():
+    return co.compile(ring(ids=(7, 3, 9, 4)).set({"bus.name": NAMES})).solve()
+
+
+def test_provenance_hashes_the_inputs(tmp_path):
+    (tmp_path / "case.m").write_bytes(b"abc")
+    record = provenance([tmp_path / "case.m"], 5)
+    assert record["inputs"] == [{"name": "case.m", "sha256": hashlib.sha256(b"abc").hexdigest()}]
+    assert (record["seed"], record["versions"]["numpy"]) == (5, np.__version__)
+    with pytest.raises(co.InputError, match="cannot be read"):
+        provenance([tmp_path / "gone"], None)
+
+
+def test_numbers_are_exact_and_names_stay_text(solution, tmp_path):
+    paths = write_results(solution, tmp_path / "out", {"seed": 1}, False)
+    assert sorted(paths) == sorted((tmp_path / "out").iterdir())
+    bus = lines(tmp_path / "out/bus.csv")
+    assert [line["name"] for line in bus] == ["<script>", "'=1+1", "$x^$", NAMES[3]]
+    assert [line["id"] for line in bus] == ["7", "3", "9", "4"]
+    assert [float(line["va"]) for line in bus] == solution.bus.va.tolist()
+    document = json.loads(paths[-1].read_text(), parse_constant=pytest.fail)
+    assert (document["format_version"], document["provenance"]) == (1, {"seed": 1})
+    assert document["results"]["gen.pg"] == solution.gen.pg.tolist()
+
+
+def test_nothing_is_overwritten_unasked(solution, tmp_path):
+    (tmp_path / "gen.csv").write_text("mine")
+    with pytest.raises(co.InputError, match=r"already holds gen\.csv"):
+        write_results(solution, tmp_path, {}, False)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_overwriting_leaves_no_table_of_the_earlier_result(solution, tmp_path):
+    write_results(solution, tmp_path, {}, False)
+    (tmp_path / "wind.csv").write_text("mine")
+    write_results(co.compile(ring().set({"bus.pd": 1e4}), "dc").solve(), tmp_path, {}, True)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["results.json", "wind.csv"]
+    document = json.loads((tmp_path / "results.json").read_text())
+    assert (document["status"], document["objective"]) == ("infeasible", None)
+
+
+def test_runs_have_a_line_for_each_sample_and_element(tmp_path):
+    net = ring(ids=(7, 3, 9, 4))
+    loads = {"bus.pd": np.outer([1, np.nan, 0.5], net.bus.pd)}
+    runs = co.compile(net, "dc").solve_many(loads, "clarabel")
+    write_results(runs, tmp_path, {}, False, network=net)
+    samples, bus = lines(tmp_path / "samples.csv"), lines(tmp_path / "bus.csv")
+    assert [line["status"] for line in samples] == ["optimal", "failed", "optimal"]
+    assert "bus.pd" in samples[1]["error"]
+    assert (bus[9]["sample"], bus[9]["id"], bus[5]["lmp"]) == ("3", "3", "")
+    assert float(bus[9]["lmp"]) == runs.bus.lmp[2, 1]
+
+
+def test_a_frame_counts_scenarios_and_periods():
+    net = ring().add("wind", bus=2, rating=30)
+    periods = co.Periods({"bus.pd": np.outer([1, 0.8, 0.6], net.bus.pd)})
+    wind = co.Scenarios({"wind.available": [5, 25]})
+    sol = co.compile(net, "dc", scenarios=wind, periods=periods, first_stage=[]).solve()
+    frame = sol.frame("gen").set_index(["scenario", "period", "row"])
+    assert frame.pg[2, 3, 1] == sol.gen.pg[1, 2, 0]
+    assert (len(frame), frame.attrs["units"]["pg"]) == (12, "MW")
+    with pytest.raises(co.InputError, match="did you mean 'gen'"):
+        sol.frame("gens")
+
+
+def test_a_missing_extra_gives_the_command(solution, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pandas", None)
+    with pytest.raises(co.UnavailableError, match=r'pip install "\.\[pandas\]"'):
+        solution.frame("bus")

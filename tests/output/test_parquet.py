@@ -1,0 +1,105 @@
+"""Streaming to Parquet, and resuming."""
+
+import json
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pyarrow.parquet as pq
+import pytest
+
+import coneopf as co
+from coneopf.output import solve_to_parquet
+from tests.networks import ring
+
+NET = ring()
+CHUNKS = list(co.sample_loads(NET, 11, seed=1, chunk_size=3))
+OPTIONS = {"solver": "clarabel", "keep": ["gen.pg"]}
+
+# Stops with the third part written but not yet in place, and waits to be killed.
+VICTIM = """
+import os, pickle, sys
+from pathlib import Path
+from coneopf.output import solve_to_parquet
+
+model, chunks, options = pickle.loads(Path(sys.argv[1]).read_bytes())
+folder, sync = Path(sys.argv[2]), os.fsync
+
+def stall(descriptor):
+    if len(list(folder.glob("part-*"))) == 2:
+        print("stalled", flush=True)
+        sys.stdin.read()
+    sync(descriptor)
+
+os.fsync = stall
+solve_to_parquet(model, lambda: chunks, folder, {"seed": 1}, **options)
+"""
+
+
+def run(folder, chunks=CHUNKS, net=NET, seed=1, **options):
+    model = co.compile(net, "dc")
+    return solve_to_parquet(model, lambda: chunks, folder, {"seed": seed}, **OPTIONS | options)
+
+
+def test_a_killed_run_resumes_with_no_sample_lost_or_repeated(tmp_path):
+    model, job, folder = co.compile(NET, "dc"), tmp_path / "job", tmp_path / "out"
+    job.write_bytes(pickle.dumps((model, CHUNKS, OPTIONS)))
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", VICTIM, job, folder], **pipes) as victim:
+        try:
+            assert victim.stdout.readline() == "stalled\n"
+        finally:
+            victim.kill()
+    before = {path: path.stat().st_mtime_ns for path in folder.glob("part-*")}
+    assert (len(before), len(list(folder.glob(".*.tmp")))) == (2, 1)
+
+    runs, whole = run(folder), model.solve_many(CHUNKS, **OPTIONS)
+    assert before == {path: path.stat().st_mtime_ns for path in before}
+    assert not list(folder.glob(".*.tmp"))
+    table = pq.read_table(folder).to_pydict()
+    assert table["sample"] == list(range(1, 12))
+    np.testing.assert_allclose(table["gen.pg"], whole.gen.pg, atol=1e-4)
+    np.testing.assert_allclose(runs.objective, whole.objective, rtol=1e-6)
+    assert (runs.optimal.all(), runs.results) == (True, {})
+    manifest = json.loads((folder / "_manifest.json").read_text())
+    assert [manifest[key] for key in ("format_version", "complete", "samples")] == [1, True, 11]
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"seed": 2}, "differs in seed"),
+        ({"net": NET.set({"gen.c1": 99})}, "differs in model"),
+        ({"keep": ["bus.lmp"]}, "differs in keep"),
+        ({"chunks": CHUNKS[1:3]}, "for other samples"),
+        ({"chunks": CHUNKS[:1]}, "more than these 3"),
+        ({"chunks": CHUNKS}, "ended after 6"),
+    ],
+)
+def test_another_run_is_refused(tmp_path, change, cause):
+    run(tmp_path, CHUNKS[:2])
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    with pytest.raises(co.InputError, match=cause):
+        run(tmp_path, **{"chunks": CHUNKS[:2], **change})
+    assert before == {path: path.read_bytes() for path in tmp_path.iterdir()}
+
+
+def test_ctrl_c_returns_the_finished_chunks(tmp_path):
+    def stopped():
+        yield CHUNKS[0]
+        raise KeyboardInterrupt
+
+    runs = run(tmp_path, stopped())
+    assert (len(runs), runs.interrupted) == (3, True)
+    assert len(run(tmp_path)) == 11
+
+
+def test_a_damaged_part_is_named_and_errors_keep_their_sample(tmp_path):
+    chunks = [CHUNKS[0], {"bus.pd": np.outer([1, np.nan], NET.bus.pd)}]
+    run(tmp_path, chunks)
+    (part := tmp_path / "part-00000000.parquet").write_bytes(b"cut")
+    with pytest.raises(co.InputError, match=r"00\.parquet is damaged"):
+        run(tmp_path, chunks)
+    part.unlink()
+    assert list(run(tmp_path, chunks).errors) == [4]
