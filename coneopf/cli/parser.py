@@ -3,10 +3,10 @@
 import argparse
 from typing import NoReturn
 
-from coneopf.cli import bench, export, reproduce, solve
+from coneopf.cli import bench, export, reproduce, run, solve
 from coneopf.errors import InputError
 
-COMMANDS = {"solve": solve, "export": export, "reproduce": reproduce, "bench": bench}
+COMMANDS = {"solve": solve, "run": run, "export": export, "reproduce": reproduce, "bench": bench}
 
 
 class _Parser(argparse.ArgumentParser):

@@ -14,16 +14,17 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, max_bytes: int | None = None) -> str:
+    limit = max_bytes or MAX_BYTES
     try:
         if path.is_dir():
             raise InputError(f"{path} is a directory, not a file")
         with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
+            content = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot read the file: {error.strerror}") from None
-    if len(content) > MAX_BYTES:
-        raise InputError(f"{path}: the file is larger than {MAX_BYTES // 1_000_000} MB")
+    if len(content) > limit:
+        raise InputError(f"{path}: the file is larger than {limit // 1_000_000} MB")
     if content.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")):
         raise InputError(f"{path} is a binary MAT-file; write it as a .m file with savecase")
     text = _decode(content)

@@ -1,0 +1,1 @@
+"""A whole study from a TOML file and the tables beside it."""

@@ -1,0 +1,59 @@
+"""A study file that has been checked, with its network built."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from coneopf.io import read
+from coneopf.io.catalogue import locate
+from coneopf.network.network import Network
+from coneopf.network.schema import Array
+from coneopf.study.changes import added, changed
+from coneopf.study.document import read_toml, within
+from coneopf.study.keys import check_study
+from coneopf.study.series import Series, read_series
+from coneopf.wind import Fit
+
+
+class Study:
+    """`inputs`, `fits` and `notes` grow as the study's files are read."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.inputs = path, [path]
+        self.fits: dict[str, tuple[Fit, Array]] = {}
+        self.notes: list[str] = []
+        self.document = read_toml(path)
+        with within(path):
+            check_study(self.document)
+            network = added(self._case(self.document["case"]), self["add"])
+            with within("[set]"):
+                self.network = changed(network, self["set"])
+        self.kind: str = self.document["kind"]
+        self.title: str = self.document.get("title", f"{self.kind} study of {network.name}")
+        self.seed: int = self.document.get("seed", 0)
+
+    def __getitem__(self, section: str) -> dict[str, Any]:
+        """A section's keys; none if it was left out."""
+        return dict(self.document.get(section, {}))
+
+    def file(self, name: str) -> Path:
+        return self._record(self._beside(name))
+
+    def series(self, section: str, extra: str | None = None) -> Series:
+        keys = self[section]
+        return read_series(self.file(keys["file"]), self.network, keys.get("decimal"), extra)
+
+    def _beside(self, name: str) -> Path:
+        return self.path.parent / os.path.expanduser(name.replace("\\", "/"))
+
+    def _record(self, path: Path) -> Path:
+        if path not in self.inputs:
+            self.inputs.append(path)
+        return path
+
+    def _case(self, name: str) -> Network:
+        if name == "demo":
+            return read(name)
+        beside = self._beside(name)
+        is_file = not name.isidentifier() or os.path.isfile(f"{beside}.m")
+        return read(self._record(locate(beside if is_file else name)))

@@ -1,0 +1,150 @@
+"""The study format: every key, and the sections that each kind of study takes."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from coneopf.errors import InputError, unknown
+from coneopf.study.document import Section, Value, check
+
+# Raised when a key is removed or changes its meaning, not when one is added.
+VERSION = 1
+MAX_COUNT = 10_000_000
+
+# The section that each kind needs, then those that it may have.
+KINDS: dict[str, tuple[str, ...]] = {
+    "single": ("case", "recover"),
+    "monte-carlo": ("samples", "wind"),
+    "two-stage": ("scenarios", "wind", "periods", "recover"),
+    "multi-period": ("periods", "recover"),
+    "n-1": ("case", "security"),
+    "chance-constrained": ("chance", "wind", "security"),
+}
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) is float or (type(value) is int and abs(value) < 2**63)
+
+
+def _is_text(value: Any) -> bool:
+    return isinstance(value, str) and "\0" not in value
+
+
+def _whole(low: int, high: int) -> Value:
+    what = f"a whole number from {low} to {high:,}"
+    return Value(what, lambda value: type(value) is int and low <= value <= high)
+
+
+def _list_of(item: Value, what: str) -> Value:
+    return Value(what, lambda value: isinstance(value, list) and all(map(item.accepts, value)))
+
+
+def _either(what: str, *options: Value) -> Value:
+    return Value(what, lambda value: any(option.accepts(value) for option in options))
+
+
+NUMBER = Value("a number", _is_number)
+TEXT = Value("text in quotes", _is_text)
+FLAG = Value("true or false", lambda value: isinstance(value, bool))
+TABLE = Value("a table of keys", lambda value: isinstance(value, dict))
+CELL = _either("a number, text, true or false", NUMBER, TEXT, FLAG)
+ELEMENT = _either('an identifier, such as 3 or "bus 7"', TEXT, _whole(0, 2**63))
+ELEMENTS = _list_of(ELEMENT, 'a list of identifiers, or "all"')
+_NAMES = _list_of(TEXT, "a list of names")
+_CHOICE = _either("a name, a list of names, or a table of identifiers", TEXT, _NAMES, TABLE)
+_RISK = Value("a number from 1e-12 to below 1", lambda v: _is_number(v) and 1e-12 <= v < 1)
+_COUNT, _WORKERS = _whole(1, MAX_COUNT), _whole(1, 1024)
+
+_FILE = {"file": TEXT, "decimal": TEXT}
+_DRAWS = {**_FILE, "count": _COUNT, "load_sigma": NUMBER, "load_correlation": NUMBER}
+_MEASURED = {**_FILE, "column": TEXT, "unit": TEXT}
+_FARM = Section(
+    {
+        "at": ELEMENT,
+        "turbines": _COUNT,
+        "loss": NUMBER,
+        "power_curve": Section({**_MEASURED, "turbine": TEXT}, ("file",)),
+        "speeds": Section(
+            {**_MEASURED, "missing": _list_of(NUMBER, "a list of numbers")}, ("file",)
+        ),
+        "weibull": Section({"shape": NUMBER, "scale": NUMBER, "calm": NUMBER}, ("shape", "scale")),
+    },
+    ("at", "turbines", "power_curve"),
+    repeated=True,
+)
+STUDY = Section(
+    {
+        "version": _COUNT,
+        "kind": TEXT,
+        "title": TEXT,
+        "case": TEXT,
+        "seed": _whole(0, 2**62),
+        "recover": FLAG,
+        "add": TABLE,
+        "set": TABLE,
+        "model": Section(
+            {
+                **dict.fromkeys(("formulation", "objective", "ratings"), TEXT),
+                **dict.fromkeys(("shed_cost", "spill_cost", "tie_break"), NUMBER),
+            }
+        ),
+        "solve": Section({"solver": TEXT, "tol": NUMBER, "max_iter": _COUNT, "time_limit": NUMBER}),
+        "wind": Section({"correlation": NUMBER, "farm": _FARM}, ("farm",)),
+        "samples": Section({**_DRAWS, "keep": _NAMES, "workers": _WORKERS, "parquet": FLAG}),
+        "scenarios": Section(
+            {
+                **_DRAWS,
+                "reduce": _COUNT,
+                "first_stage": _CHOICE,
+                "method": TEXT,
+                "workers": _WORKERS,
+                **dict.fromkeys(("gap", "cvar", "cvar_weight"), NUMBER),
+            },
+            ("first_stage",),
+        ),
+        "periods": Section({**_FILE, "hours": NUMBER}, ("file",)),
+        "security": Section(
+            {
+                "contingencies": _CHOICE,
+                "corrective": _NAMES,
+                "emergency_rating": TEXT,
+                "violation_cost": NUMBER,
+            }
+        ),
+        "chance": Section(
+            {
+                **_FILE,
+                "epsilon": _RISK,
+                "beta": _RISK,
+                "discard": _whole(0, 10_000),
+                "rule": TEXT,
+            },
+            ("epsilon", "beta"),
+        ),
+    },
+    ("kind", "case"),
+)
+
+
+def check_study(document: dict[str, Any]) -> None:
+    # The version comes first, since a later one may have keys that are unknown here.
+    if "version" not in document:
+        raise InputError(f"the first line must give the format's version: version = {VERSION}")
+    check(document["version"], _COUNT, "version")
+    if document["version"] != VERSION:
+        raise InputError(
+            f"the format's version is {document['version']}, but this coneopf reads {VERSION}"
+        )
+    check(document, STUDY)
+    if (kind := document["kind"]) not in KINDS:
+        raise unknown("kind", kind, KINDS)
+    for key in document:
+        users = [other for other, keys in KINDS.items() if key in keys and key != "case"]
+        if users and kind not in users:
+            raise InputError(f"a {kind} study does not use {key}; it is for {', '.join(users)}")
+    if KINDS[kind][0] not in document:
+        raise InputError(f"a {kind} study needs the section [{KINDS[kind][0]}]")
+
+
+def picked(section: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]:
+    """Only the keys that were given, so that the library's own defaults hold for the rest."""
+    return {key: section[key] for key in keys if key in section}

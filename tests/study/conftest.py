@@ -1,0 +1,38 @@
+"""Copies of the shipped examples, to edit and run."""
+
+import json
+
+import pytest
+
+from coneopf.cli import main
+from coneopf.errors import UnavailableError
+from coneopf.study.shipped import copy_example
+
+
+@pytest.fixture
+def example(tmp_path):
+    def copy(kind, old="", new="", file="study.toml"):
+        copy_example(kind, tmp_path, overwrite=True)
+        text = (tmp_path / file).read_text("utf-8")
+        assert old in text
+        (tmp_path / file).write_text(text.replace(old, new, 1), "utf-8")
+        return tmp_path / "study.toml"
+
+    return copy
+
+
+@pytest.fixture
+def run(capfd):
+    def run_json(*arguments):
+        code = main(["run", *map(str, arguments), "--json"])
+        return code, json.loads(capfd.readouterr().out)
+
+    return run_json
+
+
+@pytest.fixture
+def _no_plots(monkeypatch):
+    def missing(*_, **__):
+        raise UnavailableError('run: pip install ".[plot]"')
+
+    monkeypatch.setattr("coneopf.report.write_report", missing)

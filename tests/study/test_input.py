@@ -1,0 +1,100 @@
+"""Wrong study files and tables get a message that names the place and the cause."""
+
+import re
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from hypothesis import given, seed, settings
+from hypothesis import strategies as st
+
+import coneopf as co
+from coneopf.study.definition import Study
+from coneopf.study.elements import Elements
+from coneopf.study.keys import KINDS
+from coneopf.study.kinds import prepare
+from coneopf.study.shipped import EXAMPLES
+
+
+@pytest.mark.parametrize(
+    ("kind", "old", "new", "message"),
+    [
+        ("single", "version = 1", "", "version = 1"),
+        ("single", "version = 1", "version = 2\nnew = 1", "version is 2"),
+        ("single", "formulation", "formulaton", "did you mean 'formulation'"),
+        ("single", "pmax", "pmaxx", "did you mean 'pmax'"),
+        ("single", '"single"', '"singel"', "did you mean 'single'"),
+        ("single", '"loop"', "loop", "not valid TOML.*line 7"),
+        ("single", '"demo"', '"grid.m"', "grid.m: cannot read"),
+        ("single", "City", "Town", "no bus is called 'Town'"),
+        ("single", "5 = 95", "3 = 95", "second time"),
+        ("single", "0.96", "[0.96]", "by identifier"),
+        ("single", "[[add.hvdc]]", "[add.hvdc]", r"\[\[add.hvdc\]\]"),
+        ("single", '"single"', '"multi-period"', r"needs the section \[periods\]"),
+        ("n-1", '"n-1"', '"single"', "does not use security"),
+        ("monte-carlo", "count = 20", "count = 1e3", "samples.count must be a whole number"),
+        ("monte-carlo", "count = 20", 'file = "a.csv"', "load_sigma would not be used"),
+        ("monte-carlo", "turbines = 20", "turbines = 40", "108 MW, but wind.rating is 60"),
+        pytest.param("single", "0.96", "[" * 100_000, "nested more than", id="brackets"),
+        pytest.param("single", "bus.vmin", "a." * 100_000 + "a", "nested more than", id="dots"),
+        pytest.param("single", "[set]", "#" * 1_000_000, "larger than 1 MB", id="size"),
+    ],
+)
+def test_wrong_study(example, kind, old, new, message):
+    with pytest.raises(co.InputError, match=f"study.toml: .*{message}"):
+        prepare(Study(example(kind, old, new)))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("0.75,40", "0.75,", "row 3, column 'wind.available:bus 7': '' is a gap"),
+        ("3,0.95,30,40\n", "", "row 4, .*does not follow"),
+        ("bus 7", "1", "row 1, .*no wind is called '1'; write one such as 'bus 7'"),
+        ("bus 7", "row 2", "means the same"),
+        ("bus 7", "bus 7 (kW)", "must be in MW"),
+        ("load factor", "load facter", "did you mean 'load factor'"),
+    ],
+)
+def test_wrong_table(example, old, new, message):
+    with pytest.raises(co.InputError, match=f"profile.csv, .*{message}"):
+        prepare(Study(example("multi-period", old, new, "profile.csv")))
+
+
+def test_parallel_lines_must_be_told_apart():
+    branches = Elements(co.read("demo").add("branch", from_bus=2, to_bus=1, r=0, x=0.1), "branch")
+    assert (branches.row("3 - 2"), branches.row("Row 11")) == (1, 10)
+    with pytest.raises(co.InputError, match="'row 1' or 'row 11'"):
+        branches.row("1-2")
+
+
+FILES = [(kind, path.name) for kind in KINDS for path in sorted((EXAMPLES / kind).iterdir())]
+TOKEN = re.compile(r'"[^"\n]*"|[\w.]+|.', re.S)
+PIECES = st.sampled_from(
+    [
+        *"\n\t\0,;:.=[]{}\"'#-",
+        *("", "0", "-1", "2", "0.5", "nan", "inf", "9" * 400, "true", "1979-05-27"),
+        *("[]", "[[1]]", "{}", "{ a = 1 }", '""', '"x"', '"all"', '"\\u0000"', "bus.id", "name"),
+    ]
+)
+
+
+@seed(0)
+@settings(max_examples=100, deadline=None, database=None)
+@given(
+    st.sampled_from(FILES),
+    st.lists(st.tuples(st.sampled_from(range(999)), PIECES), min_size=1, max_size=2),
+)
+def test_mutated_input_raises_only_our_errors(file, edits):
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for source in (EXAMPLES / file[0]).iterdir():
+            (folder / source.name).write_bytes(source.read_bytes())
+        tokens = TOKEN.findall((folder / file[1]).read_text("utf-8"))
+        places = [index for index, token in enumerate(tokens) if token.strip()]
+        for place, piece in edits:
+            tokens[places[place % len(places)]] = piece
+        (folder / file[1]).write_text("".join(tokens), "utf-8")
+        with suppress(co.ConeOPFError):
+            prepare(Study(folder / "study.toml"))
