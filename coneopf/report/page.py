@@ -35,7 +35,8 @@ img { display: block; max-width: 100%; margin: 1.5rem auto }
 table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
 th, td { padding: .15rem .6rem; text-align: right; border-bottom: 1px solid #eee }
 summary { cursor: pointer; padding: .2rem 0 }
-footer th, footer td { text-align: left; overflow-wrap: anywhere }
+footer th, footer td { text-align: left }
+footer td + td { overflow-wrap: anywhere }
 """
 
 

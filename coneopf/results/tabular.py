@@ -24,6 +24,6 @@ def flatten(columns: Mapping[str, Array], axes: Sequence[str]) -> dict[str, Arra
     """Columns of one length, led by a counter from 1 for each axis and for the row."""
     shape = np.broadcast_shapes(*(values.shape for values in columns.values()))
     names = [*axes, "row"][-len(shape) :]
-    counters = dict(zip(names, np.indices(shape, sparse=True), strict=True))
+    counters: dict[str, Array] = dict(zip(names, np.indices(shape, sparse=True), strict=True))
     whole = {**{name: index + 1 for name, index in counters.items()}, **columns}
     return {name: np.broadcast_to(values, shape).ravel() for name, values in whole.items()}
