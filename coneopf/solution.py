@@ -1,9 +1,11 @@
 """The answer to one solve, in engineering units."""
 
+import os
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from numbers import Real
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +13,7 @@ import numpy as np
 from coneopf.compiler.point import result_units
 from coneopf.compiler.problem import Solved
 from coneopf.errors import InputError, require_count
+from coneopf.io.write_case import write_case
 from coneopf.network.network import Network
 from coneopf.network.samples import Scenarios
 from coneopf.network.schema import SCHEMAS, Array, split_name
@@ -209,6 +212,28 @@ class Solution(Results):
     def power_flow(self, tol: float = 1e-10, max_iter: int = 30) -> PowerFlow:
         """A Newton AC power flow from this solution's set-points."""
         return power_flow(self._point, tol, max_iter)
+
+    def write_matpower(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Write the network with this solution's set-points, voltages, flows and prices."""
+        if not self._has_point:
+            raise InputError(f"there is no solution to write: the status is {self.status}")
+        if self._copies.scenarios or self._copies.hours:
+            raise InputError("a MATPOWER case holds one operating point, not scenarios or periods")
+        options = self._point.block.options
+        remarks = [
+            f"Solved by coneopf: {self.network.name}, {self.status}, {self._objective_text()}.",
+            f"Not part of the case: formulation={self.formulation}, objective={options.objective}, "
+            f"ratings={options.ratings}, shed_cost={options.shed_cost}, "
+            f"spill_cost={options.spill_cost}.",
+            *(
+                f"{name} is {self._total([name])} in all, and is not taken off Pd or Pg."
+                for name in ("bus.shed", "bus.spill")
+                if name in self
+            ),
+        ]
+        if self.security:
+            remarks.append("This is the base case; outages and wind uncertainty are left out.")
+        write_case(Path(path), self.network, self.__getitem__, remarks, overwrite)
 
     def price_components(self) -> dict[str, Array]:
         """`bus.lmp` as the sum of "bus.lmp_energy", "bus.lmp_loss" and "bus.lmp_congestion"."""

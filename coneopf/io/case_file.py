@@ -31,7 +31,8 @@ class CaseFile:
         self._taken: set[str] = set()
 
     def error(self, line: int, cause: str) -> InputError:
-        return InputError(f"{self.source}, line {line}: {cause}")
+        place = f"{self.source}, line {line}" if line else self.source
+        return InputError(f"{place}: {cause}")
 
     def untaken(self) -> dict[str, Field]:
         """The fields that hold something and that nobody has asked for."""
@@ -103,7 +104,7 @@ class CaseFile:
         entries = list(field.value.entries.flat) if isinstance(field.value, Cell) else []
         if len(entries) == rows and all(isinstance(entry, str) for entry in entries):
             return [entry.strip() for entry in entries]
-        self.notes.append(f"Not used: {name} (line {field.line}) is not a list of {rows} names.")
+        self.notes.append(f"Not used: {with_line(name, field.line)} is not a list of {rows} names.")
         return None
 
     def _order_in_header(self, name: str, spellings: list[list[str]], width: int) -> list[str]:
@@ -125,6 +126,11 @@ class CaseFile:
     def _take(self, name: str) -> Field:
         self._taken.add(name)
         return self.fields[name]
+
+
+def with_line(name: str, line: int) -> str:
+    """A field that came from no file has line 0."""
+    return f"{name} (line {line})" if line else name
 
 
 def _plain(title: str) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 import coneopf.devices  # noqa: F401  (registers the tables)
 from coneopf.errors import InputError
-from coneopf.io.case_file import CaseFile, Columns, NumericTable
+from coneopf.io.case_file import CaseFile, Columns, NumericTable, with_line
 from coneopf.io.dc_grids import read_dc_grids
 from coneopf.io.matlab import read_fields
 from coneopf.io.matpower_costs import split_costs
@@ -45,8 +45,11 @@ _DESCRIPTIVE = ("areas", "gentype", "genfuel")
 
 
 def read_matpower(path: Path) -> Network:
-    source = str(path)
-    case = CaseFile(read_fields(read_text(path), source), source)
+    return build_network(CaseFile(read_fields(read_text(path), str(path)), str(path)), path.stem)
+
+
+def build_network(case: CaseFile, case_name: str) -> Network:
+    source = case.source
     _refuse_unsupported(case)
     if missing := [name for name in ("baseMVA", "bus", "gen", "branch") if name not in case.fields]:
         raise InputError(
@@ -74,7 +77,7 @@ def read_matpower(path: Path) -> Network:
     lines |= dc_lines
     _note_unused_fields(case)
     return Network.from_tables(
-        tables, base_mva=base_mva, name=path.stem, source=source, lines=lines, notes=case.notes
+        tables, base_mva=base_mva, name=case_name, source=source, lines=lines, notes=case.notes
     )
 
 
@@ -150,5 +153,5 @@ def _note_unused_fields(case: CaseFile) -> None:
         if name not in _DESCRIPTIVE:
             first_lines.setdefault(name.partition(".")[0], field.line)
     if first_lines:
-        places = ", ".join(f"{name} (line {line})" for name, line in first_lines.items())
+        places = ", ".join(with_line(name, line) for name, line in first_lines.items())
         case.notes.append(f"Not used: {places}.")

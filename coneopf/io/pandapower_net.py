@@ -1,0 +1,165 @@
+"""pandapower nets, with the meaning that pandapower's own optimal power flow gives them."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from coneopf.errors import InputError
+from coneopf.io.pypower_case import add_branch_shunts, branch_shunt_notes, read_pypower
+from coneopf.network.network import Network
+from coneopf.network.schema import Array
+
+_SOURCE = "pandapower net"
+_UNSUPPORTED = (
+    *("dcline", "svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc"),
+    *("source_dc", "load_dc", "asymmetric_load", "asymmetric_sgen"),
+)
+# What pandapower puts in place of a missing limit, and the margin that it gives every limit.
+_NO_LIMIT, _MARGIN = 1e9, 1e-10
+
+
+def is_pandapower(source: object) -> bool:
+    """Asked by name, because importing pandapower takes seconds."""
+    return any(kind.__name__ == "pandapowerNet" for kind in type(source).__mro__)
+
+
+def read_pandapower(original: Any) -> Network:
+    from pandapower.pypower.idx_brch import RATE_A
+    from pandapower.pypower.idx_bus import VMAX, VMIN
+
+    _refuse_unsupported(original)
+    net = copy.deepcopy(original)  # converting writes to the net
+    notes = _notes(net)
+    ppc = _convert(net)
+    if idle := _drop_idle_costs(net):
+        notes.append(f"Not used: the costs of {idle}, which are off or not controllable.")
+        ppc = _convert(net)
+
+    if "branch_r_asym" in ppc or "branch_x_asym" in ppc:
+        raise InputError(f"{_SOURCE}: an impedance that differs by direction is not supported")
+    branch = ppc["branch"].real
+    g, g_more, b_more = (
+        ppc.get(f"branch_{name}", np.zeros(len(branch))).real for name in ("g", "g_asym", "b_asym")
+    )
+    at_from, at_to = g / 2, (g + g_more + 1j * b_more) / 2
+    notes += branch_shunt_notes(at_from, at_to)
+    branch[:, RATE_A] = np.nan_to_num(branch[:, RATE_A])
+
+    _close_ranges(ppc["bus"], VMIN, VMAX)
+    ids, names = _bus_labels(net, len(ppc["bus"]), notes)
+    case = {"bus": ppc["bus"][:, :13].copy(), "gen": _generators(ppc), "branch": branch[:, :13]}
+    for table, ends in (("bus", 1), ("gen", 1), ("branch", 2)):
+        case[table][:, :ends] = ids[case[table][:, :ends].astype(np.intp)]
+    if len(net.poly_cost) or len(net.pwl_cost):  # otherwise pandapower makes costs up
+        case["gencost"] = ppc["gencost"]
+    case |= {"version": 2, "baseMVA": ppc["baseMVA"], "bus_name": names}
+    network = read_pypower(case, _SOURCE, str(net.name or "network"), notes)
+    return add_branch_shunts(network, at_from, at_to)
+
+
+def _convert(net: Any) -> Any:
+    from pandapower.converter.pypower.to_ppc import to_ppc
+
+    try:
+        return to_ppc(net, init="flat", mode="opf")
+    except Exception as error:  # pandapower reports bad data with many types
+        raise InputError(f"{_SOURCE}: pandapower cannot convert it: {error}") from error
+
+
+def _in_service(net: Any, table: str) -> Any:
+    return net[table][net[table].in_service.astype(bool)]
+
+
+def _listed(items: Any) -> str:
+    shown = [str(item) for item in items]
+    return ", ".join(shown[:5]) + (f" and {len(shown) - 5} more" if len(shown) > 5 else "")
+
+
+def _refuse_unsupported(net: Any) -> None:
+    found = [
+        f"{table} {_listed(rows.index)}"
+        for table in _UNSUPPORTED
+        if table in net and len(rows := _in_service(net, table))
+    ]
+    shares = _in_service(net, "load").filter(regex="^const_[zi]_").fillna(0)
+    if len(loads := shares.index[shares.to_numpy().any(axis=1)]):
+        found.append(f"the voltage dependence of load {_listed(loads)}")
+    # pandapower's conversion leaves these terms out without saying so.
+    terms = net.poly_cost.filter(regex="^(cp0|cq)" if len(net.pwl_cost) else "^cq0")
+    if len(costs := terms.index[terms.to_numpy().any(axis=1)]):
+        found.append(f"the constant or reactive terms of poly_cost {_listed(costs)}")
+    if found:
+        raise InputError(f"{_SOURCE}: cannot carry over {'; '.join(found)}")
+
+
+def _notes(net: Any) -> list[str]:
+    notes = ['pandapower limits currents; here ratings are in MVA, unless ratings="current".']
+    for table, rows in net.items():
+        switchable = "in_service" in getattr(rows, "columns", ()) and not table.startswith("_")
+        if switchable and len(off := rows.index[~rows.in_service.astype(bool)]):
+            notes.append(f"Out of service and left out: {table} {_listed(off)}.")
+    if len(rows := _in_service(net, "controller")):
+        notes.append(f"Not used: controller {_listed(rows.index)}; taps and set-points stay put.")
+    if len(rows := _in_service(net, "storage")):
+        notes.append(f"Not used: the energy limits of storage {_listed(rows.index)}.")
+    return notes
+
+
+def _drop_idle_costs(net: Any) -> str:
+    """pandapower would charge these costs to its last generator."""
+    dropped = []
+    for table in ("poly_cost", "pwl_cost"):
+        keep = []
+        for kind, element in zip(net[table].et, net[table].element, strict=True):
+            key = kind if kind in ("gen", "ext_grid") else f"{kind}_controllable"
+            rows = net._pd2ppc_lookups.get(key)
+            keep.append(rows is not None and element < len(rows) and rows[int(element)] >= 0)
+            if not keep[-1]:
+                dropped.append(f"{kind} {element}")
+        net[table] = net[table].loc[np.array(keep, dtype=bool)]
+    return _listed(dropped)
+
+
+def _generators(ppc: Any) -> Array:
+    from pandapower.pypower.idx_gen import MBASE, PMAX, PMIN, QMAX, QMIN
+
+    gen = np.array(ppc["gen"][:, : PMIN + 1])
+    gen[:, MBASE] = np.nan_to_num(gen[:, MBASE])
+    for limit in (PMAX, PMIN, QMAX, QMIN):
+        unlimited = np.abs(gen[:, limit]) >= _NO_LIMIT
+        gen[unlimited, limit] *= np.inf
+    _close_ranges(gen, PMIN, PMAX)
+    _close_ranges(gen, QMIN, QMAX)
+    return gen
+
+
+def _close_ranges(table: Array, low: int, high: int) -> None:
+    """A fixed value solves better as an equality than as a range of twice the margin.
+
+    Other limits keep the margin: a pmax of exactly 0 would fix a load's power factor.
+    """
+    fixed = np.abs(table[:, high] - table[:, low]) < 3 * _MARGIN
+    table[fixed, low] = table[fixed, high] = (table[fixed, low] + table[fixed, high]) / 2
+
+
+def _bus_labels(net: Any, count: int, notes: list[str]) -> tuple[Array, list[str]]:
+    """A bus keeps its index as its id. Those that pandapower adds are numbered after them."""
+    buses = _in_service(net, "bus")
+    index = buses.index.to_numpy()
+    rows = net._pd2ppc_lookups["bus"][index]
+    supplied = (rows >= 0) & (rows < count)
+    if not supplied.all():
+        notes.append(f"Cut off from every slack and left out: bus {_listed(index[~supplied])}.")
+    ids, names, joined = np.full(count, -1), [""] * count, []
+    for row, bus, name in zip(rows[supplied], index[supplied], buses.name[supplied], strict=True):
+        if ids[row] >= 0:
+            joined.append(f"{bus} into {ids[row]}")
+        else:
+            ids[row], names[row] = bus, "" if name is None or name != name else str(name)
+    if joined:
+        notes.append(f"Merged by closed switches: bus {_listed(joined)}.")
+    if (added := ids < 0).any():
+        ids[added] = net.bus.index.max() + 1 + np.arange(added.sum())
+        notes.append(f"Added for star points, open switches and wards: bus {_listed(ids[added])}.")
+    return ids, names

@@ -1,0 +1,55 @@
+"""Write a solved case as the text of a MATPOWER file."""
+
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from coneopf.errors import InputError
+from coneopf.io.atomic import replacing
+from coneopf.io.solved_case import Lookup, solved_tables
+from coneopf.network.network import Network
+
+_HEADINGS = {
+    "bus": "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin lam_P lam_Q mu_Vmax mu_Vmin",
+    "gen": "bus Pg Qg Qmax Qmin Vg mBase status Pmax Pmin Pc1 Pc2 Qc1min Qc1max Qc2min Qc2max "
+    "ramp_agc ramp_10 ramp_30 ramp_q apf mu_Pmax mu_Pmin mu_Qmax mu_Qmin",
+    "branch": "fbus tbus r x b rateA rateB rateC ratio angle status angmin angmax Pf Qf Pt Qt "
+    "mu_Sf mu_St mu_angmin mu_angmax",
+    "dcline": "fbus tbus status Pf Pt Qf Qt Vf Vt Pmin Pmax QminF QmaxF QminT QmaxT loss0 loss1 "
+    "mu_Pmin mu_Pmax mu_QminF mu_QmaxF mu_QminT mu_QmaxT",
+    **dict.fromkeys(("gencost", "dclinecost"), "model startup shutdown n values"),
+}
+
+
+def write_case(
+    path: Path, net: Network, result: Lookup, remarks: Sequence[str], overwrite: bool
+) -> None:
+    if path.suffix != ".m":
+        raise InputError(f"{path}: a MATPOWER file must end in .m")
+    if not overwrite and os.path.lexists(path):
+        raise InputError(f"{path} exists; pass overwrite=True to replace it")
+    tables, departures = solved_tables(net, result)
+    function = re.sub(r"^(?![A-Za-z])", "case_", re.sub(r"[^A-Za-z0-9_]", "_", path.stem))
+    lines = [f"function mpc = {function}"]
+    lines += [f"% {_one_line(remark)}" for remark in (*remarks, *departures)]
+    lines += ["", "mpc.version = '2';", f"mpc.baseMVA = {_number(net.base_mva)};"]
+    for name, table in tables.items():
+        lines += ["", "%\t" + _HEADINGS[name].replace(" ", "\t"), f"mpc.{name} = ["]
+        lines += ["\t" + "\t".join(map(_number, row)) + ";" for row in table.tolist()]
+        lines.append("];")
+    if any(net.bus.name):
+        quoted = (_one_line(name).replace("'", "''") for name in net.bus.name)
+        lines += ["", "mpc.bus_name = {", *(f"\t'{name}';" for name in quoted), "};"]
+    with replacing(path) as file:
+        file.write("\n".join([*lines, ""]).encode())
+
+
+def _number(value: float) -> str:
+    """The shortest text that reads back as the same number."""
+    return repr(value + 0.0).removesuffix(".0").replace("inf", "Inf")
+
+
+def _one_line(text: str) -> str:
+    """After a line break, MATLAB would run the rest of a name as code."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
