@@ -2,15 +2,17 @@
 
 from coneopf import devices as devices  # registers the built-in devices
 from coneopf import wind
+from coneopf.compilation import compile
 from coneopf.errors import ConeOPFError, InputError, UnavailableError
 from coneopf.io import read
-from coneopf.model import Model, compile
+from coneopf.model import Model
 from coneopf.network.network import Network
 from coneopf.network.periods import Periods
 from coneopf.network.samples import Scenarios
 from coneopf.results.runs import Runs
 from coneopf.solution import Solution
 from coneopf.studies.sampling import sample_loads
+from coneopf.studies.security.sample_count import samples_needed
 from coneopf_backends import Status
 
 __all__ = [
@@ -27,5 +29,6 @@ __all__ = [
     "compile",
     "read",
     "sample_loads",
+    "samples_needed",
     "wind",
 ]

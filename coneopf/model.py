@@ -1,16 +1,13 @@
 """A compiled problem, ready to be solved."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
 from coneopf.compiler.assembly import Assembly
-from coneopf.compiler.copies import Copies
-from coneopf.compiler.options import OBJECTIVES, Options
 from coneopf.compiler.problem import Problem
-from coneopf.compiler.stages import FirstStage, chosen_rows
 from coneopf.devices.ramps import require_reachable
 from coneopf.errors import InputError, unknown
 from coneopf.network.network import Network
@@ -21,57 +18,28 @@ from coneopf.results.runs import Runs
 from coneopf.solution import Solution
 from coneopf.studies import retry
 from coneopf.studies.chunks import Samples
+from coneopf.studies.security.report import Criteria
+from coneopf.studies.security.sample_count import samples_needed
 from coneopf.studies.solver import Solver, backend_errors
 from coneopf_backends import ConicProgram, Settings
 
-
-def compile(
-    network: Network,
-    formulation: str = "loop",
-    objective: str = "cost",
-    *,
-    ratings: str = "mva",
-    scenarios: Scenarios | None = None,
-    periods: Periods | None = None,
-    first_stage: FirstStage = (),
-    shed_cost: float | None = None,
-    spill_cost: float | None = None,
-    tie_break: float = 0.0,
-) -> "Model":
-    """Compile a network into a conic program.
-
-    formulation: "loop" approximates AC, "soc" relaxes it, and "dc" is linear.
-    objective: "cost" in $/h, or "loss" in MW.
-    ratings: `rate_a` limits "mva" at both ends, series "current", or the "receiving" series flow.
-    periods: profiles over time. The objective is then a total, in $ or MWh.
-    first_stage: what all scenarios share in each period, as ["gen.pg"] or {"gen.pg": rows}.
-    shed_cost, spill_cost: prices per MW at which load may be shed and surplus spilled. Spill
-        takes the price of shedding unless it has its own; infinity forbids either.
-    tie_break: a small price, such as 0.01 $/MWh, on abs(z) times squared current. It closes cones
-        that free wind or zero resistance leave slack, and is reported apart from the objective.
-    """
-    if not isinstance(network, Network):
-        raise InputError(f"compile takes a Network from coneopf.read, not {type(network).__name__}")
-    if not isinstance(scenarios, Scenarios | None):
-        raise InputError("scenarios must be a coneopf.Scenarios")
-    if objective not in OBJECTIVES:
-        raise unknown("objective", objective, OBJECTIVES)
-    if not isinstance(periods, Periods | None):
-        raise InputError("periods must be a coneopf.Periods")
-    copies = Copies(bool(scenarios), tuple(periods.hours.tolist()) if periods else None)
-    options = Options(formulation, objective, ratings, shed_cost, spill_cost, tie_break, copies)
-    assembly = Assembly.of(network, options, crossed(network, scenarios, periods))
-    chosen = chosen_rows(first_stage, assembly.block.layout)
-    problem = Problem(assembly, scenarios.probability if scenarios else None, chosen)
-    return Model(problem, scenarios, periods)
+if TYPE_CHECKING:
+    from coneopf.studies.security.chance import Validation
+    from coneopf.studies.security.conic import ConicSecurity
+    from coneopf.studies.security.linear import LinearSecurity
 
 
 class Model:
     """What `compile` returns."""
 
     def __init__(
-        self, problem: Problem, scenarios: Scenarios | None, periods: Periods | None
+        self,
+        problem: Problem,
+        scenarios: Scenarios | None,
+        periods: Periods | None,
+        criteria: Criteria | None,
     ) -> None:
+        self._criteria = criteria
         self.scenarios, self.periods = scenarios, periods
         self._problem = problem
         self._solver = Solver("clarabel", Settings())
@@ -86,7 +54,12 @@ class Model:
 
     @property
     def program(self) -> ConicProgram:
-        """The program that solvers are given. With scenarios it is tiled on first use."""
+        """The program that solvers are given. With scenarios it is tiled on first use.
+
+        With contingencies it lists every outage.
+        """
+        if self._criteria:
+            return self._security(self._criteria).list_all().program
         return self._problem.program
 
     def update(self, changes: Mapping[str, ArrayLike]) -> None:
@@ -131,7 +104,7 @@ class Model:
         time_limit: float | None = None,
         verbose: bool = False,
         options: Mapping[str, Any] | None = None,
-        method: str = "extensive",
+        method: str = "auto",
         gap: float = 1e-4,
         workers: int = 1,
         executor: Any = None,
@@ -144,8 +117,9 @@ class Model:
 
         solver: "auto" is Clarabel for one program, and lanes for Benders' subproblems.
         options: the solver's own.
-        method: "extensive" solves all scenarios as one program. "benders" decomposes them, takes
-            the arguments below, and counts its own iterations for `max_iter`.
+        method: "extensive" solves all scenarios or outages as one program. So does "auto", but
+            it screens outages. "benders" decomposes scenarios, takes the arguments below,
+            and counts its own iterations for `max_iter`.
         gap: stop once the objective is within this share of the lower bound.
         workers, executor: threads, or a `concurrent.futures` executor or Dask client.
         checkpoint: a file that is written after each iteration, and resumed from if it exists.
@@ -161,14 +135,77 @@ class Model:
                 raise InputError('the method "benders" needs a model with scenarios')
             plan = Plan(gap, workers, executor, checkpoint, progress, cvar, cvar_weight)
             return Solution(Search(self._problem, solver, settings, plan).run())
-        if method != "extensive":
-            raise unknown("method", method, ("extensive", "benders"))
+        if method not in ("auto", "extensive"):
+            raise unknown("method", method, ("auto", "extensive", "benders"))
         if not (executor is None and checkpoint is None and cvar is None):
             raise InputError('executor, checkpoint and cvar need the method "benders"')
         wanted = Solver("clarabel" if solver == "auto" else solver, settings)
         if wanted != self._solver:
             self._solver = wanted
+        if self._criteria:
+            study = self._security(self._criteria)
+            return Solution(study.solve(self._solver, listed=method == "extensive"))
         return Solution(retry.solve(self._problem, self._solver))
+
+    def solve_robust(self, low: ArrayLike, high: ArrayLike, solver: str = "clarabel") -> Solution:
+        """Under `dc`: stay secure for all wind from `low` to `high` MW, with AGC taking it up."""
+        from coneopf.studies.security import chance
+
+        study, native = self._wind_study(), Solver(solver, Settings())
+        errors = chance.box_errors(self.network, low, high)
+        return Solution(chance.solve_robust(study, native, self.network, errors))
+
+    def solve_chance(
+        self,
+        samples: ArrayLike | Callable[[int], ArrayLike],
+        epsilon: float,
+        beta: float,
+        *,
+        discard: int = 0,
+        rule: str = "exact",
+        solver: str = "clarabel",
+    ) -> Solution:
+        """Under `dc`: stay secure with probability 1 - epsilon, at a confidence of 1 - beta.
+
+        samples: MW with shape (samples, farms), or a function that draws a given number of them.
+        discard: how many samples may be left outside the box, to lower the cost.
+        rule: how the samples are counted; see `samples_needed`.
+        """
+        from coneopf.studies.security import chance
+
+        study, native = self._wind_study(), Solver(solver, Settings())
+        needed = samples_needed(epsilon, beta, len(self.network.wind), discard, rule)
+        return Solution(chance.solve_chance(study, native, self.network, samples, needed, discard))
+
+    def validate(
+        self, solution: Solution, samples: ArrayLike, confidence: float = 0.95
+    ) -> "Validation":
+        """Under `dc`: how often this model's solution breaks a limit on fresh samples of wind."""
+        from coneopf.studies.security import chance
+
+        study, layout = self._wind_study(), self._assembly.block.layout
+        own = isinstance(solution, Solution) and solution._point.block.layout is layout
+        if not (own and solution.network is self.network and solution._has_point):
+            raise InputError("validate needs an operating point that this model gave as it is now")
+        return chance.validate(study, solution._solved, samples, confidence)
+
+    def _security(self, criteria: Criteria) -> "LinearSecurity | ConicSecurity":
+        from coneopf.studies.security.conic import ConicSecurity
+        from coneopf.studies.security.linear import LinearSecurity
+
+        study = ConicSecurity if self._assembly.block.options.ac else LinearSecurity
+        return study(self._problem, criteria)
+
+    def _wind_study(self) -> "LinearSecurity":
+        from coneopf.studies.security.linear import LinearSecurity
+
+        if self._assembly.block.options.ac or self.scenarios or self.periods:
+            raise InputError(
+                "wind uncertainty needs the formulation dc, without scenarios or periods"
+            )
+        if not len(self.network.wind):
+            raise InputError("wind uncertainty needs a network with wind farms")
+        return LinearSecurity(self._problem, self._criteria or Criteria(()))
 
     def solve_many(
         self,
@@ -197,9 +234,9 @@ class Model:
         """
         from coneopf.studies.monte_carlo import solve_many  # keeps tqdm out of start-up
 
-        if self.scenarios or self.periods:
+        if self.scenarios or self.periods or self._criteria:
             raise InputError(
-                "solve_many takes a model without scenarios or periods; "
+                "solve_many takes a model without scenarios, periods or contingencies; "
                 "for this one, call update and solve"
             )
         with backend_errors():

@@ -1,5 +1,6 @@
 """The answer to one solve, in engineering units."""
 
+from dataclasses import replace
 from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -25,7 +26,14 @@ from coneopf.studies.solver import Solver
 from coneopf_backends import Settings, Status
 
 if TYPE_CHECKING:
+    from coneopf.studies.security.report import Security
     from coneopf.studies.stochastic_value import Evaluation, StochasticValue
+
+
+def _over_outages(prices: Array) -> Array:
+    """The base case's own price leaves out what securing one more MW costs."""
+    prices = np.atleast_2d(prices)
+    return np.where(np.isnan(prices[0]), np.nan, np.nansum(prices, axis=0) / len(prices))
 
 
 class Solution(Results):
@@ -42,7 +50,8 @@ class Solution(Results):
         self._copies = point.block.options.copies
         self.network: Network = point.block.network
         self.formulation = "exact" if relaxation else point.block.options.formulation
-        self.probability = solved.problem.probability
+        self.probability = None if self._copies.outages else solved.problem.probability
+        self.security: Security | None = solved.security
         self.status = result.status
         self.objective, self.tie_break = solved.objective, solved.tie_break
         self.objective_unit = point.block.options.total_unit
@@ -66,6 +75,21 @@ class Solution(Results):
 
     def __getitem__(self, name: str) -> Array:
         """A result, or else the input column of that name."""
+        values = self._by_sample(name)
+        if not self.security:
+            return values
+        if not split_name(name)[1].startswith(("lmp", "mu_")):
+            return np.asarray(np.atleast_2d(values)[0])
+        return _over_outages(values) + self.security._price_changes.get(name, 0.0)
+
+    def after_outages(self, name: str) -> Array:
+        """Under `loop` or `soc`: a result with a row for each outage in `security.included`."""
+        if not self._copies.outages:
+            raise InputError("this needs a model with contingencies, under loop or soc")
+        values = self._by_sample(name)
+        return np.broadcast_to(values, (len(self._copies.outages), values.shape[-1]))[1:]
+
+    def _by_sample(self, name: str) -> Array:
         table, column = split_name(name)
         if table in SCHEMAS and column in SCHEMAS[table].by_name and name not in self.units:
             return self._copies.unflatten(self._point.table(table)[column])
@@ -107,6 +131,7 @@ class Solution(Results):
         require_count("max_solves", max_solves)
         if not (isinstance(tol, Real) and 0 < float(tol) < 1):
             raise InputError(f"tol must be a number between 0 and 1, not {tol!r}")
+        self._refuse_security("recover")
         options, problem = self._point.block.options, self._solved.problem
         relaxation = self._relaxation or self
         if relaxation.formulation != "soc" or options.tie_break or not relaxation._has_point:
@@ -128,6 +153,7 @@ class Solution(Results):
         """What this first stage costs on other scenarios, with a confidence interval."""
         from coneopf.studies.stochastic_value import evaluate
 
+        self._refuse_security("evaluate")
         return evaluate(self._solved, scenarios, confidence, workers, executor)
 
     def stochastic_value(self, *, workers: int = 1, executor: Any = None) -> "StochasticValue":
@@ -135,15 +161,25 @@ class Solution(Results):
         from coneopf.studies.stochastic_value import stochastic_value
 
         self._require_risk_neutral("stochastic_value")
+        self._refuse_security("stochastic_value")
         return stochastic_value(self._solved, workers, executor)
 
     def _require_risk_neutral(self, study: str) -> None:
         if isinstance(self._solved, RiskAverse):
             raise InputError(f"{study} works with expected costs; solve without cvar first")
 
+    def _refuse_security(self, study: str) -> None:
+        if self.security:
+            raise InputError(f"{study} is not available with contingencies or wind uncertainty")
+
     def diagnose(self) -> Diagnosis:
         """Why there is no solution, and which limits or loads must give way."""
-        return diagnose(self._solved)
+        if self.security and self.security.violations:
+            return Diagnosis("security", str(self.security), [])
+        solved = self._solved
+        if solved.problem.extension:  # no outage is at fault, so the base case is what is left
+            solved = replace(solved, problem=replace(solved.problem, extension=None))
+        return diagnose(solved)
 
     def power_flow(self, tol: float = 1e-10, max_iter: int = 30) -> PowerFlow:
         """A Newton AC power flow from this solution's set-points."""
@@ -151,9 +187,12 @@ class Solution(Results):
 
     def price_components(self) -> dict[str, Array]:
         """`bus.lmp` as the sum of "bus.lmp_energy", "bus.lmp_loss" and "bus.lmp_congestion"."""
-        return {
-            name: self._copies.unflatten(v) for name, v in price_components(self._point).items()
-        }
+        parts = price_components(self._point)
+        if not self.security:
+            return {name: self._copies.unflatten(v) for name, v in parts.items()}
+        parts = {name: _over_outages(values) for name, values in parts.items()}
+        parts["bus.lmp_congestion"] += self["bus.lmp"] - sum(parts.values())
+        return parts
 
     @property
     def _has_point(self) -> bool:
@@ -201,7 +240,7 @@ class Solution(Results):
                     "LCC links and tap changers are relaxed here; recover() makes them exact."
                 )
             lines.append(str(self.check()))
-        return "\n".join(lines)
+        return "\n".join([*lines, str(self.security)] if self.security else lines)
 
     def _total(self, names: list[str]) -> str:
         power = sum(self.expected(name).sum(axis=-1) for name in names)
