@@ -5,7 +5,7 @@ import numpy as np
 from coneopf_backends.arrays import Floats, Ints
 from coneopf_backends.batch import ProgramBatch
 from coneopf_backends.lanes.starts import Starts
-from coneopf_backends.lanes.state import State
+from coneopf_backends.lanes.state import TOL, State
 from coneopf_backends.lanes.stream import Answers, Feed, Goal, run
 from coneopf_backends.lanes.structure import Structure
 from coneopf_backends.lanes.vector import lane_array
@@ -25,7 +25,7 @@ class Engine:
         work |= {"K": len(structure.factor.row), "s_norm": rows.cones, "z_norm": rows.cones}
         arrays = {name: lane_array(length) for name, length in work.items()}
         values = values if matrices_vary else np.zeros(entries)
-        self._state = State(c, b, values, u, s, z, progress=lane_array(3), **arrays)
+        self._state = State(c, b, values, u, s, z, progress=lane_array(4), **arrays)
 
         self._kept = kept = np.flatnonzero(structure.kept)
         self._z_at = _places(len(structure.kept), kept, size + m)
@@ -65,6 +65,7 @@ class Engine:
         state.values.T[:] = matrices
         # Lanes without a sample still compute, and must not crawl through denormal numbers.
         self._iterate[:] = np.nan
+        state.progress[TOL] = goal.tol
 
         flat = np.concatenate(list(shared.values()))
         ends = np.cumsum([len(values) for values in shared.values()])

@@ -10,8 +10,8 @@ from coneopf_backends.lanes.soc import correct as correct_soc
 from coneopf_backends.lanes.soc import linearise as linearise_soc
 from coneopf_backends.lanes.soc import predict as predict_soc
 from coneopf_backends.lanes.soc import recover as recover_soc
-from coneopf_backends.lanes.state import GAP, OBJECTIVE, STEP
-from coneopf_backends.lanes.vector import Pointers, Vector, maximum, repeat
+from coneopf_backends.lanes.state import GAP, OBJECTIVE, STEP, TOL
+from coneopf_backends.lanes.vector import Pointers, Vector, absolute, maximum, repeat
 
 # The share of the way to the cones' boundary that a step goes.
 STEP_SHARE = 0.99
@@ -76,7 +76,11 @@ def _target(rows: Pointers, state: Pointers) -> Vector:
     gap, along, squared = state.progress[GAP], along + soc_along, squared + soc_squared
     predicted = gap + primal * along - dual * (gap + along) - primal * dual * (along + squared)
     ratio = -maximum(-predicted / gap, -1.0)
-    return ratio * ratio * ratio * gap / max(rows.linear - rows.equalities + rows.cones, 1)
+    # A gap far below the tolerance buys nothing, and its rounding errors spoil the duals.
+    least = 0.3 * state.progress[TOL] * maximum(absolute(state.progress[OBJECTIVE]), 1.0)
+    return maximum(ratio * ratio * ratio * gap, least) / max(
+        rows.linear - rows.equalities + rows.cones, 1
+    )
 
 
 @kernel

@@ -29,11 +29,11 @@ class State(NamedTuple):
     v: Floats
     s_norm: Floats
     z_norm: Floats
-    # The gap s'z, and the objective, of each lane, and the length of its last step.
+    # The gap s'z, and the objective, of each lane, the length of its last step, and its tolerance.
     progress: Floats
 
 
-GAP, OBJECTIVE, STEP = range(3)
+GAP, OBJECTIVE, STEP, TOL = range(4)
 
 
 @kernel(inline="always")
