@@ -3,8 +3,10 @@
 from coneopf import devices as devices  # registers the built-in devices
 from coneopf import wind
 from coneopf.compilation import compile
+from coneopf.embedding.joint import Joint
 from coneopf.errors import ConeOPFError, InputError, UnavailableError
 from coneopf.io import read
+from coneopf.io.programs import load_program
 from coneopf.model import Model
 from coneopf.network.network import Network
 from coneopf.network.periods import Periods
@@ -18,6 +20,7 @@ from coneopf_backends import Status
 __all__ = [
     "ConeOPFError",
     "InputError",
+    "Joint",
     "Model",
     "Network",
     "Periods",
@@ -27,6 +30,7 @@ __all__ = [
     "Status",
     "UnavailableError",
     "compile",
+    "load_program",
     "read",
     "sample_loads",
     "samples_needed",
