@@ -10,6 +10,7 @@ from coneopf.compiler.guide import GUIDE, Guide
 from coneopf.compiler.layout import Kind, Layout
 from coneopf.compiler.options import Options
 from coneopf.compiler.parts import Excess, Named, Part, Relaxed, Term
+from coneopf.compiler.traced import Traced
 from coneopf.network.inputs import TableView
 from coneopf.network.network import Network
 from coneopf.network.schema import SCHEMAS, Array
@@ -270,10 +271,12 @@ class Block:
         wanted = (price != 0) & (columns >= 0)
         if self.options.copies.outages:
             price = price * self._base_case_only(len(columns))
-        if self.needs(name, wanted):
-            group = self.layout.group(name, Kind.SQUARE, wanted)
-            columns = np.where(group.kept, columns, np.int32(-1))
-            self._part.terms.append(Term(Kind.SQUARE, None, 0, columns, price * present))
+        if not isinstance(price, Traced):  # a price of 0 needs no entry, but has a derivative
+            if not self.needs(name, wanted):
+                return
+            kept = self.layout.group(name, Kind.SQUARE, wanted).kept
+            columns = np.where(kept, columns, np.int32(-1))
+        self._part.terms.append(Term(Kind.SQUARE, None, 0, columns, price * present))
 
     def _rows(
         self, name: str, kind: Kind, sides: Sequence[Affine], where: Array, lazy: bool = False

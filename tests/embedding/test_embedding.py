@@ -146,3 +146,8 @@ def test_outside_device_and_back_end():
     runs = co.compile(net).solve_many({"gift.pmax": sizes}, "relay")
     assert {sol.solver, *runs.solver} == {"relay"}
     assert np.array([sol.gift.p, runs.gift.p]) == pytest.approx(np.array([sizes] * 2), abs=1e-4)
+
+
+def test_a_square_cost_of_zero_has_a_gradient():
+    sol = co.compile(co.read("demo").set({"gen.c2": 0.0})).solve()
+    assert sol.gradient("gen.c2") == pytest.approx(sol.gen.pg**2, abs=1e-6)
