@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from importlib import import_module
 from itertools import cycle
 from pathlib import Path
 from typing import Any
 
 from coneopf.benchmark.records import Run
 from coneopf.benchmark.summary import by_contender, performance_ratios
-from coneopf.errors import InputError, UnavailableError
+from coneopf.errors import InputError
+from coneopf.extras import import_extra
 from coneopf.io.atomic import replacing, require_writable
 
 
@@ -36,10 +36,7 @@ def draw(folder: Path, runs: Sequence[Run]) -> None:
 
 
 def _figure() -> Any:
-    try:
-        return import_module("matplotlib.figure").Figure((8, 4.5), layout="constrained")
-    except ImportError:
-        raise UnavailableError('plots need matplotlib; run: pip install ".[plot]"') from None
+    return import_extra("matplotlib.figure", "plot").Figure((8, 4.5), layout="constrained")
 
 
 def _profile(axes: Any, runs: Sequence[Run]) -> None:

@@ -5,6 +5,7 @@ import numpy as np
 from coneopf.cli.output import TextColumn, as_table, number
 from coneopf.network.network import Network
 from coneopf.network.schema import SCHEMAS, Array
+from coneopf.results.tabular import labels
 from coneopf.solution import Solution
 
 LONGEST_WHOLE_TABLE = 50
@@ -36,13 +37,7 @@ def table_names(solution: Solution) -> list[str]:
 
 def label_names(network: Network, table: str) -> list[str]:
     """The input columns that tell a table's rows apart."""
-    return [
-        f"{table}.{column.name}"
-        for column in SCHEMAS[table].columns
-        if column.name == "id"
-        or column.refers_to
-        or (column.name == "name" and (network[f"{table}.name"] != "").any())
-    ]
+    return [f"{table}.{column}" for column in labels(network, table)]
 
 
 def render(solution: Solution, table: str, every_row: bool) -> str:

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import cached_property
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,8 @@ from numpy.typing import ArrayLike
 from coneopf.compiler.problem import Problem
 from coneopf.embedding.answers import part_of_larger
 from coneopf.embedding.linear import injection, linear_result
-from coneopf.errors import InputError, UnavailableError
+from coneopf.errors import InputError
+from coneopf.extras import import_extra
 from coneopf.network.schema import Array
 from coneopf.solution import Solution
 from coneopf_backends import ConicResult, Residuals, Status
@@ -25,12 +25,7 @@ class CvxpyModel:
     """`x`, `cost` and `constraints` for your own problem; `bridge["gen.pg"]` for a result."""
 
     def __init__(self, problem: Problem) -> None:
-        try:
-            self._cp = cp = import_module("cvxpy")
-        except ImportError as error:
-            raise UnavailableError(
-                'CVXPY cannot be imported. Run `pip install ".[cvxpy]"` in the coneopf checkout.'
-            ) from error
+        self._cp = cp = import_extra("cvxpy", "cvxpy")
         self._problem, program = problem, problem.program
         self.x = cp.Variable(len(program.c))
         self.cost = (program.scale * program.c) @ self.x + program.offset

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from coneopf.errors import InputError, UnavailableError
+from coneopf.errors import InputError
+from coneopf.extras import import_extra
 from coneopf.io.pypower_case import add_branch_shunts, branch_shunt_notes, read_pypower
 from coneopf.io.text import read_text
 from coneopf.network.network import Network
@@ -62,12 +63,7 @@ def read_raw(path: Path) -> Network:
 
 def _parse(path: Path) -> tuple[Any, Any]:
     """The parsed file, and its records in full: only they have names and load models."""
-    try:
-        import powerio
-    except ImportError:
-        raise UnavailableError(
-            f'{path}: reading PSS/E RAW needs powerio; to get it, run: pip install ".[raw]"'
-        ) from None
+    powerio = import_extra("powerio", "raw")
     text = read_text(path)
     if not _END_OF_DATA.search(text) and len(_END_OF_SECTION.findall(text)) < _FEWEST_SECTIONS:
         raise InputError(f"{path}: there is no closing Q; it is truncated or not a RAW file")

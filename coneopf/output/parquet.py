@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coneopf.errors import InputError
+from coneopf.extras import import_extra
 from coneopf.io.atomic import replacing
 from coneopf.model import Model
 from coneopf.network.samples import sample_columns
 from coneopf.output.files import sample_table
 from coneopf.output.formats import remove
 from coneopf.output.manifest import PARTS, another_run, digest, open_manifest, save_manifest
-from coneopf.results.extras import import_extra
 from coneopf.results.runs import Runs
 from coneopf_backends import Status
 

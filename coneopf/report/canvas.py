@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from coneopf.errors import InputError
+from coneopf.extras import import_extra
 from coneopf.network.network import Network
 from coneopf.network.schema import Array
 from coneopf.output.files import tables_of
-from coneopf.results.extras import import_extra
 from coneopf.results.runs import Runs
 from coneopf.solution import Solution
 

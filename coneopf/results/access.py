@@ -5,10 +5,10 @@ from html import escape
 from typing import Any
 
 from coneopf.errors import InputError, unknown
+from coneopf.extras import import_extra
 from coneopf.network.markup import NOTEBOOK_ROWS, html_section
 from coneopf.network.network import Network
 from coneopf.network.schema import SCHEMAS, Array
-from coneopf.results.extras import import_extra
 from coneopf.results.tabular import flatten, labels
 
 

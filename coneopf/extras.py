@@ -1,4 +1,4 @@
-"""Imports the optional packages that results are handed to."""
+"""Imports optional packages, or says how to install them."""
 
 from importlib import import_module
 from typing import Any
