@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from coneopf_backends.arrays import Floats, Ints
 from coneopf_backends.errors import ProgramError
@@ -58,6 +57,8 @@ def _factorise(upper: sparse.csc_array[np.float64]) -> tuple[sparse.coo_array[np
     """`R` with `R'R = P`, and the number of its rows that belong to each block of `P`."""
     links = upper.copy()
     links.eliminate_zeros()
+    from scipy.sparse.csgraph import connected_components  # slow to import, and rarely needed
+
     _, block_of = connected_components(links, directed=False)
     block_sizes = np.bincount(block_of)
     diagonal = upper.diagonal()

@@ -210,6 +210,9 @@ class Block:
 
     def circle(self, column: str, flow: Sequence[Affine], on: Array, name: str = "") -> None:
         """Keep norm(flow) within a column of ratings."""
+        table, field = column.split(".")
+        if not self.needs(name or column, self.table(table)[field] > 0):
+            return
         rate, rated, unit = self.rating(column, on)
         if self.needs(name or column, rated):
             sides = [(self.give(column, rated) + rate) * unit, *(side * unit for side in flow)]
@@ -238,8 +241,10 @@ class Block:
         unit, columns = SCHEMAS[table].column(low).unit, self.table(table)
         squared, factor = unit == "pu", self.per_unit(unit)
         least, most = (columns[c] ** 2 if squared else columns[c] * factor for c in (low, high))
-        value = value + self.give(f"{table}.{low}", where, squared)
-        self.between(name, least, value - self.give(f"{table}.{high}", where, squared), most, where)
+        if self.options.elastic:
+            value = value + self.give(f"{table}.{low}", where, squared)
+            value = value - self.give(f"{table}.{high}", where, squared)
+        self.between(name, least, value, most, where)
 
     def balance(self, name: str, where: Array, load: str = "") -> None:
         """Rows that say: all that is injected here sums to zero. `load` is its column."""

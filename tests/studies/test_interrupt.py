@@ -26,6 +26,10 @@ model.solve_many(co.sample_loads(net, 40), solver, workers=2)
 def tables():
     yield table
     yield table
+    # By work done and not by the clock, so that some samples finish on a busy machine too.
+    began, deadline = time.process_time(), time.time() + 20
+    while time.process_time() - began < 1.5 and time.time() < deadline:
+        time.sleep(0.02)
     print("started", flush=True)
     for _ in range(20):
         yield table
