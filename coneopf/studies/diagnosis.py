@@ -57,7 +57,7 @@ class Concession:
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """`cause` is "network", "approximation", "unknown", or "none" for a feasible problem."""
+    """`cause` is "network", "approximation", "security", "unknown", or "none" if feasible."""
 
     cause: Cause
     verdict: str
