@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
@@ -13,6 +14,7 @@ from coneopf.embedding.answers import solution_from
 from coneopf.embedding.bridge import CvxpyModel
 from coneopf.embedding.names import Positions, locate, names, program_names
 from coneopf.errors import InputError, unknown
+from coneopf.io.atomic import require_free
 from coneopf.io.programs import save_program
 from coneopf.network.network import Network
 from coneopf.network.periods import Periods, crossed, require_periods
@@ -286,8 +288,9 @@ class Model:
             progress=progress,
         )
 
-    def export(self, path: str | PathLike[str]) -> None:
-        """Write the program as `.cbf`, `.cbf.gz`, or `.npz` with names, replacing any such file."""
+    def export(self, path: str | PathLike[str], overwrite: bool = False) -> None:
+        """Write the program as `.cbf`, `.cbf.gz`, or `.npz` with names."""
+        require_free(Path(path), overwrite)
         save_program(path, self.program, program_names(self._problem))
 
     def __repr__(self) -> str:

@@ -41,3 +41,13 @@ def test_limit_and_unbounded_are_statuses():
     assert co.compile(ring()).solve(max_iter=2).status == "limit"
     net = ring().set({"gen.pmin": -np.inf, "gen.pmax": np.inf, "gen.c2": 0})
     assert co.compile(net, "dc").solve().status == "unbounded"
+
+
+def test_export_overwrites_only_when_asked(tmp_path):
+    model, path = co.compile(co.read("demo")), tmp_path / "demo.cbf"
+    path.write_text("mine")
+    with pytest.raises(co.InputError, match="overwrite=True"):
+        model.export(path)
+    assert path.read_text() == "mine"
+    model.export(path, overwrite=True)
+    assert co.load_program(path).cones.zero == model.program.cones.zero

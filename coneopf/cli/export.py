@@ -26,7 +26,7 @@ def run(arguments: argparse.Namespace) -> Report:
         raise InputError(f"{path}: already exists; pass --force to overwrite it")
     require_writable(path)
     model = compile_model(arguments)
-    model.export(path)
+    model.export(path, overwrite=arguments.force)
     rows, columns = model.program.A.shape
     if not arguments.json:
         return Report(f"Wrote {path}: a program of {columns} columns and {rows} rows")

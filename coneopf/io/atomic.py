@@ -16,6 +16,11 @@ def require_writable(path: Path) -> None:
         draft.touch(exist_ok=False)
 
 
+def require_free(path: Path, overwrite: bool) -> None:
+    if not overwrite and os.path.lexists(path):
+        raise InputError(f"{path} exists; pass overwrite=True to replace it")
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     with _draft(path) as draft:

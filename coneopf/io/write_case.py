@@ -1,12 +1,11 @@
 """Write a solved case as the text of a MATPOWER file."""
 
-import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
 
 from coneopf.errors import InputError
-from coneopf.io.atomic import replacing
+from coneopf.io.atomic import replacing, require_free
 from coneopf.io.solved_case import Lookup, solved_tables
 from coneopf.network.network import Network
 
@@ -27,8 +26,7 @@ def write_case(
 ) -> None:
     if path.suffix != ".m":
         raise InputError(f"{path}: a MATPOWER file must end in .m")
-    if not overwrite and os.path.lexists(path):
-        raise InputError(f"{path} exists; pass overwrite=True to replace it")
+    require_free(path, overwrite)
     tables, departures = solved_tables(net, result)
     function = re.sub(r"^(?![A-Za-z])", "case_", re.sub(r"[^A-Za-z0-9_]", "_", path.stem))
     lines = [f"function mpc = {function}"]

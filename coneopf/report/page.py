@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coneopf.io.atomic import replacing
+from coneopf.io.atomic import replacing, require_free
 from coneopf.network.markup import html_section, html_table
 from coneopf.network.network import Network
 from coneopf.output.files import tables_of
@@ -48,12 +48,14 @@ def write_report(
     provenance: Mapping[str, Any],
     samples: ArrayLike | None = None,
     fits: Mapping[str, Fit | tuple[Fit, ArrayLike]] | None = None,
+    overwrite: bool = False,
 ) -> None:
-    """Write the summary, the plots that apply, the tables and the provenance, replacing `path`.
+    """Write the summary, the plots that apply, the tables and the provenance.
 
     samples: the wind behind a chance constraint, in MW with shape (samples, farms).
     fits: for each site's name, its fit, alone or with the measured speeds.
     """
+    require_free(Path(path), overwrite)
     images = [_image(figure) for figure in _figures(result, network, samples, fits or {})]
     tables = [_table(result, network, t) for t in tables_of(result) if canvas.has_point(result)]
     parts = [

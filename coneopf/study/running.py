@@ -48,6 +48,7 @@ def run_study(study: Study, folder: Path, overwrite: bool = False) -> Outcome:
             record,
             samples=job.wind_samples,
             fits=study.fits or None,
+            overwrite=True,  # the folder was checked before the work
         )
         files.append(folder / REPORT)
     except UnavailableError as error:
