@@ -4,15 +4,15 @@ import os
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
-from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from coneopf.arguments import require_count, share
 from coneopf.compiler.point import result_units
 from coneopf.compiler.problem import Solved
-from coneopf.errors import InputError, require_count
+from coneopf.errors import InputError
 from coneopf.io.write_case import write_case
 from coneopf.network.network import Network
 from coneopf.network.samples import Scenarios
@@ -20,7 +20,8 @@ from coneopf.network.schema import SCHEMAS, Array, split_name
 from coneopf.results.access import Results
 from coneopf.results.check import PHYSICAL_TOL, Check, check_point, no_point
 from coneopf.results.cut import Cut
-from coneopf.results.power_flow import PowerFlow, power_flow
+from coneopf.results.power_flow.newton import power_flow
+from coneopf.results.power_flow.outcome import PowerFlow
 from coneopf.results.prices import price_components
 from coneopf.studies import cuts, retry
 from coneopf.studies.benders.risk import RiskAverse
@@ -157,8 +158,7 @@ class Solution(Results):
         """
         self._require_risk_neutral("recover")
         require_count("max_solves", max_solves)
-        if not (isinstance(tol, Real) and 0 < float(tol) < 1):
-            raise InputError(f"tol must be a number between 0 and 1, not {tol!r}")
+        share("tol", tol)
         self._refuse_security("recover")
         options, problem = self._point.block.options, self._solved.problem
         relaxation = self._relaxation or self

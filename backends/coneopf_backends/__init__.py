@@ -1,6 +1,5 @@
 """Conic programs, and the solvers that take them. Nothing here knows of power systems."""
 
-from coneopf_backends.arrays import Bools, Floats, Ints
 from coneopf_backends.backend import Answer, Attempt, Backend, Settings
 from coneopf_backends.batch import BatchResult, ProgramBatch, Varying
 from coneopf_backends.errors import (
@@ -9,7 +8,6 @@ from coneopf_backends.errors import (
     SettingsError,
     SolverUnavailableError,
 )
-from coneopf_backends.jit import kernel
 from coneopf_backends.program import Cones, ConicProgram
 from coneopf_backends.registry import backend_class, backend_names, register_backend, solve
 from coneopf_backends.result import ConicResult, Residuals, Status
@@ -20,12 +18,9 @@ __all__ = [
     "Backend",
     "BackendError",
     "BatchResult",
-    "Bools",
     "Cones",
     "ConicProgram",
     "ConicResult",
-    "Floats",
-    "Ints",
     "ProgramBatch",
     "ProgramError",
     "Residuals",
@@ -36,7 +31,6 @@ __all__ = [
     "Varying",
     "backend_class",
     "backend_names",
-    "kernel",
     "register_backend",
     "solve",
 ]

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from coneopf_backends.arrays import Bools, Floats, Ints
+from coneopf_backends.matrices import Csc
 from coneopf_backends.program import ConicProgram
 from coneopf_backends.result import ConicResult, Status
 
@@ -31,6 +31,10 @@ class ProgramBatch:
     offsets: Floats
     # Rows that rarely bind. A back end may leave them out, if it checks them afterwards.
     lazy: Bools | None = None
+
+    @classmethod
+    def single(cls, program: ConicProgram) -> "ProgramBatch":
+        return cls(program, {}, np.array([program.offset]))
 
     def __len__(self) -> int:
         return len(self.offsets)
@@ -151,9 +155,7 @@ def with_values(
     return ConicProgram(P, values["c"], A, values["b"], program.cones, scale, offset)
 
 
-def _with_data(
-    matrix: "sparse.csc_array[np.float64]", data: Floats
-) -> "sparse.csc_array[np.float64]":
+def _with_data(matrix: Csc, data: Floats) -> Csc:
     if data is not matrix.data:
         matrix = copy(matrix)  # SciPy's constructor would check the pattern all over again
         matrix.data = data

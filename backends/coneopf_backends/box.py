@@ -75,8 +75,8 @@ def _implied_rows(
 ) -> "tuple[sparse.csr_array[np.float64], sparse.csr_array[np.float64]]":
     """Matrices with `(plus - minus) s >= 0`: ±s of equalities, heads, and head ± tail."""
     equal = np.arange(cones.zero) if ignore is None else np.flatnonzero(~ignore[: cones.zero])
-    first = cones.zero + cones.nonneg
-    head = np.repeat(cones.heads[cones.nonneg :], cones.soc_sizes)
+    first = cones.linear
+    head = np.repeat(cones.soc_heads, cones.soc_sizes)
     tail = np.flatnonzero(head != np.arange(first, cones.rows))
     head, tail = head[tail], tail + first
     single = np.concatenate([cones.heads, equal])

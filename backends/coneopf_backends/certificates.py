@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from coneopf_backends.arrays import Floats
-from coneopf_backends.program import Cones, ConicProgram
+from coneopf_backends.program import ConicProgram
 
 CERTIFICATE_TOL = 1e-6
 
@@ -18,7 +18,9 @@ def infeasibility_error(program: ConicProgram, z: Floats) -> float:
     """How far `z` is from `A'z = 0` and the dual cone, given `b'z < 0`."""
     if not np.isfinite(z).all():
         return math.inf
-    error = max(_largest(np.asarray(program.A.T @ z)), _inequality_violation(program.cones, z))
+    # Inequalities and second-order cones are their own duals.
+    outside = -float(program.cones.margins(z).min(initial=0.0))
+    error = max(_largest(np.asarray(program.A.T @ z)), outside)
     return _relative(error, z, progress=-float(program.b @ z))
 
 
@@ -30,8 +32,7 @@ def unboundedness_error(program: ConicProgram, x: Floats) -> float:
     slack = -np.asarray(program.A @ x)
     error = max(
         _largest(P @ x + P.T @ x - P.diagonal() * x),
-        _largest(slack[: cones.zero]),
-        _inequality_violation(cones, slack),
+        cones.violation(slack),
     )
     return _relative(error, x, progress=-float(program.c @ x))
 
@@ -42,13 +43,3 @@ def _relative(error: float, ray: Floats, progress: float) -> float:
 
 def _largest(values: Floats) -> float:
     return float(np.abs(values).max(initial=0.0))
-
-
-def _inequality_violation(cones: Cones, values: Floats) -> float:
-    """The worst violation of the nonnegative and second-order cones, which are self-dual."""
-    first_soc = cones.zero + cones.nonneg
-    heads = np.cumsum(cones.soc_sizes) - cones.soc_sizes
-    squares = values[first_soc:] ** 2
-    squares[heads] = 0.0
-    outside = np.sqrt(np.add.reduceat(squares, heads)) - values[first_soc + heads]
-    return float(np.concatenate([-values[cones.zero : first_soc], outside]).max(initial=0.0))

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
-from coneopf_backends.arrays import Floats, Ints
+from coneopf_backends.arrays import Bools, Floats, Ints
 from coneopf_backends.errors import ProgramError
+from coneopf_backends.matrices import Csc, owners
 
 
 @dataclass(frozen=True)
@@ -25,15 +25,39 @@ class Cones:
         """`soc` as an int32 array, for kernels."""
         return np.array(self.soc, dtype=np.int32)
 
+    @property
+    def linear(self) -> int:
+        """The number of rows before the first cone."""
+        return self.zero + self.nonneg
+
     @cached_property
     def rows(self) -> int:
-        return self.zero + self.nonneg + sum(self.soc)
+        return self.linear + sum(self.soc)
+
+    @property
+    def sections(self) -> Ints:
+        """For each row: 0 for an equality, 1 for an inequality, and 2 in a cone."""
+        return np.repeat(np.arange(3), [self.zero, self.nonneg, self.rows - self.linear])
 
     @cached_property
     def heads(self) -> Ints:
         """The row of each inequality, then the first row of each cone."""
         sizes = np.concatenate([np.ones(self.nonneg, dtype=np.int64), self.soc_sizes])
         return np.asarray(self.zero + np.cumsum(sizes) - sizes)
+
+    @property
+    def soc_heads(self) -> Ints:
+        return self.heads[self.nonneg :]
+
+    def whole(self, marked: Bools) -> Bools:
+        """A mask of rows, widened to all of each cone that it touches."""
+        touched = np.logical_or.reduceat(marked, self.soc_heads)
+        return np.concatenate([marked[: self.linear], np.repeat(touched, self.soc_sizes)])
+
+    def violation(self, slack: Floats) -> float:
+        """By how much `slack` misses the equalities, inequalities and cones, at worst."""
+        misses = np.concatenate([np.abs(slack[: self.zero]), -self.margins(slack)])
+        return float(misses.max(initial=0.0))
 
     def margins(self, points: Floats) -> Floats:
         """How far inside each inequality and cone the points are; negative outside."""
@@ -55,9 +79,9 @@ class ConicProgram:
     that they have seen before to be unchanged, so new values need new arrays.
     """
 
-    P: sparse.csc_array[np.float64]
+    P: Csc
     c: Floats
-    A: sparse.csc_array[np.float64]
+    A: Csc
     b: Floats
     cones: Cones
     scale: float = 1.0
@@ -82,7 +106,7 @@ class ConicProgram:
             raise ProgramError("the program has no variables")
         _require_matrix("P", self.P, (columns, columns))
         _require_matrix("A", self.A, (cones.rows, columns))
-        if (self.P.indices > np.repeat(np.arange(columns), np.diff(self.P.indptr))).any():
+        if (self.P.indices > owners(self.P.indptr)).any():
             raise ProgramError("P must be upper triangular")
         sizes = {"P": self.P.nnz, "c": columns, "A": self.A.nnz, "b": cones.rows}
         for name, values in self.values().items():
@@ -112,9 +136,7 @@ class ConicProgram:
             raise ProgramError("scale must be positive and finite, and offset finite")
 
 
-def _require_matrix(
-    name: str, matrix: sparse.csc_array[np.float64], shape: tuple[int, int]
-) -> None:
+def _require_matrix(name: str, matrix: Csc, shape: tuple[int, int]) -> None:
     if getattr(matrix, "format", None) != "csc":
         raise ProgramError(f"{name} must be a SciPy CSC matrix")
     if matrix.shape != shape:
@@ -133,7 +155,7 @@ def _require_values(name: str, values: Floats, size: int) -> None:
         raise ProgramError(f"{name} holds a value that is not finite")
 
 
-def _same_pattern(new: sparse.csc_array[np.float64], old: sparse.csc_array[np.float64]) -> bool:
+def _same_pattern(new: Csc, old: Csc) -> bool:
     return new is old or (
         getattr(new, "format", None) == "csc"
         and new.shape == old.shape

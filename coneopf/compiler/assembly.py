@@ -6,7 +6,6 @@ from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import DEVICES
@@ -18,6 +17,7 @@ from coneopf.network.network import Network
 from coneopf.network.schema import Array
 from coneopf_backends import Cones, ConicProgram
 from coneopf_backends.batch import ProgramBatch, Varying, with_values
+from coneopf_backends.matrices import csc
 
 
 def stamp(block: Block) -> Block:
@@ -120,12 +120,6 @@ class Assembly:
 
 
 _PRICED = (Kind.COST, Kind.SQUARE)
-
-
-def csc(data: Array, indices: Array, indptr: Array, rows: int) -> "sparse.csc_array[np.float64]":
-    matrix = sparse.csc_array((data, indices, indptr), shape=(rows, len(indptr) - 1))
-    matrix.has_canonical_format = True
-    return matrix
 
 
 def _pattern(block: Block) -> tuple[Pattern, dict[str, list[Array]]]:

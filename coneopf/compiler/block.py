@@ -270,6 +270,12 @@ class Block:
             cost = cost * self._base_case_only(len(cost.terms[0][0]))
         self._add(kind, None, 0, cost)
 
+    def loss(self, name: str, power: Affine, where: Array) -> Affine:
+        """Name a loss as a result. It counts when the objective is "loss"."""
+        if self.options.objective == "loss":
+            self.cost(power * self.base_mva)
+        return self.define(name, power, where, "MW")
+
     def square_cost(self, variable: Affine, price: Value, name: str) -> None:
         """Add the sum of price * variable^2 to the objective."""
         ((columns, present),) = variable.terms

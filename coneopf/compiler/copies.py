@@ -56,10 +56,6 @@ class Clock:
     def is_first(self) -> Array:
         return self._by_sample(np.arange(self.copies.periods) == 0)
 
-    @property
-    def is_last(self) -> Array:
-        return self._by_sample(np.arange(self.copies.periods) == self.copies.periods - 1)
-
     def earlier(self, mask: Array) -> Array:
         """The mask as it was one period before. The last period comes before the first."""
         if mask.ndim == 1:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from coneopf.compiler.assembly import csc
 from coneopf.network.schema import Array
 from coneopf_backends import Cones, ConicProgram
+from coneopf_backends.matrices import canonical, csc
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,20 +19,13 @@ class Extension:
     prices: Array
 
     def apply(self, program: ConicProgram) -> ConicProgram:
-        cones, added, own = program.cones, len(self.prices), program.A.tocsr()
-        own = sparse.csr_array((own.data, own.indices, own.indptr), (own.shape[0], self.A.shape[1]))
-        linear = cones.zero + cones.nonneg
-        A = sparse.csc_array(sparse.vstack([own[:linear], self.A, own[linear:]]))
-        A.sum_duplicates()
+        P, cones, own = program.P, program.cones, program.A.tocsr()
+        linear, columns = cones.linear, self.A.shape[1]
+        own = sparse.csr_array((own.data, own.indices, own.indptr), (own.shape[0], columns))
         return ConicProgram(
-            csc(
-                program.P.data,
-                program.P.indices,
-                np.pad(program.P.indptr, (0, added), "edge"),
-                A.shape[1],
-            ),
+            csc(P.data, P.indices, np.pad(P.indptr, (0, len(self.prices)), "edge"), columns),
             np.concatenate([program.c, self.prices / program.scale]),
-            csc(A.data, A.indices.astype(np.int32), A.indptr.astype(np.int32), A.shape[0]),
+            canonical(sparse.vstack([own[:linear], self.A, own[linear:]])),
             np.concatenate([program.b[:linear], self.b, program.b[linear:]]),
             Cones(cones.zero, cones.nonneg + len(self.b), cones.soc),
             program.scale,
@@ -41,5 +34,5 @@ class Extension:
 
     def strip(self, program: ConicProgram, x: Array, z: Array) -> tuple[Array, Array]:
         """x and z of the program as it was before."""
-        linear = program.cones.zero + program.cones.nonneg
+        linear = program.cones.linear
         return x[: len(program.c)], np.delete(z, np.arange(len(self.b)) + linear)

@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coneopf.compiler.assembly import Assembly, csc
+from coneopf.compiler.assembly import Assembly
 from coneopf.compiler.layout import Layout
 from coneopf.compiler.tiling import Tiling, tile
 from coneopf.network.schema import Array
 from coneopf_backends import ProgramBatch, Varying
+from coneopf_backends.matrices import csc, owners
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +90,8 @@ def _fold(
     """The block without stand-ins, and a mask of the entries that lie in the next period's rows."""
     block, real = batch.program, ~stand_in
     A, P, cones = block.A, block.P, block.cones
-    column = np.repeat(np.arange(len(place)), np.diff(A.indptr))
-    section = np.searchsorted([cones.zero, cones.zero + cones.nonneg], A.indices, side="right")
+    column = owners(A.indptr)
+    section = cones.sections[A.indices]
     order = np.lexsort((A.indices, stand_in[column], section, place[column]))
     ahead, new_position = stand_in[column][order], np.argsort(order)
     indptr = np.append(0, np.bincount(place[column], minlength=real.sum()).cumsum()).astype(
@@ -121,7 +122,6 @@ def _reach_ahead(tiling: Tiling, block_rows: Array, ahead: Array) -> Array:
     stride = tiling.rows.stride[block_rows[ahead]].astype(np.int32)
     rows[:, ahead] += stride
     rows[-1, ahead] -= periods * stride
-    lengths = np.diff(A.indptr[: A.shape[1] // periods + 1])
-    order = np.lexsort((rows[-1], np.repeat(np.arange(len(lengths)), lengths)))
+    order = np.lexsort((rows[-1], owners(A.indptr[: A.shape[1] // periods + 1])))
     rows[-1], data[-1] = rows[-1, order], data[-1, order]
     return np.argsort(order)

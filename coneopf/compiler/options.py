@@ -1,9 +1,9 @@
 """The choices that shape a block."""
 
 from dataclasses import dataclass
-from math import inf
 from numbers import Real
 
+from coneopf.arguments import positive
 from coneopf.compiler.copies import Copies
 from coneopf.errors import InputError, unknown
 
@@ -40,8 +40,7 @@ class Options:
             price = getattr(self, name)
             if price is not None and not (isinstance(price, Real) and float(price) >= 0):
                 raise InputError(f"{name} must be a number of at least 0, not {price!r}")
-        if not (isinstance(self.tie_break, Real) and 0 <= float(self.tie_break) < inf):
-            raise InputError(f"tie_break must be a price of at least 0, not {self.tie_break!r}")
+        positive("tie_break", self.tie_break, or_zero=True)
 
     @property
     def total_unit(self) -> str:

@@ -71,6 +71,10 @@ class Point:
         with np.errstate(all="ignore"):
             return np.where(where, value - (np.sqrt(squares) if w is None else squares / w), 0.0)
 
+    def absorbed(self, name: str, impedance: Value) -> Array:
+        """The MW or MVAr that a relaxed value's slack takes up in a resistance or reactance."""
+        return np.asarray(self.cone_gap(name) * impedance * self.base_mva)
+
     def guide(self, penalties: Mapping[str, Array] | None = None, proximal: float = 0.0) -> Guide:
         values = {name: self.pu(name) for name in self.block.named}
         return Guide(values, self.relaxed, penalties or {}, proximal)

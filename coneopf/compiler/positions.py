@@ -3,7 +3,7 @@
 import numpy as np
 
 from coneopf.compiler.problem import Problem
-from coneopf_backends import Ints
+from coneopf_backends.arrays import Ints
 
 
 def leading(problem: Problem) -> tuple[int, ...]:

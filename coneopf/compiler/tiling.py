@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coneopf.compiler.assembly import csc
 from coneopf.errors import InputError
 from coneopf.network.schema import Array
 from coneopf_backends import Cones, ConicProgram
 from coneopf_backends.batch import ProgramBatch
 from coneopf_backends.jit import kernel, unsigned
+from coneopf_backends.matrices import csc, owners
 
 
 class Spread(NamedTuple):
@@ -63,8 +63,8 @@ def tile(batch: ProgramBatch, weights: Array, shared: Array) -> Tiling:
     """Join the samples, with one column for all of them wherever `shared` is set."""
     block, copies = batch.program, len(batch)
     A, cones = block.A, block.cones
-    column_of = np.repeat(np.arange(len(shared)), np.diff(A.indptr))
-    section = np.repeat(np.arange(3), [cones.zero, cones.nonneg, sum(cones.soc)])
+    column_of = owners(A.indptr)
+    section = cones.sections
     common = common_rows(batch, shared[column_of])
 
     columns = spread(np.zeros(len(shared), dtype=np.int64), shared, copies)
@@ -109,16 +109,13 @@ def common_rows(batch: ProgramBatch, in_shared_column: Array) -> Array:
     common[A.indices[~in_shared_column]] = False
     common[A.indices[batch.changes("A").positions]] = False
     common[batch.changes("b").positions] = False
-    if cones.soc:
-        sizes, in_cones = cones.soc_sizes, common[cones.zero + cones.nonneg :]
-        in_cones[:] = np.repeat(np.logical_and.reduceat(in_cones, sizes.cumsum() - sizes), sizes)
-    return common
+    return ~cones.whole(~common)
 
 
 def _cones(cones: Cones, common: Array, copies: int) -> Cones:
     count = np.where(common, 1, copies)
-    linear, sizes = cones.zero + cones.nonneg, cones.soc_sizes
-    once = common[cones.heads[cones.nonneg :]]
+    linear, sizes = cones.linear, cones.soc_sizes
+    once = common[cones.soc_heads]
     soc = sizes[~once].tolist() * copies
     soc[:0] = sizes[once].tolist()
     return Cones(int(count[: cones.zero].sum()), int(count[cones.zero : linear].sum()), soc)

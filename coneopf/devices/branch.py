@@ -10,6 +10,7 @@ from coneopf.compiler.device import Device, Injection, Output
 from coneopf.compiler.point import Point
 from coneopf.devices import branch_limits, tap_changer
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
+from coneopf.devices.pi_section import end_powers, turns
 from coneopf.devices.series import Terminal, beyond, limit_current, series_current, size
 from coneopf.network.inputs import TableView
 from coneopf.network.schema import STATUS, Array, Column, Schema, limits, rating, reference
@@ -71,8 +72,6 @@ def stamp(block: Block) -> None:
             block.circle("branch.rate_a", [p, q_from], on)
             block.circle("branch.rate_a", [p_end, q_to], on, "branch.rate_a.to")
         branch_limits.ac_angles(block, on, real, imag, tap)
-        if block.options.objective == "loss":
-            block.cost(p_loss * block.base_mva)
     else:
         p = block.variable("branch.p", on)
         p_to = -p
@@ -85,8 +84,9 @@ def stamp(block: Block) -> None:
         angle = block.define("branch.linear_angle", _series_angle(block, tap) + shift, on)
     if not block.options.ac:
         branch_limits.dc_limits(block, on, p, angle)
-    for name, flow in (("p_from", p), ("p_to", p_to), ("p_loss", p_loss)):
-        block.define(f"branch.{name}", flow, on, "MW")
+    block.define("branch.p_from", p, on, "MW")
+    block.define("branch.p_to", p_to, on, "MW")
+    block.loss("branch.p_loss", p_loss, on)
     for name, flow in (("q_from", q_from), ("q_to", q_to), ("q_loss", q_loss)):
         block.define(f"branch.{name}", flow, on, "MVAr")
 
@@ -115,21 +115,13 @@ def _exact(point: Point) -> Iterator[Injection]:
     branch = point.table("branch")
     on, f, t = branch.in_service(), branch.rows_of("from_bus"), branch.rows_of("to_bus")
     v = point["bus.vm"] * np.exp(1j * np.deg2rad(point["bus.va"]))
-    vs, vt = v[..., f] / (point["branch.tap"] * np.exp(1j * np.deg2rad(branch.shift))), v[..., t]
-    z, charging = branch.r + 1j * branch.x, 0.5j * branch.b
+    vs, vt, z = v[..., f] / turns(point), v[..., t], branch.r + 1j * branch.x
     # Without impedance the voltages say nothing of the current, so the modelled one stands.
-    modelled = (point.pu("branch.p_from") + 1j * point.pu("branch.q_from")) / vs
-    current = np.where(z == 0, modelled.conj() - charging * vs, (vs - vt) / z)
-    for rows, power in (
-        (f, np.where(on, -vs * np.conj(current + charging * vs), 0.0)),
-        (t, np.where(on, vt * np.conj(current - charging * vt), 0.0)),
-    ):
-        yield P_BALANCE, rows, power.real
-        yield Q_BALANCE, rows, power.imag
-
-
-def _fictitious(point: Point, column: str) -> Array:
-    return np.asarray(point.cone_gap("branch.l") * point.table("branch")[column] * point.base_mva)
+    modelled = np.conj((point.pu("branch.p_from") + 1j * point.pu("branch.q_from")) / vs)
+    current = np.where(z == 0, modelled - 0.5j * branch.b * vs, (vs - vt) / z)
+    for rows, power in zip((f, t), end_powers(vs, vt, current, branch.b), strict=True):
+        yield P_BALANCE, rows, np.where(on, -power.real, 0.0)
+        yield Q_BALANCE, rows, np.where(on, -power.imag, 0.0)
 
 
 DEVICE = Device(
@@ -141,8 +133,12 @@ DEVICE = Device(
         "branch.loading": Output("%", branch_limits.loading),
         "branch.angle": Output("deg", lambda point: np.rad2deg(angle_across(point))),
         "branch.cone_gap": Output("pu", lambda point: point.cone_gap("branch.l")),
-        "branch.p_fictitious": Output("MW", lambda point: _fictitious(point, "r")),
-        "branch.q_fictitious": Output("MVAr", lambda point: _fictitious(point, "x")),
+        "branch.p_fictitious": Output(
+            "MW", lambda point: point.absorbed("branch.l", point.table("branch").r)
+        ),
+        "branch.q_fictitious": Output(
+            "MVAr", lambda point: point.absorbed("branch.l", point.table("branch").x)
+        ),
     },
     _exact,
 )

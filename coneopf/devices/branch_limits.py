@@ -5,6 +5,7 @@ import numpy as np
 from coneopf.compiler.affine import Affine, take
 from coneopf.compiler.block import Block
 from coneopf.compiler.point import Point
+from coneopf.devices.pi_section import percent_of, rated_flow
 from coneopf.devices.tap_changer import adjustable
 from coneopf.network.inputs import TableView
 from coneopf.network.schema import Array
@@ -91,13 +92,11 @@ def _lifted_cuts(
 
 def loading(point: Point) -> Array:
     """The rated quantity in percent of `rate_a`; 0 for a branch without a rating."""
-    branch, options = point.table("branch"), point.block.options
-    p_to, q_to = point.pu("branch.p_to"), point.pu("branch.q_to")
-    if options.ac and options.ratings == "current":
-        flow = np.sqrt(np.maximum(point.pu("branch.l"), 0.0))
-    elif options.ac and options.ratings == "receiving":
-        flow = np.hypot(p_to, point.pu("branch.q") - point.pu("branch.q_loss"))
-    else:
-        sent = np.hypot(point.pu("branch.p_from"), point.pu("branch.q_from"))
-        flow = np.maximum(sent, np.hypot(p_to, q_to))
-    return np.where(branch.rate_a > 0, 100 * flow * point.base_mva / branch.rate_a, 0.0)
+    pu, options = point.pu, point.block.options
+    s_from, s_to = (pu(f"branch.p_{end}") + 1j * pu(f"branch.q_{end}") for end in ("from", "to"))
+    flow = np.abs(s_from)
+    if options.ac:
+        current = np.sqrt(np.maximum(pu("branch.l"), 0.0))
+        arriving = np.hypot(s_to.real, pu("branch.q") - pu("branch.q_loss"))
+        flow = rated_flow(options.ratings, s_from, s_to, current, arriving)
+    return percent_of(point.table("branch").rate_a, flow * point.base_mva)

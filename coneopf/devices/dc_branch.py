@@ -9,6 +9,7 @@ from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device, Injection, Output
 from coneopf.compiler.point import Point
 from coneopf.devices.dc_bus import DC_BALANCE
+from coneopf.devices.pi_section import percent_of, rated_flow
 from coneopf.devices.series import Terminal, beyond, limit_current, series_current
 from coneopf.network.inputs import TableView
 from coneopf.network.schema import STATUS, Array, Column, Schema, rating, reference
@@ -27,15 +28,15 @@ SCHEMA = Schema(
 )
 
 
-def _resistance(line: TableView) -> Array:
-    resistance: Array = line.r / line.poles**2
-    return resistance
+def resistance(line: TableView) -> Array:
+    equivalent: Array = line.r / line.poles**2
+    return equivalent
 
 
 def stamp(block: Block) -> None:
     line, options, w = block.table("dc_branch"), block.options, block["dc_bus.w"]
     on, f, t = line.in_service(), line.rows_of("from_bus"), line.rows_of("to_bus")
-    r, p = _resistance(line), block.variable("dc_branch.p_from", on, "MW")
+    r, p = resistance(line), block.variable("dc_branch.p_from", on, "MW")
     sending = Terminal(w[f], p, constant(0.0))
     by_current = options.ac and options.ratings == "current"
     l = series_current(block, "dc_branch.l", sending, r, on & options.ac & ((r > 0) | by_current))
@@ -44,9 +45,7 @@ def stamp(block: Block) -> None:
     block.inject(DC_BALANCE, f, -p)
     block.inject(DC_BALANCE, t, arriving.p)
     block.define("dc_branch.p_to", -arriving.p, on, "MW")
-    loss = block.define("dc_branch.p_loss", l * r, on, "MW")
-    if options.objective == "loss":
-        block.cost(loss * block.base_mva)
+    block.loss("dc_branch.p_loss", l * r, on)
 
     if by_current:
         limit_current(block, "dc_branch.rate_a", l, on)
@@ -60,18 +59,14 @@ def stamp(block: Block) -> None:
 
 
 def _loading(point: Point) -> Array:
-    options, rate = point.block.options, point.table("dc_branch").rate_a
-    flow = np.abs(point["dc_branch.p_to"])
-    if options.ac and options.ratings == "current":
-        flow = np.sqrt(np.maximum(point.pu("dc_branch.l"), 0.0)) * point.base_mva
-    elif options.ratings != "receiving":
-        flow = np.maximum(flow, np.abs(point["dc_branch.p_from"]))
-    return np.where(rate > 0, 100 * flow / rate, 0.0)
+    options, p_to = point.block.options, point.pu("dc_branch.p_to")
+    current = np.sqrt(np.maximum(point.pu("dc_branch.l"), 0.0)) if options.ac else p_to
+    flow = rated_flow(options.ratings, point.pu("dc_branch.p_from"), p_to, current, p_to)
+    return percent_of(point.table("dc_branch").rate_a, flow * point.base_mva)
 
 
 def _fictitious(point: Point) -> Array:
-    r = _resistance(point.table("dc_branch"))
-    return np.asarray(point.cone_gap("dc_branch.l") * r * point.base_mva)
+    return point.absorbed("dc_branch.l", resistance(point.table("dc_branch")))
 
 
 def _cone_gap(point: Point) -> Array:
@@ -81,7 +76,7 @@ def _cone_gap(point: Point) -> Array:
 
 def _exact(point: Point) -> Iterator[Injection]:
     line = point.table("dc_branch")
-    f, t, r = line.rows_of("from_bus"), line.rows_of("to_bus"), _resistance(line)
+    f, t, r = line.rows_of("from_bus"), line.rows_of("to_bus"), resistance(line)
     vf, vt = point["dc_bus.vm"][..., f], point["dc_bus.vm"][..., t]
     current = np.where(r > 0, (vf - vt) / r, point.pu("dc_branch.p_from") / vf)
     current = np.where(line.in_service(), current, 0.0)

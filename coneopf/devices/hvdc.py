@@ -37,7 +37,7 @@ def stamp(block: Block) -> None:
     block.within("hvdc.p", p, "pmin", "pmax", on)
 
     size = absolute(block, "hvdc", p, on, link.loss1)
-    loss = block.define("hvdc.p_loss", size * link.loss1 + link.loss0 * on / base, on, "MW")
+    loss = block.loss("hvdc.p_loss", size * link.loss1 + link.loss0 * on / base, on)
 
     block.inject(P_BALANCE, link.rows_of("from_bus"), -p)
     block.inject(P_BALANCE, link.rows_of("to_bus"), block.define("hvdc.p_to", p - loss, on, "MW"))
@@ -45,8 +45,6 @@ def stamp(block: Block) -> None:
         q = block.variable(f"hvdc.q_{end}", reactive, "MVAr")
         block.within(f"hvdc.q_{end}", q, f"qmin_{end}", f"qmax_{end}", reactive)
         block.inject(Q_BALANCE, link.rows_of(f"{end}_bus"), q)
-    if block.options.objective == "loss":
-        block.cost(loss * base)
     polynomial_cost(block, "hvdc", p, on)
 
 

@@ -109,9 +109,7 @@ def stamp(block: Block) -> None:
     _converter(block, "i", p_i, u - (p + p_i) * pu.R, l, on)
     block.inject(P_BALANCE, lcc.rows_of("from_bus"), -p)
     block.inject(P_BALANCE, lcc.rows_of("to_bus"), p_i)
-    loss = block.define("lcc.p_loss", l * pu.R, on, "MW")
-    if block.options.objective == "loss":
-        block.cost(loss * block.base_mva)
+    block.loss("lcc.p_loss", l * pu.R, on)
 
 
 def _converter(block: Block, end: str, p: Affine, u: Affine, l: Affine, on: Array) -> None:
@@ -217,7 +215,7 @@ DEVICE = Device(
         "lcc.current": Output("kA", partial(_result, "r", "current")),
         "lcc.cone_gap": Output("pu", lambda point: point.cone_gap("lcc.l")),
         "lcc.p_fictitious": Output(
-            "MW", lambda point: point.cone_gap("lcc.l") * _per_unit(point.block).R * point.base_mva
+            "MW", lambda point: point.absorbed("lcc.l", _per_unit(point.block).R)
         ),
         "lcc.q_mismatch": Output("MVAr", _tap_mismatch),
     },

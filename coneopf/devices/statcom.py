@@ -33,9 +33,7 @@ def stamp(block: Block) -> None:
     block.zero("statcom.voltage_drop", outer.w - block["bus.w"][bus], on)
     block.inject(P_BALANCE, bus, outer.p)
     block.inject(Q_BALANCE, bus, block.define("statcom.q", outer.q, on, "MVAr"))
-    loss = block.define("statcom.p_loss", -outer.p, on, "MW")
-    if block.options.objective == "loss":
-        block.cost(loss * base)
+    block.loss("statcom.p_loss", -outer.p, on)
 
 
 def _mismatch(point: Point) -> Array:
@@ -48,7 +46,7 @@ def _mismatch(point: Point) -> Array:
 
 
 def _fictitious(column: str, point: Point) -> Array:
-    return np.asarray(point.cone_gap("statcom.l") * point.table("statcom")[column] * point.base_mva)
+    return point.absorbed("statcom.l", point.table("statcom")[column])
 
 
 def _modulation(point: Point) -> Array:

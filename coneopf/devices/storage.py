@@ -58,9 +58,7 @@ def stamp(block: Block) -> None:
         given, store.initial / block.base_mva, 0.0
     )
     block.zero("storage.state", before - drawn * clock.hours - energy, always)
-    loss = block.define("storage.p_loss", drawn - p, on, "MW")
-    if block.options.objective == "loss":
-        block.cost(loss * block.base_mva)
+    block.loss("storage.p_loss", drawn - p, on)
 
 
 def _simultaneous(point: Point) -> Array:

@@ -101,10 +101,8 @@ def stamp(block: Block) -> None:
     block.inject(P_BALANCE, bus, block.define("vsc.p", outer.p, on, "MW"))
     block.inject(Q_BALANCE, bus, block.define("vsc.q", outer.q, on, "MVAr"))
     block.inject(DC_BALANCE, dc_bus, -p_dc)
-    total_loss = block.define("vsc.p_loss", p_dc - outer.p, on, "MW")
+    block.loss("vsc.p_loss", p_dc - outer.p, on)
     vsc_controls.hold(block, Terminal(w_bus, outer.p, outer.q), w_dc, on)
-    if block.options.objective == "loss":
-        block.cost(total_loss * base)
 
 
 def _linear_losses(block: Block, inner: Terminal, on: Array) -> Affine:

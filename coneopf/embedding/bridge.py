@@ -66,7 +66,7 @@ class CvxpyModel:
         parts = [(equal, -slack(equal) == 0)] if cones.zero else []
         parts += [(unequal, slack(unequal) >= 0)] if cones.nonneg else []
         for size in np.unique(cones.soc_sizes):
-            rows = cones.heads[cones.nonneg :][cones.soc_sizes == size] + np.arange(size)[:, None]
+            rows = cones.soc_heads[cones.soc_sizes == size] + np.arange(size)[:, None]
             tails = cp.reshape(slack(rows[1:].ravel()), rows[1:].shape, order="C")
             parts.append((rows, cp.SOC(slack(rows[0]), tails, axis=0)))
         return parts

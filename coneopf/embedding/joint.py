@@ -17,6 +17,7 @@ from coneopf.network.schema import Array
 from coneopf.solution import Solution
 from coneopf.studies.solver import Solver, backend_errors
 from coneopf_backends import Cones, ConicProgram, ConicResult, Settings
+from coneopf_backends.matrices import canonical
 
 _SECTIONS = {"zero": 0, "nonneg": 1, "cone": 2}
 
@@ -134,8 +135,7 @@ class Joint:
         networks = sparse.block_diag([*(p.A for p in programs), sparse.csr_array((0, own))])
         rows = [sparse.csr_array(networks) - self._injected.over(width)]
         b = [np.concatenate([p.b for p in programs]) + self._injected.constant]
-        counts = [(p.cones.zero, p.cones.nonneg, sum(p.cones.soc)) for p in programs]
-        sections = [np.repeat(np.arange(3), count) for count in counts]
+        sections = [p.cones.sections for p in programs]
         soc = [size for p in programs for size in p.cones.soc]
         for constraint in self._constraints:
             slack = constraint.slack
@@ -159,16 +159,8 @@ class Joint:
         A = sparse.csr_array(sparse.vstack(rows))[order]
         cones = Cones(int((section == 0).sum()), int((section == 1).sum()), soc)
         limits = np.concatenate(b)[order]
-        return ConicProgram(
-            _csc(P / scale), c / scale, _csc(A), limits, cones, scale, offset
-        ), order
-
-
-def _csc(matrix: Any) -> "sparse.csc_array[np.float64]":
-    m = sparse.csc_array(matrix)
-    m.sum_duplicates()
-    parts = m.data, m.indices.astype(np.int32), m.indptr.astype(np.int32)
-    return sparse.csc_array(parts, shape=m.shape)
+        data = canonical(P / scale), c / scale, canonical(A), limits
+        return ConicProgram(*data, cones, scale, offset), order
 
 
 class JointSolution:

@@ -6,7 +6,7 @@ from coneopf.compiler.layout import Kind
 from coneopf.compiler.positions import column_map, leading, row_map
 from coneopf.compiler.problem import Problem
 from coneopf.errors import unknown
-from coneopf_backends import Ints
+from coneopf_backends.arrays import Ints
 
 _BALANCE_UNITS = {"p_balance": "MW", "q_balance": "MVAr", "balance": "MW"}
 

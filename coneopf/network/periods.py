@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coneopf.arguments import as_numbers
 from coneopf.errors import InputError
 from coneopf.network.network import Network
 from coneopf.network.samples import Scenarios, sample_columns, sample_count, sample_faults
-from coneopf.network.schema import Array, Column
-from coneopf.network.table import as_array
+from coneopf.network.schema import Array
 
 
 class Periods:
@@ -20,7 +20,7 @@ class Periods:
 
     def __init__(self, columns: Mapping[str, ArrayLike], hours: ArrayLike = 1.0) -> None:
         self.columns = sample_columns(columns, "period")
-        count, lengths = sample_count(self.columns), as_array("hours", Column("hours"), hours)
+        count, lengths = sample_count(self.columns), as_numbers("hours", hours)
         if lengths.ndim > 1:
             raise InputError(f"hours: expected one value or shape ({count},), got {lengths.shape}")
         if lengths.ndim:

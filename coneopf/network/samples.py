@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coneopf.arguments import as_numbers
 from coneopf.errors import InputError
 from coneopf.network import validation
 from coneopf.network.network import Network
@@ -103,7 +104,7 @@ class Scenarios:
 def _probabilities(given: ArrayLike | None, count: int) -> Array:
     if given is None:
         return np.full(count, 1 / count)
-    probability = as_array("probability", Column("probability"), given)
+    probability = as_numbers("probability", given)
     if probability.shape != (count,):
         raise InputError(f"probability: expected shape ({count},), got {probability.shape}")
     for scenario in np.flatnonzero(~(probability >= 0))[:1]:
@@ -127,7 +128,7 @@ class CorrelatedNormal:
     """Standard normal vectors. The stream of draws does not depend on how it is cut up."""
 
     def __init__(self, correlation: ArrayLike, size: int, seed: int | None) -> None:
-        given = as_array("correlation", Column("correlation"), correlation)
+        given = as_numbers("correlation", correlation)
         self._size, self._common, self._root = size, 0.0, None
         if given.ndim == 0 and 0 <= given <= 1:
             self._common = float(given)  # one shared factor, with no matrix to hold

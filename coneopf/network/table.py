@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coneopf.arguments import as_numbers
 from coneopf.errors import InputError
 from coneopf.network.schema import Array, Column, Schema, schema_of
 
@@ -55,16 +56,7 @@ class Table:
 
 def as_array(name: str, column: Column, values: ArrayLike, copy: bool = True) -> Array:
     """Copy values as text or floats. Integers are narrowed once they have been checked."""
-    if column.kind == "text":
-        return np.array(values, dtype=np.str_)
-    try:
-        if np.iscomplexobj(values):
-            raise TypeError("they are complex")
-        if isinstance(values, np.ma.MaskedArray):
-            values = np.ma.filled(values.astype(np.float64), np.nan)
-        return np.array(values, dtype=np.float64, copy=copy or None)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{name}: the values are not an array of real numbers: {error}") from None
+    return np.array(values, np.str_) if column.kind == "text" else as_numbers(name, values, copy)
 
 
 def fit_rows(name: str, values: Array, rows: int) -> Array:

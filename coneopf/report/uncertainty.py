@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coneopf.arguments import as_numbers
 from coneopf.errors import InputError
-from coneopf.network.schema import Array, Column
-from coneopf.network.table import as_array
+from coneopf.network.schema import Array
 from coneopf.report import canvas
 from coneopf.results.runs import Runs
 from coneopf.solution import Solution
@@ -70,7 +70,7 @@ def plot_wind_fit(fit: Fit, speeds: ArrayLike | None = None, name: str = "") -> 
     axes = canvas.new_axes(figure, title, "Speed (m/s)", "Probability per m/s")
     top = float(weibull.speed_exceeded(1e-3 * (1 - weibull.calm)))
     if speeds is not None:
-        record = as_array("speeds", Column("speeds"), speeds).ravel()
+        record = as_numbers("speeds", speeds).ravel()
         record = np.sort(record[np.isfinite(record)])
         if len(record) != fit.count + fit.calms:
             raise InputError(f"this fit is of {fit.count + fit.calms} speeds, not {len(record)}")

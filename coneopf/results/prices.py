@@ -5,7 +5,7 @@ import numpy as np
 from coneopf.compiler.point import Point
 from coneopf.devices.loops import references
 from coneopf.network.schema import Array
-from coneopf.results.power_flow import Grid, solve_sparse
+from coneopf.results.power_flow.grid import Grid, solve_sparse
 
 # Per unit. An interior-point solver stops a little short of the limits that bind.
 _ROOM = 1e-4

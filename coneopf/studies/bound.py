@@ -10,6 +10,7 @@ from coneopf.compiler.assembly import Assembly
 from coneopf.compiler.block import Block
 from coneopf.compiler.problem import Problem
 from coneopf.devices.bus import P_BALANCE
+from coneopf.devices.dc_branch import resistance
 from coneopf.devices.loops import references
 from coneopf.devices.tap_changer import adjustable, ratio
 from coneopf.network.schema import Array
@@ -17,6 +18,7 @@ from coneopf.studies.dependence import Moved
 from coneopf_backends import ConicResult, ProgramBatch, Status, Varying
 from coneopf_backends.bound import lower_bound
 from coneopf_backends.box import Box, alike, propagate, value_range
+from coneopf_backends.matrices import owners
 
 # The limits below hold for exact data, and the program's coefficients are rounded.
 _ROOM = 1 + 1e-6
@@ -46,11 +48,8 @@ def program_box(problem: Problem, moved: Moved | None = None) -> Box:
 
 def without_rows(batch: ProgramBatch, moved: Array) -> ProgramBatch:
     """The batch with these rows emptied, and all of each cone that holds one."""
-    program, gone = batch.program, moved.copy()
-    A, cones = program.A, program.cones
-    if cones.soc:
-        sizes, in_cones = cones.soc_sizes, gone[cones.zero + cones.nonneg :]
-        in_cones[:] = np.repeat(np.logical_or.reduceat(in_cones, sizes.cumsum() - sizes), sizes)
+    program, gone = batch.program, batch.program.cones.whole(moved)
+    A = program.A
     kept = {"A": ~gone[A.indices], "b": ~gone}
     emptied = sparse.csc_array((A.data * kept["A"], A.indices, A.indptr), shape=A.shape)
     varying = {
@@ -67,8 +66,7 @@ def enclosing_box(problem: Problem) -> Box:
     for _, batch, box in boxes(problem.assembly):
         # The variables of a device that is out of service are free, so 0 will do for them.
         A, used = batch.program.A, np.any(value_range(batch, "c"), axis=0)
-        columns = np.repeat(np.arange(A.shape[1]), np.diff(A.indptr))
-        used[columns[np.any(value_range(batch, "A"), axis=0)]] = True
+        used[owners(A.indptr)[np.any(value_range(batch, "A"), axis=0)]] = True
         lows.append(np.where(used, box.low, 0.0))
         highs.append(np.where(used, box.high, 0.0))
     sides = np.min(lows, axis=0), np.max(highs, axis=0)
@@ -132,7 +130,7 @@ def _limits(block: Block) -> Iterator[tuple[str, Array]]:
         yield from _series_limits(block, "branch", "bus", flows, z, lowest)
     if "dc_branch.l" in block.named:
         line = block.table("dc_branch")
-        r = line.r / line.poles**2
+        r = resistance(line)
         yield from _series_limits(block, "dc_branch", "dc_bus", ("dc_branch.p_from",), r, 1.0)
     if "bus.theta" in block.named:
         # An island that an outage splits off floats, so some optimum has its reference at 0.
@@ -168,7 +166,7 @@ def _linear_flows(block: Block, samples: Array, batch: ProgramBatch, box: Box) -
     low[columns[passive]] = high[columns[passive]] = 0.0
 
     # A balance row's b - Ax is the power injected at its bus.
-    column = np.repeat(np.arange(A.shape[1]), np.diff(A.indptr))
+    column = owners(A.indptr)
     most = [
         -a * np.where(a > 0, low[column], np.where(a < 0, high[column], 0.0))
         for a in value_range(batch, "A")

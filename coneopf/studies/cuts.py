@@ -17,6 +17,7 @@ from coneopf.studies.dependence import moved_rows
 from coneopf_backends import ConicProgram, ProgramBatch
 from coneopf_backends.bound import lower_bounds
 from coneopf_backends.box import Box, propagate
+from coneopf_backends.matrices import owners
 
 # Covers the rounding in the slope and in moving the bound to the origin.
 _ROUNDING = 1e-12
@@ -53,7 +54,7 @@ def cut(solved: Solved, columns: Sequence[str]) -> Cut:
         raise InputError("a cut needs every scenario to have a probability above 0")
     moved = np.zeros(len(program.b), dtype=bool)
     moved[row_map(problem, np.flatnonzero(local.rows))] = True
-    batch = ProgramBatch(program, {}, np.array([program.offset]))
+    batch = ProgramBatch.single(program)
     box = propagate(without_rows(batch, moved), program_box(problem, local))
     bound, z = lower_bounds(batch, _covered(program, result.z, moved, box)[None], box, moved)
     repaired = problem.answered_by(replace(result, z=z[0]))
@@ -83,9 +84,9 @@ def sample_cuts(
 def _covered(program: ConicProgram, z: Array, moved: Array, box: Box) -> Array:
     """Let a moved limit on one variable take up its dual residual, since the box cannot."""
     A, cones = program.A, program.cones
-    column = np.repeat(np.arange(A.shape[1]), np.diff(A.indptr))
+    column = owners(A.indptr)
     single = np.bincount(A.indices[A.data != 0], minlength=len(z)) == 1
-    single[cones.zero + cones.nonneg :] = False
+    single[cones.linear :] = False
     z = np.where(single & ~moved, 0.0, z)
     z[cones.zero :] = np.where(single, np.maximum(z, 0.0), z)[cones.zero :]
     linear = program.P.diagonal()[column] == 0

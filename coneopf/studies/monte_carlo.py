@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
+from coneopf.arguments import require_count
 from coneopf.compiler.assembly import Assembly
 from coneopf.compiler.layout import Kind
 from coneopf.compiler.point import Point, result_units
 from coneopf.compiler.problem import Problem
-from coneopf.errors import InputError, require_count, unknown
+from coneopf.errors import InputError, unknown
 from coneopf.network.samples import changeable, sample_count, sample_faults
 from coneopf.network.schema import Array
 from coneopf.results.check import is_diagnostic
@@ -24,7 +25,8 @@ from coneopf.studies.dependence import moved_rows
 from coneopf.studies.pool import Pool
 from coneopf.studies.remote import worker_count
 from coneopf.studies.solver import Solver
-from coneopf_backends import Bools, Settings, Status
+from coneopf_backends import Settings, Status
+from coneopf_backends.arrays import Bools
 from coneopf_backends.batch import repeated
 
 # With fewer samples, setting lanes up costs more than it saves.

@@ -7,9 +7,9 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from coneopf.errors import require_count
+from coneopf.arguments import require_count
 from coneopf.studies.remote import Remote
-from coneopf_backends import Bools
+from coneopf_backends.arrays import Bools
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")

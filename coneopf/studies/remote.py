@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from coneopf.errors import InputError
-from coneopf_backends import Bools
+from coneopf_backends.arrays import Bools
 
 Job = Callable[[Any, Bools], Any]
 

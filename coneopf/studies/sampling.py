@@ -6,11 +6,12 @@ from typing import overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coneopf.errors import InputError, require_count
+from coneopf.arguments import as_numbers, require_count
+from coneopf.errors import InputError
 from coneopf.network.network import Network
 from coneopf.network.samples import CorrelatedNormal
-from coneopf.network.schema import Array, Column
-from coneopf.network.table import as_array, fit_rows
+from coneopf.network.schema import Array
+from coneopf.network.table import fit_rows
 
 
 @overload
@@ -50,7 +51,7 @@ def sample_loads(
     """
     require_count("count", count)
     buses = len(network.bus)
-    spread = fit_rows("sigma", as_array("sigma", Column("sigma"), sigma), buses)
+    spread = fit_rows("sigma", as_numbers("sigma", sigma), buses)
     if not (np.isfinite(spread) & (spread >= 0)).all():
         raise InputError("sigma must be finite and at least 0")
     normal = CorrelatedNormal(correlation, buses, seed)

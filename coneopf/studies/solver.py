@@ -9,7 +9,6 @@ from coneopf_backends import (
     Backend,
     BackendError,
     BatchResult,
-    Bools,
     ConicProgram,
     ConicResult,
     ProgramBatch,
@@ -17,6 +16,7 @@ from coneopf_backends import (
     SolverUnavailableError,
     backend_class,
 )
+from coneopf_backends.arrays import Bools
 
 
 @contextmanager

@@ -1,12 +1,12 @@
 """What a first stage costs on other scenarios, and what planning for uncertainty is worth."""
 
 from dataclasses import dataclass, replace
-from numbers import Real
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
+from coneopf.arguments import share
 from coneopf.compiler.layout import Kind
 from coneopf.compiler.problem import Problem, Solved
 from coneopf.errors import InputError
@@ -58,9 +58,9 @@ class StochasticValue:
 def evaluate(
     solved: Solved, scenarios: Scenarios, confidence: float, workers: int, executor: Any
 ) -> Evaluation:
-    is_share = isinstance(confidence, Real) and 0 < float(confidence) < 1
-    if not (isinstance(scenarios, Scenarios) and is_share):
-        raise InputError("evaluate takes coneopf.Scenarios, and a confidence between 0 and 1")
+    if not isinstance(scenarios, Scenarios):
+        raise InputError(f"evaluate takes coneopf.Scenarios, not {type(scenarios).__name__}")
+    share("confidence", confidence)
     scenarios.validate(solved.point.block.network)
     cost = _fixed_costs(_unguided(solved), _decisions(solved), scenarios.columns, workers, executor)
     possible = scenarios.probability > 0
@@ -135,7 +135,4 @@ def _fixed_costs(
 
 def _allows(program: ConicProgram, x: Array) -> bool:
     """Whether x meets the first stage's own limits, which new scenarios may have moved."""
-    slack, cones = program.b - program.A @ x, program.cones
-    equal, unequal, *rest = np.split(slack, [cones.zero, *cones.heads[cones.nonneg :]])
-    heads = [cone[0] - np.linalg.norm(cone[1:]) for cone in rest]
-    return bool((np.concatenate([-np.abs(equal), unequal, heads]) >= -PHYSICAL_TOL).all())
+    return program.cones.violation(program.b - program.A @ x) <= PHYSICAL_TOL

@@ -1,15 +1,14 @@
 """Distributions of wind speed, and their division into scenarios."""
 
 from dataclasses import dataclass
-from numbers import Integral
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coneopf.arguments import nonnegative_array, positive, require_count, share
 from coneopf.errors import InputError
 from coneopf.network.schema import Array
-from coneopf.wind.arguments import nonnegative_array, positive, share
 
 
 class Bins(NamedTuple):
@@ -33,7 +32,7 @@ class Weibull:
     def __post_init__(self) -> None:
         object.__setattr__(self, "shape", positive("shape", self.shape))
         object.__setattr__(self, "scale", positive("scale", self.scale))
-        object.__setattr__(self, "calm", share("calm", self.calm))
+        object.__setattr__(self, "calm", share("calm", self.calm, or_zero=True))
 
     @classmethod
     def rayleigh(cls, scale: float) -> Self:
@@ -68,8 +67,7 @@ class Weibull:
         shortfall only if it is as small as a rounding error, so let the bins cover the tail.
         """
         width = positive("width", width)
-        if not isinstance(count, Integral) or isinstance(count, bool) or count < 1:
-            raise InputError(f"count must be an integer of at least 1, not {count!r}")
+        require_count("count", count)
         edges = width * np.arange(count + 1)
         above = self.exceedance(edges)
         above[0] = 1.0  # the first bin takes the calms

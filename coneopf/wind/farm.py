@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coneopf.errors import InputError, require_count
+from coneopf.arguments import require_count, share
+from coneopf.errors import InputError
 from coneopf.network.samples import Scenarios
 from coneopf.network.schema import Array
-from coneopf.wind.arguments import share
 from coneopf.wind.distributions import Weibull
 from coneopf.wind.power_curve import PowerCurve
 
@@ -36,7 +36,11 @@ class Farm:
             raise InputError(
                 f"wind must be a Weibull, such as a fit's distribution, not {type(wind).__name__}"
             )
-        self.turbines, self.wind, self.loss = dict(turbines), wind, share("loss", loss)
+        self.turbines, self.wind, self.loss = (
+            dict(turbines),
+            wind,
+            share("loss", loss, or_zero=True),
+        )
 
     @property
     def rating(self) -> float:

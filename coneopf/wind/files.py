@@ -7,10 +7,10 @@ from os import PathLike
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coneopf.arguments import as_numbers
 from coneopf.errors import InputError, unknown
 from coneopf.io.tables import TextTable, name_key, read_table
-from coneopf.network.schema import Array, Column
-from coneopf.network.table import as_array
+from coneopf.network.schema import Array
 from coneopf.wind.power_curve import PowerCurve
 
 _FASTEST = 90.0  # m/s; above any mean speed, and below the code 99.9
@@ -49,7 +49,7 @@ def read_speeds(
     table = read_table(path, is_speed, what, decimal)
     index = table.column(is_speed, what)
     speed = table.numbers(index, gaps=True)
-    speed[np.isin(speed, as_array("missing", Column("missing"), missing))] = np.nan
+    speed[np.isin(speed, as_numbers("missing", missing))] = np.nan
     speed *= _factor(table, index, unit, _SPEED_UNITS, "m/s")
     for row in np.flatnonzero((speed < 0) | (speed > _FASTEST))[:1]:
         raise table.fault(

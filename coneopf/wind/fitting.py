@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coneopf.arguments import as_numbers, nonnegative_array, positive
 from coneopf.errors import InputError, unknown
-from coneopf.network.schema import Array, Column
-from coneopf.network.table import as_array
-from coneopf.wind.arguments import nonnegative_array, positive
+from coneopf.network.schema import Array
 from coneopf.wind.distributions import Weibull
 
 _PARAMETERS = {"weibull": 2, "rayleigh": 1}
@@ -38,7 +37,7 @@ def fit(speeds: ArrayLike, family: str = "weibull", *, calm_speed: float = 0.0) 
 
     if family not in _PARAMETERS:
         raise unknown("family", family, _PARAMETERS)
-    record = as_array("speeds", Column("speeds"), speeds)
+    record = as_numbers("speeds", speeds)
     if record.ndim != 1:
         raise InputError(f"speeds: expected one series, got shape {record.shape}")
     gap = np.isnan(record)

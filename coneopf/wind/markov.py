@@ -6,10 +6,10 @@ from itertools import islice
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coneopf.errors import InputError, require_count
+from coneopf.arguments import as_numbers, require_count
+from coneopf.errors import InputError
 from coneopf.network.samples import generator
-from coneopf.network.schema import Array, Column
-from coneopf.network.table import as_array
+from coneopf.network.schema import Array
 
 
 class MarkovChain:
@@ -70,7 +70,7 @@ class MarkovChain:
         return np.asarray(np.clip(np.floor((mw - self._low) / self._width), 0, self._levels - 1))
 
     def _state(self, present: ArrayLike) -> int:
-        mw, farms = np.atleast_1d(as_array("present", Column("present"), present)), len(self._low)
+        mw, farms = np.atleast_1d(as_numbers("present", present)), len(self._low)
         if mw.shape != (farms,):
             raise InputError(f"present: expected shape ({farms},), MW by farm, got {mw.shape}")
         if not np.isfinite(mw).all():
@@ -90,7 +90,7 @@ class MarkovChain:
 
 
 def _record(series: ArrayLike) -> Array:
-    mw = as_array("series", Column("series"), series)
+    mw = as_numbers("series", series)
     mw = mw[:, None] if mw.ndim == 1 else mw
     if mw.ndim != 2 or not mw.size:
         raise InputError(f"series: expected shape (time, farms), got {np.shape(mw)}")

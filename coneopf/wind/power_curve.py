@@ -5,9 +5,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coneopf.arguments import nonnegative_array, positive
 from coneopf.errors import InputError
 from coneopf.network.schema import Array
-from coneopf.wind.arguments import nonnegative_array, positive
 
 
 class PowerCurve:

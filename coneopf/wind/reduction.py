@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from coneopf.errors import InputError, require_count
+from coneopf.arguments import require_count
+from coneopf.errors import InputError
 from coneopf.network.samples import Scenarios, generator
 from coneopf.network.schema import Array
 

@@ -7,7 +7,8 @@ from decimal import Decimal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coneopf.errors import InputError, require_count, unknown
+from coneopf.arguments import require_count
+from coneopf.errors import InputError, unknown
 from coneopf.network.samples import CorrelatedNormal, Scenarios
 from coneopf.network.schema import Array
 from coneopf.wind.farm import AVAILABLE, Farm

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from coneopf_backends import Cones, ConicProgram, Floats, ProgramBatch, Varying
+from coneopf_backends import Cones, ConicProgram, ProgramBatch, Varying
+from coneopf_backends.arrays import Floats
 
 
 class Solved(NamedTuple):

@@ -8,7 +8,7 @@ import pytest
 
 SCRIPT = """
 import numba
-from coneopf_backends import kernel
+from coneopf_backends.jit import kernel
 
 @kernel
 def divide(a, b):

@@ -54,7 +54,7 @@ class LanesBackend(Backend):
         """Nothing to pass on: each solve loads its values, and starts from the last answer."""
 
     def _run(self, attempt: Attempt) -> Answer:
-        single = ProgramBatch(self.program, {}, np.array([self.program.offset]))
+        single = ProgramBatch.single(self.program)
         out = self._in_lanes(single, np.zeros(1, dtype=bool)) if attempt.tol == self.tol else None
         if out and out.solved[0]:
             return Answer(Status.OPTIMAL, out.x[0], out.z[0], int(out.iterations[0]), "Solved")

@@ -13,6 +13,7 @@ from coneopf_backends.arrays import Bools, Floats, Ints
 from coneopf_backends.jit import kernel
 from coneopf_backends.lanes.ordering import minimum_degree
 from coneopf_backends.lanes.vector import Pointers, Vector, absolute, maximum
+from coneopf_backends.matrices import owners
 
 # One index is stored for each product, so this is about 400 MB.
 MOST_PRODUCTS = 100_000_000
@@ -53,7 +54,7 @@ def analyse(rows: Ints, columns: Ints, shift: Floats) -> tuple[Factor, Ints]:
         raise TooDenseError
     position = np.empty(size, dtype=np.int64)
     position[order] = steps = np.arange(size)
-    owner = np.repeat(steps, np.diff(pointers))
+    owner = owners(pointers)
     keys = np.sort(np.concatenate([owner * size + position[neighbours], steps * (size + 1)]))
     column, row = (pointers + np.arange(size + 1)).astype(np.int32), (keys % size).astype(np.int32)
     return Factor(size, column, row, *_targets(column, row), shift[order]), position

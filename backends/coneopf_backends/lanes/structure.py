@@ -11,6 +11,7 @@ import numpy as np
 
 from coneopf_backends.arrays import Bools, Ints
 from coneopf_backends.lanes.factor import MOST_PRODUCTS, Factor, TooDenseError, analyse
+from coneopf_backends.matrices import owners
 from coneopf_backends.program import ConicProgram
 
 # Each step is a proximal one, so these slow it a little but do not move the answer.
@@ -58,12 +59,12 @@ class Structure:
     def of(cls, program: ConicProgram, kept: Bools, nonzero: Bools) -> "Structure":
         A, P, cones = program.A, program.P, program.cones
         n, count, equalities = A.shape[1], int(kept.sum()), cones.zero
-        linear = int(kept[: cones.zero + cones.nonneg].sum())
-        sizes = cones.soc_sizes[kept[cones.heads[cones.nonneg :]]]
+        linear = int(kept[: cones.linear].sum())
+        sizes = cones.soc_sizes[kept[cones.soc_heads]]
 
         source = np.flatnonzero(nonzero & kept[A.indices])
         source = source[np.argsort(A.indices[source], kind="stable")]
-        row, column = (np.cumsum(kept) - 1)[A.indices[source]], _columns(A.indptr)[source]
+        row, column = (np.cumsum(kept) - 1)[A.indices[source]], owners(A.indptr)[source]
         start = _starts(np.bincount(row, minlength=count))
         in_equality, in_cone = slice(start[equalities]), slice(start[linear], None)
 
@@ -76,7 +77,7 @@ class Structure:
             (n + row[in_equality], column[in_equality]),
             (column[first], column[second]),
             (member[one], member[other]),
-            (P.indices, _columns(P.indptr)),
+            (P.indices, owners(P.indptr)),
         ]
         # A column of small entries belongs to a large variable, which must be free to move far.
         largest = np.full(n, 1e-3)
@@ -113,10 +114,6 @@ class Structure:
             square_place=square_place,
         )
         return cls(rows, factor, kept, nonzero, at[:n], source)
-
-
-def _columns(indptr: Ints) -> Ints:
-    return np.repeat(np.arange(len(indptr) - 1), np.diff(indptr))
 
 
 def _starts(counts: Ints) -> Ints:

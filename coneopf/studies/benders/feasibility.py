@@ -9,9 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from coneopf.network.schema import Array
-from coneopf.studies.benders.master import solve, tidy
+from coneopf.studies.benders.master import solve
 from coneopf.studies.benders.split import Split
 from coneopf_backends import Cones, ConicProgram, Status
+from coneopf_backends.matrices import canonical
 
 
 def deepest_cut(split: Split, recourse: ConicProgram, sample: Array) -> tuple[float, Array] | None:
@@ -24,9 +25,9 @@ def deepest_cut(split: Split, recourse: ConicProgram, sample: Array) -> tuple[fl
     moves = sparse.hstack([sparse.csc_array((m, 1)), coupling])
     blocks: list[list[Any]] = [[recourse.A, moves], [None, -sparse.eye_array(size)]]
     program = ConicProgram(
-        tidy(sparse.csc_array((n + size, n + size))),
+        canonical(sparse.csc_array((n + size, n + size))),
         np.eye(1, n + size, n)[0],
-        tidy(sparse.block_array(blocks)),
+        canonical(sparse.block_array(blocks)),
         np.pad(recourse.b, (0, size)),
         Cones(cones.zero, cones.nonneg, [*cones.soc, size]),
     )

@@ -1,17 +1,18 @@
 """The master problem: the first stage, with cuts in place of the recourse."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from coneopf.compiler.assembly import csc
+from coneopf.compiler.extension import Extension
 from coneopf.network.schema import Array
 from coneopf.studies.solver import Solver
 from coneopf_backends import Cones, ConicProgram, ConicResult, Settings
 from coneopf_backends.bound import lower_bound
 from coneopf_backends.box import Box
+from coneopf_backends.matrices import canonical
 
 FEASIBILITY = -1
 # Steps keep this far inside the feasibility cuts, whose own boundary is never quite feasible.
@@ -60,87 +61,57 @@ class Master:
 
     def minimise(self) -> tuple[ConicResult, float]:
         """The master's optimum, and a lower bound on the whole problem's."""
-        first, groups = self.first, len(self.weights)
-        P = sparse.block_diag([first.P, sparse.csc_array((groups, groups))], format="csc")
-        program = self._program(P, np.concatenate([first.c, self.weights]), 0.0)
+        program = self._extension().apply(self.first)
         result = solve(program)
-        everything = Box.everything(len(program.c))
         usable = np.isfinite(result.z).all()
-        return result, lower_bound(program, result.x, result.z, everything) if usable else -np.inf
+        return result, lower_bound(program, result.x, result.z) if usable else -np.inf
 
     def nearest(self, centre: Array, level: float | None) -> ConicResult:
         """The x nearest to the centre that passes the feasibility cuts, and costs at most level."""
-        first, groups = self.first, len(self.weights)
-        P = sparse.diags_array(np.pad(np.ones(len(centre)), (0, groups))).tocsc()
-        cone = None
-        if level is not None:
-            # x'Px/2 <= room, as norm(sqrt(2P) x, room - 1) <= room + 1.
-            room = (level - first.offset) / first.scale
-            spent = sparse.csc_array(np.concatenate([first.c, self.weights])[None])
-            root = sparse.diags_array(
-                -np.sqrt(2 * first.P.diagonal()), shape=(len(centre), P.shape[0])
-            )
-            sides = np.pad([room + 1, room - 1], (0, len(centre)))
-            cone = sparse.vstack([spent, spent, root]), sides
+        groups = len(self.weights)
+        P = canonical(sparse.diags_array(np.pad(np.ones(len(centre)), (0, groups))))
         for margin in (MARGIN, 0.0):  # the feasible first stages may have no interior
-            result = solve(self._program(P, np.pad(-centre, (0, groups)), margin, cone))
+            program = self._extension(margin).apply(self.first)
+            program = program if level is None else _costing_at_most(program, level, len(centre))
+            result = solve(replace(program, P=P, c=np.pad(-centre, (0, groups))))
             if np.isfinite(result.objective) or not (self.cuts.group == FEASIBILITY).any():
                 break
         return result
 
     def first_stage_duals(self, result: ConicResult) -> Array:
-        cones, added = self.first.cones, len(result.z) - len(self.first.b)
-        return np.delete(result.z, np.arange(added) + cones.zero + cones.nonneg)
+        return self._extension().strip(self.first, result.x, result.z)[1]
 
-    def _program(
-        self,
-        P: Array | sparse.sparray,
-        c: Array,
-        margin: float,
-        cone: tuple[Any, Array] | None = None,
-    ) -> ConicProgram:
-        first, cuts, groups = self.first, self.cuts, len(self.weights)
+    def _extension(self, margin: float = 0.0) -> Extension:
+        """The box and the cuts as rows, and theta as columns."""
+        first, cuts = self.first, self.cuts
         real, size = cuts.group != FEASIBILITY, len(first.c)
         unit = np.where(real, 1 / first.scale, 1.0)
         theta = sparse.csc_array(
             (-np.ones(real.sum()), (np.flatnonzero(real), cuts.group[real])),
-            shape=(len(real), groups),
+            shape=(len(real), len(self.weights)),
         )
         # The box keeps the master bounded while it has few cuts.
         limits = np.concatenate([self.box.high, -self.box.low])
         finite = np.flatnonzero(np.isfinite(limits))
         signs = sparse.vstack([sparse.eye_array(size), -sparse.eye_array(size)]).tocsr()[finite]
-        own, linear = first.A.tocsr(), first.cones.zero + first.cones.nonneg
-        blocks: list[list[Any]] = [
-            [own[:linear], None],
-            [signs, None],
-            [cuts.slope * unit[:, None], theta],
-            [own[linear:], None],
-        ]
-        A: Any = sparse.block_array(blocks)
-        sides = [
-            first.b[:linear],
-            limits[finite] + 1.0,
-            -cuts.intercept * unit - margin * ~real,
-            first.b[linear:],
-        ]
-        soc = first.cones.soc
-        if cone:
-            A, sides, soc = sparse.vstack([A, cone[0]]), [*sides, cone[1]], [*soc, len(cone[1])]
-        cones = Cones(first.cones.zero, first.cones.nonneg + len(finite) + len(real), soc)
-        return ConicProgram(
-            tidy(P), c, tidy(A), np.concatenate(sides), cones, first.scale, first.offset
+        blocks: list[list[Any]] = [[signs, None], [cuts.slope * unit[:, None], theta]]
+        b = np.concatenate([limits[finite] + 1.0, -cuts.intercept * unit - margin * ~real])
+        return Extension(
+            sparse.csr_array(sparse.block_array(blocks)), b, self.weights * first.scale
         )
 
 
-def tidy(matrix: Array | sparse.sparray) -> "sparse.csc_array[np.float64]":
-    result = sparse.csc_array(matrix, dtype=np.float64)
-    result.sum_duplicates()
-    return csc(
-        result.data,
-        result.indices.astype(np.int32),
-        result.indptr.astype(np.int32),
-        result.shape[0],
+def _costing_at_most(program: ConicProgram, level: float, size: int) -> ConicProgram:
+    """x'Px/2 <= room, as norm(sqrt(2P) x, room - 1) <= room + 1. x has `size` entries."""
+    room, cones = (level - program.offset) / program.scale, program.cones
+    spent = sparse.csc_array(program.c[None])
+    roots = np.sqrt(2 * program.P.diagonal()[:size])
+    squares = sparse.diags_array(-roots, shape=(size, len(program.c)))
+    return replace(
+        program,
+        A=canonical(sparse.vstack([program.A, spent, spent, squares])),
+        b=np.concatenate([program.b, [room + 1, room - 1], np.zeros(size)]),
+        cones=Cones(cones.zero, cones.nonneg, [*cones.soc, size + 2]),
     )
 
 

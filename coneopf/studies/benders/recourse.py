@@ -13,7 +13,8 @@ from coneopf.studies.benders.split import Split
 from coneopf.studies.monte_carlo import CHUNK_VALUES
 from coneopf.studies.pool import Pool
 from coneopf.studies.solver import Solver
-from coneopf_backends import Bools, Settings, Status
+from coneopf_backends import Settings, Status
+from coneopf_backends.arrays import Bools
 from coneopf_backends.bound import lower_bounds
 from coneopf_backends.box import Box, value_range
 

@@ -2,7 +2,6 @@
 
 import logging
 from dataclasses import dataclass, replace
-from numbers import Real
 from os import PathLike
 from pathlib import Path
 from time import perf_counter
@@ -12,8 +11,9 @@ import numpy as np
 from scipy import sparse
 from tqdm import tqdm
 
+from coneopf.arguments import require_count, share
 from coneopf.compiler.problem import Iteration, Problem, Solved
-from coneopf.errors import InputError, require_count
+from coneopf.errors import InputError
 from coneopf.io.atomic import require_writable
 from coneopf.network.schema import Array
 from coneopf.studies.benders import checkpoint
@@ -46,11 +46,10 @@ class Plan:
 
     def __post_init__(self) -> None:
         require_count("workers", self.workers)
-        for name, value in (("gap", self.gap), ("cvar", 0.5 if self.cvar is None else self.cvar)):
-            if not (isinstance(value, Real) and 0 < float(value) < 1):
-                raise InputError(f"{name} must be a number between 0 and 1, not {value!r}")
-        if not (isinstance(self.cvar_weight, Real) and 0 <= float(self.cvar_weight) <= 1):
-            raise InputError(f"cvar_weight must lie from 0 to 1, not {self.cvar_weight!r}")
+        share("gap", self.gap)
+        if self.cvar is not None:
+            share("cvar", self.cvar)
+        share("cvar_weight", self.cvar_weight, or_zero=True, or_one=True)
         if not isinstance(self.checkpoint, str | PathLike | None):
             raise InputError(f"checkpoint must be a path, not {self.checkpoint!r}")
 

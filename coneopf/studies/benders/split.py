@@ -3,15 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from coneopf.compiler.assembly import csc
 from coneopf.compiler.problem import Problem
 from coneopf.compiler.tiling import common_rows
 from coneopf.network.schema import Array
 from coneopf.studies.bound import enclosing_box
 from coneopf_backends import Cones, ConicProgram, ProgramBatch, Varying
 from coneopf_backends.box import Box
+from coneopf_backends.matrices import Csc, csc, owners
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +31,7 @@ class Split:
     def of(cls, problem: Problem, bounded: bool = True) -> "Split":
         """Only cuts need the box, which takes a while for each pattern of outages."""
         batch, shared = problem.batch, problem.shared
-        A = batch.program.A
-        in_shared = np.repeat(shared, np.diff(A.indptr))
-        common = common_rows(batch, in_shared)
+        common = common_rows(batch, shared[owners(batch.program.A.indptr)])
         parts = (
             Part.of(batch, *masks)
             for masks in ((common, shared), (~common, ~shared), (~common, shared))
@@ -56,7 +53,7 @@ class Split:
         sides = np.tile(own.program.b[rows], (len(table), 1))
         sides[:, np.searchsorted(rows, own.changes("b").positions)] = own.changes("b").values
         sides += (b - own.program.b)[rows]
-        change = (values - A.data[positions]) * x[_columns(A)[positions]]
+        change = (values - A.data[positions]) * x[owners(A.indptr)[positions]]
         np.subtract.at(sides.T, np.searchsorted(rows, A.indices[positions]), change.T)
         varying = {**own.varying, "b": Varying(rows, sides)}
         program = own.program
@@ -70,7 +67,7 @@ class Split:
         touched = np.unique(A.indices)
         slopes = np.ascontiguousarray(z[:, touched] @ A[touched])
         change = (values - A.data[positions]) * z[:, A.indices[positions]]
-        np.add.at(slopes.T, _columns(A)[positions], change.T)
+        np.add.at(slopes.T, owners(A.indptr)[positions], change.T)
         return slopes
 
 
@@ -90,8 +87,8 @@ class Part:
         P, in_P = _submatrix(whole.P, columns, columns)
         kept = Cones(
             int(rows[: cones.zero].sum()),
-            int(rows[cones.zero : cones.zero + cones.nonneg].sum()),
-            cones.soc_sizes[rows[cones.heads[cones.nonneg :]]].tolist(),
+            int(rows[cones.zero : cones.linear].sum()),
+            cones.soc_sizes[rows[cones.soc_heads]].tolist(),
         )
         sources, start = {}, 0
         for name, mask in (("P", in_P), ("c", columns), ("A", in_A), ("b", rows)):
@@ -110,16 +107,10 @@ class Part:
         return ProgramBatch(self.program, varying, np.zeros(len(table)), self.lazy)
 
 
-def _columns(matrix: "sparse.csc_array[np.float64]") -> Array:
-    return np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
-
-
-def _submatrix(
-    matrix: "sparse.csc_array[np.float64]", rows: Array, columns: Array
-) -> "tuple[sparse.csc_array[np.float64], Array]":
+def _submatrix(matrix: Csc, rows: Array, columns: Array) -> tuple[Csc, Array]:
     """The submatrix with its explicit zeros, and a mask of the entries that it took."""
-    inside = rows[matrix.indices] & columns[_columns(matrix)]
-    counts = np.bincount(_columns(matrix)[inside], minlength=len(columns))[columns]
+    inside = rows[matrix.indices] & columns[owners(matrix.indptr)]
+    counts = np.bincount(owners(matrix.indptr)[inside], minlength=len(columns))[columns]
     indptr = np.concatenate([[0], np.cumsum(counts)]).astype(np.int32)
     indices = (np.cumsum(rows) - 1)[matrix.indices[inside]].astype(np.int32)
     return csc(matrix.data[inside], indices, indptr, int(rows.sum())), inside

@@ -2,16 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coneopf.arguments import as_numbers, share
 from coneopf.compiler.problem import Solved
 from coneopf.errors import InputError
 from coneopf.network.network import Network
-from coneopf.network.schema import Array, Column
-from coneopf.network.table import as_array
+from coneopf.network.schema import Array
 from coneopf.studies.security.linear import LinearSecurity
 from coneopf.studies.security.report import VIOLATED, Breach, listing
 from coneopf.studies.solver import Solver
@@ -22,7 +21,7 @@ WindSamples = ArrayLike | Callable[[int], ArrayLike]
 
 def wind_errors(network: Network, samples: ArrayLike, name: str = "samples") -> Array:
     """In per unit, from the forecast `wind.available`."""
-    mw, farms = as_array(name, Column(name), samples), len(network.wind)
+    mw, farms = as_numbers(name, samples), len(network.wind)
     mw = mw[:, None] if mw.ndim == 1 and farms == 1 else mw
     if mw.ndim != 2 or mw.shape[1] != farms or not mw.size:
         raise InputError(
@@ -39,7 +38,7 @@ def box_errors(network: Network, low: ArrayLike, high: ArrayLike) -> Array:
     """The errors at the box's lowest and highest corner, as two rows."""
     ends = []
     for name, given in (("low", low), ("high", high)):
-        mw, farms = np.atleast_1d(as_array(name, Column(name), given)), len(network.wind)
+        mw, farms = np.atleast_1d(as_numbers(name, given)), len(network.wind)
         if mw.shape != (farms,) or not np.isfinite(mw).all():
             raise InputError(f"{name}: expected a finite value in MW for each of {farms} farms")
         ends.append(mw)
@@ -103,8 +102,8 @@ class Validation:
 
     def __str__(self) -> str:
         low, high = self.interval
-        share = f"{self.probability:.2%} of {len(self.violated)} samples"
-        head = f"A limit breaks in {share} ({low:.2%} to {high:.2%})"
+        how_often = f"{self.probability:.2%} of {len(self.violated)} samples"
+        head = f"A limit breaks in {how_often} ({low:.2%} to {high:.2%})"
         return "\n".join([head, *listing(self.causes)])
 
 
@@ -113,8 +112,7 @@ def validate(
 ) -> Validation:
     from scipy.special import betaincinv
 
-    if not (isinstance(confidence, Real) and 0 < float(confidence) < 1):
-        raise InputError(f"confidence must be a number between 0 and 1, not {confidence!r}")
+    share("confidence", confidence)
     network = solved.point.block.network
     errors, links = wind_errors(network, samples), solved.point["hvdc.p"]
     after = np.tile(links, (len(study.outages), 1))

@@ -199,7 +199,7 @@ class LinearSecurity:
     def _price_changes(self, solved: Solved) -> dict[str, Array]:
         """The multipliers of the added rows, by the limit or the lost load that each one holds."""
         network, base, program = self._block.network, self._block.base_mva, self._problem.program
-        z = solved.result.z[program.cones.zero + program.cones.nonneg :] * program.scale / base
+        z = solved.result.z[program.cones.linear :] * program.scale / base
         k, side, quantity = np.nonzero(self._active)
         lines, gens, held = len(network.branch), len(network.gen), z[: len(k)]
         rating = self._criteria.emergency_rating

@@ -1,10 +1,10 @@
 """What a security study asks for, and what it found."""
 
 from dataclasses import dataclass, field
-from numbers import Real
 from typing import NamedTuple
 
-from coneopf.errors import InputError, unknown
+from coneopf.arguments import positive
+from coneopf.errors import unknown
 from coneopf.network.schema import Array
 from coneopf.studies.security.outages import Outage
 
@@ -29,9 +29,8 @@ class Criteria:
                 raise unknown("corrective control", name, CORRECTABLE)
         if self.emergency_rating not in RATINGS:
             raise unknown("emergency rating", self.emergency_rating, RATINGS)
-        price = self.violation_cost
-        if price is not None and not (isinstance(price, Real) and 0 < float(price) < float("inf")):
-            raise InputError(f"violation_cost must be a price above 0, not {price!r}")
+        if self.violation_cost is not None:
+            positive("violation_cost", self.violation_cost)
 
 
 class Breach(NamedTuple):

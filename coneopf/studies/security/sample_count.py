@@ -1,9 +1,9 @@
 """How many samples the scenario approach needs."""
 
 import math
-from numbers import Integral, Real
 
-from coneopf.errors import InputError, require_count, unknown
+from coneopf.arguments import require_count, share
+from coneopf.errors import InputError, unknown
 
 RULES = ("exact", "eq8", "eq10")
 
@@ -18,12 +18,10 @@ def samples_needed(
     """
     from scipy.special import bdtr
 
-    for name, value in (("epsilon", epsilon), ("beta", beta)):
-        if not (isinstance(value, Real) and 0 < float(value) < 1):
-            raise InputError(f"{name} must be a number between 0 and 1, not {value!r}")
+    share("epsilon", epsilon)
+    share("beta", beta)
     require_count("farms", farms)
-    if not isinstance(discard, Integral) or int(discard) < 0:
-        raise InputError(f"discard must be a whole number of at least 0, not {discard!r}")
+    require_count("discard", discard, least=0)
     if rule not in RULES:
         raise unknown("rule", rule, RULES)
     support = discard + 2 * farms - 1

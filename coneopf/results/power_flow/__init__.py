@@ -1,0 +1,1 @@
+"""A Newton AC power flow from the set-points of a solved point."""
