@@ -26,7 +26,7 @@ def trial(model, discard, seed):
         solution = model.solve()
     else:
         solution = model.solve_chance(draw, EPSILON, BETA, discard=discard)
-    return solution.objective, model.validate(solution, fresh).probability
+    return solution.objective, solution.validate(fresh).probability
 
 
 def measure(model, discard, seeds):

@@ -7,7 +7,7 @@ import sys
 
 import coneopf as co
 from bench.common import show, timed
-from coneopf.io import case_names
+from coneopf.io.catalogue import case_names
 
 # PowerModelsACDC's SOC objective, for a case with the same tables.
 PUBLISHED_SOC = {"case24_7_jb": 150156.24}

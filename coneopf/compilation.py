@@ -6,13 +6,13 @@ from coneopf.compiler.assembly import Assembly
 from coneopf.compiler.copies import Copies
 from coneopf.compiler.options import OBJECTIVES, Options
 from coneopf.compiler.problem import Problem
-from coneopf.compiler.stages import FirstStage, chosen_rows
+from coneopf.compiler.stages import Selection, chosen_rows
 from coneopf.errors import InputError, unknown
 from coneopf.model import Model
 from coneopf.network.network import Network
 from coneopf.network.periods import Periods, crossed
 from coneopf.network.samples import Scenarios
-from coneopf.studies.security.outages import Contingencies, requested
+from coneopf.studies.security.outages import requested
 from coneopf.studies.security.report import Criteria
 
 
@@ -24,11 +24,11 @@ def compile(
     ratings: str = "mva",
     scenarios: Scenarios | None = None,
     periods: Periods | None = None,
-    first_stage: FirstStage = (),
+    first_stage: Selection = (),
     shed_cost: float | None = None,
     spill_cost: float | None = None,
     tie_break: float = 0.0,
-    contingencies: Contingencies | None = None,
+    contingencies: Selection | None = None,
     corrective: Iterable[str] = (),
     emergency_rating: str = "rate_a",
     violation_cost: float | None = None,

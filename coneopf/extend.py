@@ -1,18 +1,14 @@
-"""What it takes to register a device or a back end from outside the package."""
+"""What it takes to register a device from outside the package."""
 
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device, Output, register_device
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
 from coneopf.network.schema import STATUS, Column, Schema, limits, reference
-from coneopf_backends import Answer, Attempt, Backend, register_backend
 
 __all__ = [
     "P_BALANCE",
     "Q_BALANCE",
     "STATUS",
-    "Answer",
-    "Attempt",
-    "Backend",
     "Block",
     "Column",
     "Device",
@@ -20,6 +16,5 @@ __all__ = [
     "Schema",
     "limits",
     "reference",
-    "register_backend",
     "register_device",
 ]

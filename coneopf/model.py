@@ -26,13 +26,11 @@ from coneopf.studies import retry
 from coneopf.studies.chunks import Samples
 from coneopf.studies.security.report import Criteria
 from coneopf.studies.security.sample_count import samples_needed
-from coneopf.studies.solver import Solver, backend_errors
-from coneopf_backends import ConicProgram, Settings
+from coneopf.studies.solver import Solver, checked_settings
+from coneopf_backends import ConicProgram
 
 if TYPE_CHECKING:
-    from coneopf.studies.security.chance import Validation
-    from coneopf.studies.security.conic import ConicSecurity
-    from coneopf.studies.security.linear import LinearSecurity
+    from coneopf.studies.security.screening import Screening
 
 
 class Model:
@@ -48,7 +46,7 @@ class Model:
         self._criteria = criteria
         self.scenarios, self.periods = scenarios, periods
         self._problem = problem
-        self._solver = Solver("clarabel", Settings())
+        self._solver = Solver()
 
     @property
     def _assembly(self) -> Assembly:
@@ -65,7 +63,8 @@ class Model:
         With contingencies it lists every outage.
         """
         if self._criteria:
-            return self._security(self._criteria).list_all().program
+            study = self._screening(self._criteria, listed=True)
+            return study.problem(self._criteria.violation_cost).program
         return self._problem.program
 
     @property
@@ -83,8 +82,7 @@ class Model:
 
     def solution_from(self, x: ArrayLike, z: ArrayLike, tol: float = 1e-8) -> Solution:
         """A primal-dual point of `program`: `optimal` if it passes the check, else `inaccurate`."""
-        with backend_errors():
-            Settings(tol)
+        checked_settings(tol)
         return solution_from(self._embedded(), x, z, tol)
 
     def to_cvxpy(self) -> CvxpyModel:
@@ -160,10 +158,9 @@ class Model:
         cvar, cvar_weight: give this weight to the mean cost of the worst share 1 - cvar of
             outcomes, and the rest to the mean of all.
         """
-        with backend_errors():
-            settings = Settings(tol, max_iter, time_limit, verbose, dict(options or {}))
+        settings = checked_settings(tol, max_iter, time_limit, verbose, options)
         if method == "benders":
-            from coneopf.studies.benders.search import Plan, Search  # keeps tqdm out of start-up
+            from coneopf.studies.benders.search import Plan, Search  # keeps start-up short
 
             if not self.scenarios:
                 raise InputError('the method "benders" needs a model with scenarios')
@@ -173,19 +170,22 @@ class Model:
             raise unknown("method", method, ("auto", "extensive", "benders"))
         if not (executor is None and checkpoint is None and cvar is None):
             raise InputError('executor, checkpoint and cvar need the method "benders"')
-        wanted = Solver("clarabel" if solver == "auto" else solver, settings)
+        wanted = Solver(solver, settings)
         if wanted != self._solver:
             self._solver = wanted
         if self._criteria:
-            study = self._security(self._criteria)
-            return Solution(study.solve(self._solver, listed=method == "extensive"))
+            study = self._screening(self._criteria, listed=method == "extensive")
+            return Solution(study.solve(self._solver))
         return Solution(retry.solve(self._problem, self._solver))
 
-    def solve_robust(self, low: ArrayLike, high: ArrayLike, solver: str = "clarabel") -> Solution:
+    def solve_robust(
+        self, low: ArrayLike, high: ArrayLike, *, solver: str = "auto", tol: float | None = None
+    ) -> Solution:
         """Under `dc`: stay secure for all wind from `low` to `high` MW, with AGC taking it up."""
         from coneopf.studies.security import chance
 
-        study, native = self._wind_study(), Solver(solver, Settings())
+        study = chance.wind_study(self._problem, self._criteria)
+        native = Solver(solver, checked_settings(tol))
         errors = chance.box_errors(self.network, low, high)
         return Solution(chance.solve_robust(study, native, self.network, errors))
 
@@ -197,7 +197,8 @@ class Model:
         *,
         discard: int = 0,
         rule: str = "exact",
-        solver: str = "clarabel",
+        solver: str = "auto",
+        tol: float | None = None,
     ) -> Solution:
         """Under `dc`: stay secure with probability 1 - epsilon, at a confidence of 1 - beta.
 
@@ -207,39 +208,20 @@ class Model:
         """
         from coneopf.studies.security import chance
 
-        study, native = self._wind_study(), Solver(solver, Settings())
+        study = chance.wind_study(self._problem, self._criteria)
+        native = Solver(solver, checked_settings(tol))
         needed = samples_needed(epsilon, beta, len(self.network.wind), discard, rule)
         return Solution(chance.solve_chance(study, native, self.network, samples, needed, discard))
 
-    def validate(
-        self, solution: Solution, samples: ArrayLike, confidence: float = 0.95
-    ) -> "Validation":
-        """Under `dc`: how often this model's solution breaks a limit on fresh samples of wind."""
-        from coneopf.studies.security import chance
-
-        study, layout = self._wind_study(), self._assembly.block.layout
-        own = isinstance(solution, Solution) and solution._point.block.layout is layout
-        if not (own and solution.network is self.network and solution._has_point):
-            raise InputError("validate needs an operating point that this model gave as it is now")
-        return chance.validate(study, solution._solved, samples, confidence)
-
-    def _security(self, criteria: Criteria) -> "LinearSecurity | ConicSecurity":
+    def _screening(self, criteria: Criteria, listed: bool) -> "Screening":
         from coneopf.studies.security.conic import ConicSecurity
         from coneopf.studies.security.linear import LinearSecurity
 
-        study = ConicSecurity if self._assembly.block.options.ac else LinearSecurity
-        return study(self._problem, criteria)
-
-    def _wind_study(self) -> "LinearSecurity":
-        from coneopf.studies.security.linear import LinearSecurity
-
-        if self._assembly.block.options.ac or self.scenarios or self.periods:
-            raise InputError(
-                "wind uncertainty needs the formulation dc, without scenarios or periods"
-            )
-        if not len(self.network.wind):
-            raise InputError("wind uncertainty needs a network with wind farms")
-        return LinearSecurity(self._problem, self._criteria or Criteria(()))
+        method = ConicSecurity if self._assembly.block.options.ac else LinearSecurity
+        study = method(self._problem, criteria)
+        if listed:
+            study.add_all()
+        return study
 
     def solve_many(
         self,
@@ -267,15 +249,14 @@ class Model:
 
         Limits apply to each sample. Ctrl-C returns what is finished.
         """
-        from coneopf.studies.monte_carlo import solve_many  # keeps tqdm out of start-up
+        from coneopf.studies.monte_carlo import solve_many  # keeps start-up short
 
         if self.scenarios or self.periods or self._criteria:
             raise InputError(
                 "solve_many takes a model without scenarios, periods or contingencies; "
                 "for this one, call update and solve"
             )
-        with backend_errors():
-            settings = Settings(tol, max_iter, time_limit, options=dict(options or {}))
+        settings = checked_settings(tol, max_iter, time_limit, options=options)
         return solve_many(
             self._assembly,
             samples,
@@ -288,7 +269,7 @@ class Model:
             progress=progress,
         )
 
-    def export(self, path: str | PathLike[str], overwrite: bool = False) -> None:
+    def export(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write the program as `.cbf`, `.cbf.gz`, or `.npz` with names."""
         require_free(Path(path), overwrite)
         save_program(path, self.program, program_names(self._problem))

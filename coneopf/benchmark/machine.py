@@ -5,15 +5,16 @@ import platform
 import re
 import subprocess
 from contextlib import suppress
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+
+from coneopf.io.provenance import package_version
 
 
 def environment(solver: str) -> dict[str, str]:
     memory = _proc("meminfo", "MemTotal").removesuffix("kB")
     return {
-        "solver_version": _version("coneopf" if solver == "lanes" else solver),
-        **{name: _version(name) for name in ("coneopf", "numpy", "scipy", "numba")},
+        "solver_version": package_version("coneopf" if solver == "lanes" else solver),
+        **{name: package_version(name) for name in ("coneopf", "numpy", "scipy", "numba")},
         "python": platform.python_version(),
         "system": platform.platform(),
         "cpu": _proc("cpuinfo", "model name") or platform.machine(),
@@ -35,10 +36,4 @@ def _proc(file: str, key: str) -> str:
     with suppress(OSError):
         if found := re.search(rf"^{key}\s*:\s*(.*)", Path("/proc", file).read_text(), re.M):
             return found[1]
-    return ""
-
-
-def _version(package: str) -> str:
-    with suppress(PackageNotFoundError):
-        return version(package)
     return ""

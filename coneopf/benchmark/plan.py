@@ -1,9 +1,7 @@
 """From the user's lists to jobs. Whatever can be refused is refused before the first run."""
 
-import hashlib
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -12,9 +10,10 @@ from coneopf.benchmark.records import Job
 from coneopf.benchmark.suites import SUITES
 from coneopf.errors import InputError, unknown
 from coneopf.io.catalogue import locate
-from coneopf_backends import Settings, SettingsError, backend_names
-
-_PROGRAM_SUFFIXES = (".cbf", ".cbf.gz", ".npz")
+from coneopf.io.programs import FORMATS
+from coneopf.io.provenance import file_hash
+from coneopf.studies.solver import checked_settings
+from coneopf_backends import backend_names
 
 
 def plan(
@@ -35,26 +34,15 @@ def plan(
             raise unknown("solver", solver, backend_names())
     if unused := sorted(set(variants) - set(solvers)):
         raise InputError(f"there are options for {unused[0]!r}, which is not among the solvers")
-    try:
-        for tol in tols:
-            Settings(tol)
-    except SettingsError as error:
-        raise InputError(str(error)) from None
+    for tol in tols:
+        checked_settings(tol)
     jobs = []
     for case in (case for name in inputs for case in SUITES.get(name, [name])):
-        is_program = case.lower().endswith(_PROGRAM_SUFFIXES)
-        digest = "" if case == "demo" else _digest(Path(case) if is_program else locate(case))
+        is_program = case.lower().endswith(tuple(f".{name}" for name in FORMATS))
+        digest = "" if case == "demo" else file_hash(Path(case) if is_program else locate(case))
         for form, solver, tol in product([""] if is_program else formulations, solvers, tols):
             jobs += [
                 Job(case, form, solver, tol, options, time_limit, memory_limit_mb, digest)
                 for options in variants.get(solver, [{}])
             ]
     return list({job.key: job for job in jobs}.values())
-
-
-def _digest(path: Path) -> str:
-    with suppress(OSError):
-        if path.is_file():
-            with path.open("rb") as file:
-                return hashlib.file_digest(file, "sha256").hexdigest()[:16]
-    raise InputError(f"{path}: not a file that can be read")

@@ -8,30 +8,28 @@ from typing import Any
 
 from coneopf.benchmark.records import Run
 from coneopf.benchmark.summary import by_contender, performance_ratios
-from coneopf.errors import InputError
 from coneopf.extras import import_extra
-from coneopf.io.atomic import replacing, require_writable
+from coneopf.io.atomic import make_folder, replacing, require_free, require_writable
 
 
-def prepare(folder: Path) -> None:
+def prepare(folder: Path, overwrite: bool) -> None:
     """Fail before the runs if the plots could not be drawn after them."""
     _figure()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made a directory: {error.strerror}") from None
-    require_writable(folder / "profile.png")
+    make_folder(folder)
+    for name in _PLOTS:
+        require_free(folder / name, overwrite)
+        require_writable(folder / name)
 
 
 def draw(folder: Path, runs: Sequence[Run]) -> None:
-    for name, plot in (("profile", _profile), ("accuracy", _accuracy)):
+    for name, plot in _PLOTS.items():
         figure = _figure()
         axes = figure.subplots()
         plot(axes, runs)
         axes.grid(alpha=0.3)
         if axes.lines:
             figure.legend(loc="outside right upper")
-        with replacing(folder / f"{name}.png") as file:
+        with replacing(folder / name) as file:
             figure.savefig(file, format="png", dpi=130)
 
 
@@ -59,3 +57,6 @@ def _accuracy(axes: Any, runs: Sequence[Run]) -> None:
         axes.set(xscale="log", yscale="log")
     axes.set(title="Time against accuracy", xlabel="set-up and solve, s")
     axes.set(ylabel="worst of the residuals and the gap")
+
+
+_PLOTS = {"profile.png": _profile, "accuracy.png": _accuracy}

@@ -2,18 +2,20 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from pathlib import Path
 from types import GenericAlias
 from typing import Any, get_origin, get_type_hints
 
+import numpy as np
+
 from coneopf.benchmark.records import Job, Run
 from coneopf.errors import InputError
-from coneopf.io.atomic import replacing, require_writable
-from coneopf.io.csv_text import csv_text
+from coneopf.io.atomic import require_writable
+from coneopf.io.csv_text import write_csv
+from coneopf.io.json_text import write_json
 
 FORMAT, FORMAT_VERSION = "coneopf-bench", 1
-_JOB_COLUMNS = [field.name for field in fields(Job)]
 
 
 def load(path: Path) -> list[Run]:
@@ -45,23 +47,7 @@ def _typed(record: Any) -> Any:
 
 
 def save(path: Path, runs: Iterable[Run]) -> None:
-    document = {"format": FORMAT, "format_version": FORMAT_VERSION, "runs": [*map(asdict, runs)]}
-    with replacing(path) as file:
-        file.write(json.dumps(document, indent=1).encode())
-
-
-def require_own_csv(path: Path) -> None:
-    """Refuse a path that holds anything but an earlier CSV of runs."""
-    require_writable(path)
-    if not path.exists():
-        return
-    header = ",".join(_JOB_COLUMNS).encode()
-    try:
-        with path.open("rb") as file:
-            if file.read(len(header)) != header:
-                raise InputError(f"{path}: not a CSV file of benchmark runs; choose another path")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    write_json(path, {"format": FORMAT, "format_version": FORMAT_VERSION, "runs": list(runs)})
 
 
 def save_csv(path: Path, runs: Sequence[Run]) -> None:
@@ -70,7 +56,5 @@ def save_csv(path: Path, runs: Sequence[Run]) -> None:
         row = asdict(run)
         job, environment = row.pop("job"), row.pop("environment")
         rows.append(job | {"options": json.dumps(job["options"])} | row | environment)
-    header = list(dict.fromkeys(name for row in rows for name in row))
-    with replacing(path) as file:
-        text = csv_text(header, (map(row.get, header) for row in rows))
-        file.write(text.encode("utf-8", "backslashreplace"))
+    header = dict.fromkeys(name for row in rows for name in row)
+    write_csv(path, {name: np.array([row.get(name) for row in rows], object) for name in header})

@@ -2,21 +2,23 @@
 
 import argparse
 import json
-import math
 from collections.abc import Sequence
-from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from coneopf.arguments import positive
 from coneopf.benchmark import campaign, plots, store
 from coneopf.benchmark.plan import plan
 from coneopf.benchmark.records import Run
 from coneopf.benchmark.suites import SUITES
 from coneopf.benchmark.summary import Standing, standings
-from coneopf.cli.output import Report, TextColumn, as_json, as_table, number, plain
+from coneopf.cli.output import Report, add_force, as_json, paragraphs
 from coneopf.compiler.options import FORMULATIONS
+from coneopf.display import TextColumn, number, plain, text_table
 from coneopf.errors import InputError
+from coneopf.io.atomic import require_free, require_writable
+from coneopf.progress import progress_bar
 from coneopf_backends import backend_names
 
 SUMMARY = "compare solvers on cases, suites, and CBF or .npz files"
@@ -43,13 +45,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--csv", type=Path, metavar="FILE", help="write one row for each run")
     add("--plots", type=Path, metavar="DIR", help="write profile.png and accuracy.png")
     add("--plugins", nargs="+", default=[], metavar="MODULE", help="these register back ends")
+    add_force(parser)
 
 
 def run(arguments: argparse.Namespace) -> Report:
-    from tqdm import tqdm  # slow to import
-
-    if not 0 <= arguments.shift < math.inf:
-        raise InputError(f"--shift must be finite and not negative, not {arguments.shift}")
+    positive("--shift", arguments.shift, or_zero=True)
     for plugin in arguments.plugins:
         try:
             import_module(plugin)
@@ -67,24 +67,25 @@ def run(arguments: argparse.Namespace) -> Report:
     if arguments.csv:
         if arguments.results and arguments.csv.resolve() == arguments.results.resolve():
             raise InputError("--csv and --results must be different files")
-        store.require_own_csv(arguments.csv)
+        require_free(arguments.csv, arguments.force)
+        require_writable(arguments.csv)
     if arguments.plots:
-        plots.prepare(arguments.plots)
+        plots.prepare(arguments.plots, arguments.force)
     pending = campaign.run_all(jobs, arguments.results, arguments.plugins)
-    runs = list(tqdm(pending, total=len(jobs), unit="run", leave=False, disable=None))
+    runs = list(progress_bar(None, iterable=pending, total=len(jobs), unit="run", leave=False))
     if arguments.csv:
         store.save_csv(arguments.csv, runs)
     if arguments.plots:
         plots.draw(arguments.plots, runs)
     table = standings(runs, arguments.shift)
     if arguments.json:
-        summary = {"shift": arguments.shift, "summary": [row._asdict() for row in table]}
-        return Report(as_json({"status": "finished", **summary, "runs": [*map(asdict, runs)]}))
+        summary = {"shift": arguments.shift, "summary": table, "runs": runs}
+        return Report(as_json({"status": "finished", **summary}))
     notes = dict.fromkeys(
         plain(f"{r.job.solver}, {r.status}: {r.message}") for r in runs if not r.success
     )
-    sections = [_runs_text(runs), _standings_text(table, arguments.shift), "\n".join(notes)]
-    return Report("\n\n".join(filter(None, sections)))
+    ranking = _standings_text(table, arguments.shift)
+    return Report(paragraphs(_runs_text(runs), ranking, "\n".join(notes)))
 
 
 def _variants(texts: Sequence[str]) -> dict[str, list[dict[str, Any]]]:
@@ -110,7 +111,7 @@ def _runs_text(runs: Sequence[Run]) -> str:
         values = (getattr(run, name) for run in runs)
         return TextColumn(header, ["-" if v is None else format(v, style) for v in values])
 
-    return as_table(
+    return text_table(
         [
             TextColumn("case", [f"{r.job.case} {r.job.formulation}" for r in runs], "left"),
             TextColumn("solver", [run.job.contender for run in runs], "left"),
@@ -129,7 +130,7 @@ def _runs_text(runs: Sequence[Run]) -> str:
 def _standings_text(table: Sequence[Standing], shift: float) -> str:
     solved = [f"{row.solved} of {row.attempted}" if row.attempted else "not run" for row in table]
     means = [number(row.mean_time, 4) for row in table]
-    return as_table(
+    return text_table(
         [
             TextColumn("solver", [row.contender for row in table], "left"),
             TextColumn("solved", solved),

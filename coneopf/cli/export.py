@@ -1,13 +1,11 @@
 """`coneopf export CASE OUTPUT`."""
 
 import argparse
-import os
 from pathlib import Path
 
-from coneopf.cli.output import Report, as_json
+from coneopf.cli.output import Report, add_force, as_json
 from coneopf.cli.solve import add_model_options, compile_model
-from coneopf.errors import InputError
-from coneopf.io.atomic import require_writable
+from coneopf.io.atomic import require_free, require_writable
 from coneopf.io.programs import format_of
 
 SUMMARY = "write the conic program of one case to a file"
@@ -16,14 +14,13 @@ SUMMARY = "write the conic program of one case to a file"
 def configure(parser: argparse.ArgumentParser) -> None:
     add_model_options(parser)
     parser.add_argument("output", metavar="OUTPUT", type=Path, help="a .cbf, .cbf.gz or .npz file")
-    parser.add_argument("--force", action="store_true", help="overwrite an existing file")
+    add_force(parser)
 
 
 def run(arguments: argparse.Namespace) -> Report:
     path = arguments.output
     kind = format_of(path)
-    if os.path.lexists(path) and not arguments.force:
-        raise InputError(f"{path}: already exists; pass --force to overwrite it")
+    require_free(path, arguments.force)
     require_writable(path)
     model = compile_model(arguments)
     model.export(path, overwrite=arguments.force)

@@ -1,12 +1,13 @@
-"""Plain text, tables and strict JSON."""
+"""What the subcommands share: their reports, exit statuses and JSON."""
 
-import json
-import math
-from collections.abc import Mapping, Sequence
+import argparse
+from collections.abc import Iterable, Mapping
 from enum import IntEnum
 from typing import NamedTuple, TextIO
 
-import numpy as np
+from coneopf.display import plain
+from coneopf.io.json_text import json_text
+from coneopf_backends import Status
 
 # Raised when a key is removed or changes its meaning, not when one is added.
 FORMAT_VERSION = 1
@@ -18,25 +19,16 @@ class ExitStatus(IntEnum):
     BAD_INPUT = 2
     CLOSED_PIPE = 141  # what a shell reports for SIGPIPE
 
+    @classmethod
+    def of(cls, status: Status) -> "ExitStatus":
+        return cls.SOLVED if status is Status.OPTIMAL else cls.NOT_SOLVED
+
 
 class Report(NamedTuple):
     """What a subcommand has to say."""
 
     text: str
     exit_status: ExitStatus = ExitStatus.SOLVED
-
-
-class TextColumn(NamedTuple):
-    header: str
-    cells: Sequence[str]
-    align: str = "right"
-
-
-def plain(text: str) -> str:
-    """Spell out control characters, so that a name from a file cannot drive the terminal."""
-    if text.isprintable():
-        return text
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def write(text: str, stream: TextIO, end: str = "\n") -> None:
@@ -46,33 +38,19 @@ def write(text: str, stream: TextIO, end: str = "\n") -> None:
     stream.flush()
 
 
-def number(value: float, decimals: int) -> str:
-    return "-" if math.isnan(value) else f"{value:z.{decimals}f}"
-
-
-def as_table(columns: Sequence[TextColumn]) -> str:
-    from tabulate import tabulate  # slow to import, and JSON does without it
-
-    return tabulate(
-        list(zip(*(map(plain, column.cells) for column in columns), strict=True)),
-        headers=[column.header for column in columns],
-        colalign=[column.align for column in columns],
-        tablefmt="simple",
-        disable_numparse=True,
-    )
-
-
 def as_json(document: Mapping[str, object]) -> str:
-    return json.dumps(_strict({"format_version": FORMAT_VERSION, **document}), allow_nan=False)
+    return json_text({"format_version": FORMAT_VERSION, **document})
 
 
-def _strict(value: object) -> object:
-    """JSON has no nan or infinity, so both become null."""
-    if isinstance(value, np.ndarray | np.generic):
-        finite = value.dtype.kind != "f" or np.isfinite(value).all()
-        return value.tolist() if finite else _strict(value.tolist())
-    if isinstance(value, Mapping):
-        return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def add_force(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--force", action="store_true", help="overwrite existing files")
+
+
+def notes_text(notes: Iterable[str]) -> str:
+    return "\n".join(f"Note: {plain(note)}" for note in notes)
+
+
+def paragraphs(*sections: object) -> str:
+    return "\n\n".join(
+        str(section) for section in sections if section is not None and section != ""
+    )

@@ -5,6 +5,7 @@ from typing import NoReturn
 
 from coneopf.cli import bench, export, reproduce, run, solve
 from coneopf.errors import InputError
+from coneopf.io.provenance import package_version
 
 COMMANDS = {"solve": solve, "run": run, "export": export, "reproduce": reproduce, "bench": bench}
 
@@ -19,9 +20,7 @@ class _Version(argparse.Action):
     """Looks the version up only when asked, because that slows start-up."""
 
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> NoReturn:
-        from importlib.metadata import version
-
-        print(f"coneopf {version('coneopf')}")
+        print(f"coneopf {package_version('coneopf')}")
         parser.exit()
 
 

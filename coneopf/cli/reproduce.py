@@ -1,9 +1,10 @@
 """`coneopf reproduce [PAPER]`."""
 
 import argparse
-from dataclasses import asdict, replace
+from dataclasses import replace
 
-from coneopf.cli.output import Report, TextColumn, as_json, as_table, number
+from coneopf.cli.output import Report, as_json
+from coneopf.display import TextColumn, number, text_table
 from coneopf.errors import unknown
 from coneopf.papers import PAPERS, Paper, Table
 
@@ -33,7 +34,7 @@ def run(arguments: argparse.Namespace) -> Report:
 
 
 def _document(paper: Paper) -> dict[str, object]:
-    tables = [asdict(table) for table in paper.reproduce()]
+    tables = paper.reproduce()
     return {"name": paper.name, "authors": paper.authors, "title": paper.title, "tables": tables}
 
 
@@ -52,4 +53,4 @@ def _table_text(table: Table) -> str:
         TextColumn("difference", [number(row.difference, row.decimals + 1) for row in rows]),
     ]
     heading = f"{table.kind} {table.number}. {table.title}"
-    return "\n".join([heading, as_table(columns), *table.notes])
+    return "\n".join([heading, text_table(columns), *table.notes])

@@ -2,17 +2,19 @@
 
 import numpy as np
 
-from coneopf.cli.output import TextColumn, as_table, number
-from coneopf.network.network import Network
-from coneopf.network.schema import SCHEMAS, Array
-from coneopf.results.tabular import labels
+from coneopf.display import text_columns, text_table
+from coneopf.network.schema import Array
+from coneopf.results.access import ResultTable, tables_of
 from coneopf.solution import Solution
 
 LONGEST_WHOLE_TABLE = 50
 ROWS_OF_A_LONG_TABLE = 20
 
-_TITLES = {"gen": "Generators", "bus": "Buses", "branch": "Branches"}
-_OTHER_TITLES = {
+_FIRST = ("gen", "bus", "branch")
+_TITLES = {
+    "gen": "Generators",
+    "bus": "Buses",
+    "branch": "Branches",
     "wind": "Wind farms",
     "hvdc": "HVDC links",
     "dc_bus": "DC buses",
@@ -22,60 +24,29 @@ _OTHER_TITLES = {
     "statcom": "STATCOMs",
     "svc": "SVCs",
 }
-_LEADING_RESULTS = ("bus.vm", "bus.va", "bus.lmp", "bus.lmp_q")
-# The summary gives the worst of each; JSON gives them all.
-_DIAGNOSTICS = ("_mismatch", "_fictitious", "cone_gap", "loop_error")
-_DECIMALS = {"pu": 4}
 
 
-def table_names(solution: Solution) -> list[str]:
-    """The tables that have rows and results: generators, buses, branches, then the rest."""
-    with_results = {name.split(".")[0] for name in solution.units}
-    present = [table for table in solution.network.tables if table in with_results]
-    return [table for table in dict.fromkeys([*_TITLES, *present]) if table in present]
+def rendered(solution: Solution, every_row: bool) -> list[str]:
+    """Generators, buses and branches, then the rest. There are none without a point."""
+    present = tables_of(solution) if solution._has_point else []
+    tables = dict.fromkeys([*filter(present.__contains__, _FIRST), *present])
+    return [_render(solution, table, every_row) for table in tables]
 
 
-def label_names(network: Network, table: str) -> list[str]:
-    """The input columns that tell a table's rows apart."""
-    return [f"{table}.{column}" for column in labels(network, table)]
-
-
-def render(solution: Solution, table: str, every_row: bool) -> str:
-    network, units = solution.network, _printed_units(solution, table)
-    if not units:
+def _render(solution: Solution, table: str, every_row: bool) -> str:
+    columns = ResultTable(solution, table)._listing(solution.__getitem__)
+    headings = (heading.partition("\n")[0] for heading in columns)
+    results = [name for heading in headings if (name := f"{table}.{heading}") in solution]
+    if not results:
         return ""
-    title = (_TITLES | _OTHER_TITLES).get(table, table)
-    first = next(iter(units))
-    rows = np.arange(len(solution[first]))
+    title, rows = _TITLES.get(table, table), columns["row"] - 1
     if len(rows) > LONGEST_WHOLE_TABLE and not every_row:
-        ranked, reason = _most_interesting(solution, first)
+        ranked, reason = _most_interesting(solution, results[0])
         title += f": {ROWS_OF_A_LONG_TABLE} of {len(rows)}, {reason} (--all shows every row)"
         rows = ranked[:ROWS_OF_A_LONG_TABLE]
-
-    columns = []
-    if "id" not in SCHEMAS[table].by_name:
-        columns.append(TextColumn("row", [str(row + 1) for row in rows]))
-    for name in label_names(network, table):
-        align = "left" if name.endswith(".name") else "right"
-        columns.append(TextColumn(name.split(".")[1], list(map(str, network[name][rows])), align))
-    for name, unit in units.items():
-        cells = [number(value, _DECIMALS.get(unit, 2)) for value in solution[name][rows]]
-        columns.append(TextColumn(f"{name.split('.')[1]}\n{unit}", cells))
-    return f"{title}\n{as_table(columns)}"
-
-
-def _printed_units(solution: Solution, table: str) -> dict[str, str]:
-    """Leaves out shadow prices, which are slow, empty columns, and what dc does not model."""
-    units = solution.units
-    return {
-        name: units[name]
-        for name in (*_LEADING_RESULTS, *units)
-        if name.startswith(f"{table}.")
-        and not name.startswith(f"{table}.mu_")
-        and not name.endswith(_DIAGNOSTICS)
-        and not (solution.formulation == "dc" and "MVAr" in units[name])
-        and not np.isnan(solution[name]).all()
-    }
+    if "id" in columns:
+        del columns["row"]
+    return f"{title}\n{text_table(text_columns({n: v[rows] for n, v in columns.items()}))}"
 
 
 def _most_interesting(solution: Solution, first_result: str) -> tuple[Array, str]:

@@ -21,6 +21,12 @@ class Copies:
     def periods(self) -> int:
         return len(self.hours or (1.0,))
 
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """What the leading axes of a result count."""
+        present = {"scenario": self.scenarios, "period": self.hours, "case": self.outages}
+        return tuple(axis for axis, there in present.items() if there)
+
     def unflatten(self, values: Array) -> Array:
         """(samples, rows) as (scenarios, periods, rows), where there are both."""
         if self.scenarios and self.hours and values.ndim == 2:

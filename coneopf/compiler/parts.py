@@ -1,5 +1,6 @@
 """What a device leaves in a block."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -69,6 +70,11 @@ class Excess(NamedTuple):
     column: str
     sign: float
     squared: bool
+
+
+def moved_limit(limit: float, step: float, squared: bool) -> float:
+    """Where a limit ends up once it, or its square, has moved by `step`. All in per unit."""
+    return math.sqrt(max(limit**2 + step, 0.0)) if squared else limit + step
 
 
 @dataclass

@@ -11,7 +11,7 @@ from coneopf.compiler.block import Block
 from coneopf.compiler.device import DEVICES, Injection, Output
 from coneopf.compiler.guide import Guide, RelaxedValues
 from coneopf.compiler.layout import Kind
-from coneopf.compiler.parts import Term
+from coneopf.compiler.parts import Excess, Term
 from coneopf.compiler.traced import Traced, gradient
 from coneopf.errors import unknown
 from coneopf.network.inputs import TableView
@@ -62,6 +62,11 @@ class Point:
             for name, (value, w, flow, where, weight) in part.relaxed.items()
         }
 
+    @property
+    def excesses(self) -> dict[str, Excess]:
+        """The variables by which limits give way, if they may."""
+        return {name: e for part in self.block.parts.values() for name, e in part.excess.items()}
+
     def cone_gap(self, name: str) -> Array:
         """How far a relaxed value lies above its exact one, in per unit; 0 if there is none."""
         if name not in self.relaxed:
@@ -108,8 +113,8 @@ class Point:
 
     def gradient(self, name: str) -> Array:
         """The derivative of the optimal objective by an input column, from the Lagrangian."""
-        block, (table, column) = self.block, split_name(name)
-        source = Traced(block.table(table)[column].astype(np.float64))
+        block = self.block
+        source = Traced(block.inputs.column(name).astype(np.float64))
         traced = restamp(
             block, block.network, {**block.inputs.varying, name: source}, [name], block.guide
         )

@@ -1,7 +1,7 @@
 """A block together with the scenarios and periods that it is copied for."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,9 +12,11 @@ from coneopf.compiler.extension import Extension
 from coneopf.compiler.guide import Guide
 from coneopf.compiler.horizon import Horizon, join_periods
 from coneopf.compiler.layout import Kind
+from coneopf.compiler.options import Options
 from coneopf.compiler.point import Point
 from coneopf.compiler.stages import shared_columns
 from coneopf.compiler.tiling import Tiling, tile
+from coneopf.network.fingerprint import fingerprint, network_fingerprint
 from coneopf.network.network import Network
 from coneopf.network.schema import Array
 from coneopf_backends import ConicProgram, ConicResult, ProgramBatch
@@ -67,6 +69,19 @@ class Problem:
         if not hours:
             return self.probability
         return np.outer(1.0 if self.probability is None else self.probability, hours).ravel()
+
+    def fingerprint(self) -> str:
+        """Of the inputs and choices, and not of the program, which a later release may improve."""
+        block, layout = self.assembly.block, self.assembly.block.layout
+        plain = asdict(Options())
+        choices = {n: v for n, v in asdict(block.options).items() if v != plain[n]}
+        choices |= {n: v for n, v in choices.pop("copies", {}).items() if v}
+        for name, rows in self.first_stage.items():
+            choices[f"first stage {name}"] = rows & layout.groups[layout.decisions[name]].kept
+        if self.probability is not None:
+            choices["probability"] = self.probability
+        network = network_fingerprint(block.network)
+        return fingerprint({"network": network, **block.inputs.varying, **choices})
 
     def columns(self, samples: Array) -> Array:
         """Where the block's columns are in the program, for each of these samples."""
@@ -131,8 +146,6 @@ class Solved:
     # Set by a decomposition, which has a bound of its own and no tiled program.
     bound: float | None = None
     history: tuple[Iteration, ...] = ()
-    # A security study's report.
-    security: Any = None
 
     @cached_property
     def tie_break(self) -> float:
@@ -142,6 +155,10 @@ class Solved:
     @property
     def objective(self) -> float:
         return self.result.objective - self.tie_break
+
+    @property
+    def has_point(self) -> bool:
+        return bool(np.isfinite(self.result.objective))
 
     @property
     def counted(self) -> Array | bool:

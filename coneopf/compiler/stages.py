@@ -9,23 +9,27 @@ from coneopf.compiler.layout import Layout
 from coneopf.errors import InputError, unknown
 from coneopf.network.schema import Array
 
-# Names, (name, rows) pairs, or {name: rows}. Rows are positions from 0, a mask, or None for all.
-FirstStage = Iterable[str | tuple[str, ArrayLike | None]] | Mapping[str, ArrayLike | None]
+# Names, or {name: rows}. Rows are positions from 0, a mask, or None for all.
+Selection = Iterable[str] | Mapping[str, ArrayLike | None]
 
 
-def chosen_rows(first_stage: FirstStage, layout: Layout) -> dict[str, Array]:
+def selected(argument: str, given: Selection) -> dict[str, ArrayLike | None]:
+    if isinstance(given, Mapping):
+        return dict(given)
+    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not all(isinstance(name, str) for name in names):
+        raise InputError(f"{argument} takes names, or a mapping from names to rows, not {given!r}")
+    return dict.fromkeys(names)
+
+
+def chosen_rows(first_stage: Selection, layout: Layout) -> dict[str, Array]:
     """For each named decision, a mask over its table's rows."""
-    items = first_stage.items() if isinstance(first_stage, Mapping) else first_stage
-    chosen: dict[str, Array] = {}
-    for item in [items] if isinstance(items, str) else items:
-        if not isinstance(item, str) and not (isinstance(item, tuple | list) and len(item) == 2):
-            raise InputError(f'first_stage takes names or ("gen.pg", rows) pairs, not {item!r}')
-        name, rows = (item, None) if isinstance(item, str) else item
+    chosen = {}
+    for name, rows in selected("first_stage", first_stage).items():
         if name not in layout.decisions:
             raise unknown("first-stage decision", name, layout.decisions)
         count = len(layout.groups[layout.decisions[name]].kept)
-        mask = row_mask(f"first_stage: the rows of {name}", rows, count)
-        chosen[name] = chosen.get(name, False) | mask
+        chosen[name] = row_mask(f"first_stage: the rows of {name}", rows, count)
     return chosen
 
 
@@ -34,7 +38,7 @@ def row_mask(subject: str, rows: ArrayLike | None, count: int) -> Array:
     mask = np.zeros(count, dtype=bool)
     try:
         mask[slice(None) if rows is None else np.asarray(rows) if np.size(rows) else []] = True
-    except IndexError:
+    except (IndexError, ValueError):
         raise InputError(
             f"{subject} must be positions from 0 to {count - 1} "
             f"or a mask of length {count}, not {rows!r}"

@@ -46,10 +46,13 @@ class Traced(NDArrayOperatorsMixin):
         return len(self.value)
 
     def __array_ufunc__(self, function: Any, method: str, *arguments: Any) -> Any:
-        return _apply(function, arguments) if method == "__call__" else NotImplemented
+        return self._derived(function, arguments) if method == "__call__" else NotImplemented
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
-        return _apply(function, arguments) if function is np.where else NotImplemented
+        return self._derived(function, arguments) if function is np.where else NotImplemented
+
+    def _derived(self, function: Any, arguments: tuple[Any, ...]) -> Any:
+        return _apply(function, arguments)
 
     def __getitem__(self, key: Any) -> "Traced":
         rows = key[-1] if isinstance(key, tuple) else key

@@ -15,8 +15,8 @@ from coneopf.embedding.linear import Compiled, injection, linear_result
 from coneopf.errors import InputError
 from coneopf.network.schema import Array
 from coneopf.solution import Solution
-from coneopf.studies.solver import Solver, backend_errors
-from coneopf_backends import Cones, ConicProgram, ConicResult, Settings
+from coneopf.studies.solver import Solver, checked_settings
+from coneopf_backends import Cones, ConicProgram, ConicResult
 from coneopf_backends.matrices import canonical
 
 _SECTIONS = {"zero": 0, "nonneg": 1, "cone": 2}
@@ -108,7 +108,7 @@ class Joint:
 
     def solve(
         self,
-        solver: str = "clarabel",
+        solver: str = "auto",
         tol: float | None = None,
         *,
         max_iter: int | None = None,
@@ -116,8 +116,7 @@ class Joint:
         verbose: bool = False,
         options: Mapping[str, Any] | None = None,
     ) -> "JointSolution":
-        with backend_errors():
-            settings = Settings(tol, max_iter, time_limit, verbose, dict(options or {}))
+        settings = checked_settings(tol, max_iter, time_limit, verbose, options)
         program, order = self._assemble()
         result = Solver(solver, settings).solve(program)
         return JointSolution(self, result, result.z[np.argsort(order)] * program.scale)

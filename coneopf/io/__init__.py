@@ -5,15 +5,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from coneopf.errors import InputError
-from coneopf.io.catalogue import case_names, locate
+from coneopf.io.catalogue import locate
 from coneopf.io.demo import demo
 from coneopf.io.matpower import read_matpower
 from coneopf.io.pandapower_net import is_pandapower, read_pandapower
 from coneopf.io.psse import read_raw
 from coneopf.io.pypower_case import read_pypower
 from coneopf.network.network import Network
-
-__all__ = ["case_names", "read"]
 
 
 def read(source: str | os.PathLike[str] | Mapping[str, Any]) -> Network:

@@ -2,12 +2,14 @@
 
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
 from coneopf.errors import InputError
+
+HOW_TO_REPLACE = "to replace it, pass --force, or overwrite=True in Python"
 
 
 def require_writable(path: Path) -> None:
@@ -18,7 +20,22 @@ def require_writable(path: Path) -> None:
 
 def require_free(path: Path, overwrite: bool) -> None:
     if not overwrite and os.path.lexists(path):
-        raise InputError(f"{path} exists; pass overwrite=True to replace it")
+        raise InputError(f"{path} already exists; {HOW_TO_REPLACE}")
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made a folder: {error.strerror or error}") from None
+
+
+def remove(paths: Iterable[Path]) -> None:
+    for path in paths:
+        try:
+            path.unlink(missing_ok=True)
+        except OSError as error:
+            raise InputError(f"{path}: cannot be removed: {error.strerror or error}") from None
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from coneopf.network.schema import Array, schema_of
+from coneopf.network.schema import Array, schema_of, split_name
 from coneopf.network.table import Table
 
 
@@ -23,6 +23,11 @@ class Inputs:
 
     def __getitem__(self, table: str) -> "TableView":
         return TableView(self, table)
+
+    def column(self, name: str) -> Array:
+        """By its full name, "table.column"."""
+        table, column = split_name(name)
+        return self[table][column]
 
 
 class TableView:

@@ -8,13 +8,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coneopf.display import html_section, plain
 from coneopf.errors import InputError
 from coneopf.network import validation
 from coneopf.network.inputs import Inputs
-from coneopf.network.markup import NOTEBOOK_ROWS, html_section
 from coneopf.network.schema import SCHEMAS, Array, schema_of, split_name
 from coneopf.network.table import Table, as_array, complete_rows, fit_rows
 from coneopf.network.validation import Fault
+
+_TOTALS = {
+    "load": ("bus.pd", "dc_bus.pd"),
+    "generating capacity": ("gen.pmax", "dc_gen.pmax"),
+    "available wind": ("wind.available",),
+}
 
 
 class _Tables(dict[str, Table]):
@@ -138,10 +144,18 @@ class Network:
         counts = ", ".join(f"{len(self._tables[name])} {name}" for name in self.tables)
         return f"<Network {self.name}: {counts}>"
 
+    def __str__(self) -> str:
+        inputs, totals = self.inputs(), []
+        for title, names in _TOTALS.items():
+            present = [name for name in names if split_name(name)[0] in self.tables]
+            power = [self[name][inputs[split_name(name)[0]].in_service()].sum() for name in present]
+            totals += [f"{title} {sum(power):,.6g} MW"] if present else []
+        lines = [repr(self)[1:-1], f"In service: {', '.join(totals)}"]
+        return "\n".join(map(plain, [*lines, *(f"Note: {note}" for note in self.notes)]))
+
     def _repr_html_(self) -> str:
-        lines = "".join(f"<p>{escape(line)}</p>" for line in (repr(self)[1:-1], *self.notes))
-        tables = (html_section(t, self._tables[t]._columns, NOTEBOOK_ROWS) for t in self.tables)
-        return lines + "".join(tables)
+        tables = (html_section(name, self._tables[name]._repr_html_()) for name in self.tables)
+        return f"<pre>{escape(str(self))}</pre>{''.join(tables)}"
 
     def _with(self, changed: Mapping[str, Table], names: list[str], source: str = "") -> "Network":
         """A copy with these tables, after checking the named columns and all that they affect."""

@@ -8,7 +8,13 @@ from numpy.typing import ArrayLike
 from coneopf.arguments import as_numbers
 from coneopf.errors import InputError
 from coneopf.network.network import Network
-from coneopf.network.samples import Scenarios, sample_columns, sample_count, sample_faults
+from coneopf.network.samples import (
+    Scenarios,
+    require_shapes,
+    sample_columns,
+    sample_count,
+    sample_faults,
+)
 from coneopf.network.schema import Array
 
 
@@ -16,11 +22,14 @@ class Periods:
     """Input columns with a row for each period, and the periods' lengths.
 
     `Periods({"bus.pd": profile}, hours=1.0)`. `hours` is one length for all, or one for each.
+    Where the scenarios hold all that varies, `Periods({}, hours=[8, 16])` will do.
     """
 
     def __init__(self, columns: Mapping[str, ArrayLike], hours: ArrayLike = 1.0) -> None:
-        self.columns = sample_columns(columns, "period")
-        count, lengths = sample_count(self.columns), as_numbers("hours", hours)
+        lengths = as_numbers("hours", hours)
+        bare = isinstance(columns, Mapping) and not columns and lengths.ndim and lengths.size
+        self.columns = {} if bare else sample_columns(columns, "period")
+        count = len(lengths) if bare else sample_count(self.columns)
         if lengths.ndim > 1:
             raise InputError(f"hours: expected one value or shape ({count},), got {lengths.shape}")
         if lengths.ndim:
@@ -38,7 +47,8 @@ class Periods:
         return self.columns[name]
 
     def __repr__(self) -> str:
-        return f"<{len(self)} periods of {', '.join(self.columns)}, {self.hours.sum():g} hours>"
+        of = f" of {', '.join(self.columns)}" if self.columns else ""
+        return f"<{len(self)} periods{of}, {self.hours.sum():g} hours>"
 
 
 def require_periods(name: str, given: int, count: int) -> None:
@@ -53,10 +63,25 @@ def crossed(
     network: Network, scenarios: Scenarios | None, periods: Periods | None
 ) -> dict[str, Array]:
     """The checked columns, with a row for each period of each scenario."""
-    if not periods:
-        if scenarios:
-            scenarios.validate(network)
-        return dict(scenarios.columns) if scenarios else {}
+    if periods:
+        columns = _by_period(network, scenarios, periods)
+    else:
+        columns = dict(scenarios.columns) if scenarios else {}
+        require_shapes(network, columns)
+    for fault in sample_faults(network, columns) if columns else ():
+        sample = int(np.atleast_2d(fault.where).any(axis=1).argmax())
+        scenario, period = divmod(sample, len(periods) if periods else 1)
+        place = f"scenario {scenario + 1} (index {scenario})"
+        if periods:
+            place = f"scenario {scenario + 1}, " * bool(scenarios)
+            place += f"period {period + 1} (index {period})"
+        raise InputError(f"{place}: {fault.describe(network.inputs(columns), sample=sample)}")
+    return columns
+
+
+def _by_period(network: Network, scenarios: Scenarios | None, periods: Periods) -> dict[str, Array]:
+    if not (scenarios or periods.columns):
+        raise InputError("the periods need a profile, unless there are scenarios")
     grids = {name: values[None] for name, values in periods.columns.items()}
     for name, values in scenarios.columns.items() if scenarios else ():
         if name in grids:
@@ -75,11 +100,4 @@ def crossed(
             )
         shape = (len(scenarios) if scenarios else 1, len(periods), rows)
         columns[name] = np.broadcast_to(grid, shape).reshape(shape[0] * shape[1], rows)
-    for fault in sample_faults(network, columns):
-        sample = int(np.atleast_2d(fault.where).any(axis=1).argmax())
-        scenario, period = divmod(sample, len(periods))
-        place = (
-            f"scenario {scenario + 1}, " * bool(scenarios) + f"period {period + 1} (index {period})"
-        )
-        raise InputError(f"{place}: {fault.describe(network.inputs(columns), sample=sample)}")
     return columns

@@ -92,14 +92,6 @@ class Scenarios:
     def __repr__(self) -> str:
         return f"<{len(self)} scenarios of {', '.join(self.columns)}>"
 
-    def validate(self, network: Network) -> None:
-        """Raise an error that names the first scenario that does not suit this network."""
-        require_shapes(network, self.columns)
-        for fault in sample_faults(network, self.columns):
-            scenario = int(np.atleast_2d(fault.where).any(axis=1).argmax())
-            cause = fault.describe(network.inputs(self.columns), sample=scenario)
-            raise InputError(f"scenario {scenario + 1} (index {scenario}): {cause}")
-
 
 def _probabilities(given: ArrayLike | None, count: int) -> Array:
     if given is None:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coneopf.arguments import as_numbers
+from coneopf.display import heading, html_table, text_glance
 from coneopf.errors import InputError
 from coneopf.network.schema import Array, Column, Schema, schema_of
 
@@ -52,6 +53,30 @@ class Table:
 
     def __repr__(self) -> str:
         return f"<{self._name}: {len(self)} rows of {', '.join(self._columns)}>"
+
+    def __str__(self) -> str:
+        """Without the columns that hold only their default."""
+        return text_glance(self._listing()) if len(self) else repr(self)
+
+    def _repr_html_(self) -> str:
+        return html_table(self._listing())
+
+    def _listing(self) -> dict[str, Array]:
+        declared = schema_of(self._name).by_name
+        stated = {heading(n, declared[n].unit): v for n, v in stated_columns(self).items()}
+        return {"row": np.arange(1, len(self) + 1), **stated}
+
+
+def stated_columns(table: Table) -> dict[str, Array]:
+    """Those that hold more than their default."""
+    stated = {}
+    for column in schema_of(table._name).columns:
+        values = table[column.name]
+        default = table[column.default_from] if column.default_from else column.default
+        unset = (values != values) & (default != default)  # both are nan
+        if default is None or ((values != default) & ~unset).any():
+            stated[column.name] = values
+    return stated
 
 
 def as_array(name: str, column: Column, values: ArrayLike, copy: bool = True) -> Array:

@@ -1,68 +1,75 @@
 """Says which run a folder of Parquet parts belongs to, so that no other run adds to it."""
 
-import hashlib
 import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from coneopf.errors import InputError
-from coneopf.model import Model
-from coneopf.network.schema import SCHEMAS, Array
-from coneopf.output.formats import as_stored, make_folder, read_json, write_json
-from coneopf.results.tabular import labels
+from coneopf.io.atomic import HOW_TO_REPLACE, make_folder, remove
+from coneopf.io.json_text import as_stored, read_json, write_json
 
-FORMAT_VERSION = 1
+FORMAT, FORMAT_VERSION = "coneopf parquet", 1
 # Parquet readers skip a name that starts with an underscore.
 MANIFEST = "_manifest.json"
 PARTS = "part-*.parquet"
-# These change how the work is shared out, not what is asked.
-_SCHEDULING = ("workers", "executor", "chunk_size")
 
 
-def digest(columns: Mapping[str, Array]) -> str:
-    total = hashlib.sha256()
-    for name, values in sorted(columns.items()):
-        total.update(f"{name} {values.shape}".encode())
-        total.update(np.ascontiguousarray(values).tobytes())
-    return total.hexdigest()
+class Manifest:
+    """`identity` is what must agree for a run to go on. The provenance is only recorded."""
+
+    def __init__(
+        self, folder: Path, identity: Mapping[str, Any], origin: Mapping[str, Any], overwrite: bool
+    ) -> None:
+        self._folder, self._overwrite = folder, overwrite
+        identity = as_stored({"format": FORMAT, "format_version": FORMAT_VERSION, **identity})
+        found, self._origin = read_json(folder / MANIFEST), as_stored(origin)
+        self._content = {**identity, **self._fresh, "complete": False}
+        # Parts from this number on are another run's.
+        self.foreign_from: int | None = None
+        if not found:
+            if os.path.lexists(folder / MANIFEST) or any(folder.glob(PARTS)):
+                self.disown(0, f"its {MANIFEST} is missing or cannot be read")
+        elif changed := _differences(identity, found):
+            self.disown(0, f"it differs in {', '.join(changed)}")
+        else:
+            self._content |= found
+
+    @property
+    def _fresh(self) -> dict[str, Any]:
+        return {"provenance": self._origin, "resumed_with": []}
+
+    @property
+    def parts(self) -> int | None:
+        """How many a complete run has."""
+        return self._content.get("parts") if self._content["complete"] else None
+
+    def disown(self, first: int, cause: str) -> None:
+        """Refuse the folder, or else mark its parts from `first` on for replacement."""
+        if not self._overwrite:
+            raise InputError(f"{self._folder} holds another run: {cause}; {HOW_TO_REPLACE}")
+        if self.foreign_from is None:
+            self.foreign_from = first
+            self._content |= {} if first else self._fresh
+
+    def claim(self, **entries: Any) -> None:
+        """Call it before a part is written, so that a run that cannot start changes nothing."""
+        make_folder(self._folder)
+        if self.foreign_from is not None:
+            first = part_path(self._folder, self.foreign_from)
+            remove(path for path in sorted(self._folder.glob(PARTS), reverse=True) if path >= first)
+            self.foreign_from = None
+        content = {k: v for k, v in self._content.items() if k not in ("parts", "samples")}
+        if self._origin not in (content["provenance"], *content["resumed_with"]):
+            content["resumed_with"] = [*content["resumed_with"], self._origin]
+        content |= as_stored({"complete": False, **entries})
+        if content != read_json(self._folder / MANIFEST):
+            write_json(self._folder / MANIFEST, content)
+        self._content = content
 
 
-def another_run(folder: Path, cause: str) -> InputError:
-    return InputError(f"{folder} holds another run: {cause}; choose another folder, or delete it")
-
-
-def open_manifest(
-    folder: Path, model: Model, provenance: Mapping[str, Any], options: Mapping[str, Any]
-) -> dict[str, Any]:
-    """The folder's manifest if it is this run's, and a new one if there is none."""
-    identity = as_stored(
-        {
-            "format": "coneopf parquet",
-            "format_version": FORMAT_VERSION,
-            "provenance": provenance,
-            "model": _fingerprint(model),
-            "options": {k: v for k, v in options.items() if k not in _SCHEDULING and v is not None},
-        }
-    )
-    if not os.path.lexists(folder / MANIFEST):
-        if any(folder.glob(PARTS)):
-            raise another_run(folder, f"it has parts but no {MANIFEST}")
-        make_folder(folder)
-        network = model.network
-        names = {f"{t}.{n}": v for t in network.tables for n, v in labels(network, t).items()}
-        return {**identity, "complete": False, "labels": names}
-    if not (found := read_json(folder / MANIFEST)):
-        raise another_run(folder, f"its {MANIFEST} cannot be read")
-    if changed := _differences(identity, found):
-        raise another_run(folder, f"it differs in {', '.join(changed)}")
-    return found
-
-
-def save_manifest(folder: Path, manifest: Mapping[str, Any]) -> None:
-    write_json(folder / MANIFEST, manifest)
+def part_path(folder: Path, index: int) -> Path:
+    return folder / PARTS.replace("*", f"{index:08d}")
 
 
 def _differences(wanted: Mapping[str, Any], found: Mapping[str, Any]) -> list[str]:
@@ -74,10 +81,3 @@ def _differences(wanted: Mapping[str, Any], found: Mapping[str, Any]) -> list[st
         elif value != old:
             changed.append(key)
     return changed
-
-
-def _fingerprint(model: Model) -> str:
-    network = model.network
-    names = [f"{table}.{column}" for table in network.tables for column in SCHEMAS[table].by_name]
-    choices = np.array(f"{network.base_mva} {model._assembly.block.options}")
-    return digest({"choices": choices, **{name: network[name] for name in names}})

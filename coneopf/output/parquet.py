@@ -1,120 +1,91 @@
 """Monte Carlo that streams to Parquet, and resumes where it was stopped."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from coneopf.errors import InputError
 from coneopf.extras import import_extra
-from coneopf.io.atomic import replacing
+from coneopf.io.atomic import remove
 from coneopf.model import Model
-from coneopf.network.samples import sample_columns
-from coneopf.output.files import sample_table
-from coneopf.output.formats import remove
-from coneopf.output.manifest import PARTS, another_run, digest, open_manifest, save_manifest
-from coneopf.results.runs import Runs
-from coneopf_backends import Status
+from coneopf.network.fingerprint import fingerprint
+from coneopf.network.samples import sample_count
+from coneopf.output.documents import full_labels, origin
+from coneopf.output.manifest import PARTS, Manifest, part_path
+from coneopf.output.parts import StoredRuns, read_answers, write_part
+from coneopf.progress import progress_bar
+from coneopf.results.runs import Answers, Runs
+from coneopf.studies.chunks import Samples, checked_tables
+from coneopf.studies.monte_carlo import kept_units
 
-_SUMMARY = ["status", "solver", "objective", "iterations", "error"]
+# Parts are recognised by their samples, so a run resumes only while this stays as it is.
+PART_SAMPLES = 4096
+# These change how the work is shared out, not what is asked.
+_SCHEDULING = ("workers", "executor", "chunk_size")
 
 
 def solve_to_parquet(
     model: Model,
-    chunks: Callable[[], Iterable[Mapping[str, ArrayLike]]],
-    folder: Path,
-    provenance: Mapping[str, Any],
+    samples: Samples,
+    folder: str | PathLike[str],
+    *,
+    provenance: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+    progress: bool | None = None,
     **solve_many_options: Any,
 ) -> Runs:
-    """Solve each chunk that has no part in the folder yet, and write its part.
+    """Solve the samples that have no part in the folder yet, and write their parts.
 
-    `chunks()` must yield the same chunks every time; each is checked against its part's hash.
-    The results stay on disk, so the `Runs` that is returned keeps none. Ctrl-C returns the
-    chunks that are finished.
+    To resume, give the same samples again; each part holds a hash of its own. `overwrite` replaces
+    the parts of another run. The results stay on disk, and are read from there when the `Runs`
+    is asked for them. Ctrl-C returns the parts that are finished.
     """
-    from tqdm import tqdm  # slow to import
-
     import_extra("pyarrow.parquet", "parquet")
-    if not callable(chunks):
-        raise InputError("chunks must be a function that yields the chunks, so a run can resume")
-    folder, options = Path(folder), dict(solve_many_options)
-    progress = options.pop("progress", None)
+    folder, network, options = Path(folder), model.network, solve_many_options
     if (keep := options.get("keep")) is not None:
         options["keep"] = [keep] if isinstance(keep, str) else sorted(keep)
-    manifest = open_manifest(folder, model, provenance, options)
+    units = kept_units(model._assembly, options.get("keep"))
+    asked = {name: v for name, v in options.items() if name not in _SCHEDULING and v is not None}
+    identity = {"model": model._problem.fingerprint(), "options": asked}
+    manifest = Manifest(folder, identity, origin(network, provenance), overwrite)
+    about = {"units": units, "labels": full_labels(network, network.tables)}
     remove(folder.glob(f".{PARTS}.*.tmp"))  # drafts that a kill left behind
 
-    done: list[Runs] = []
+    done: dict[Path, Answers] = {}
     count, interrupted = 0, False
-    with tqdm(unit="sample", disable=None if progress is None else not progress) as bar:
+    with progress_bar(progress, unit="sample") as bar:
         try:
-            for index, chunk in enumerate(chunks()):
-                columns = sample_columns(chunk, "sample", copy=False)
-                path, mark = _part(folder, index), f"{count} {digest(columns)}".encode()
-                if manifest.get("complete") and index >= manifest["parts"]:
-                    raise another_run(folder, f"it ended after {count} samples")
-                if not path.exists():
-                    runs = model.solve_many(columns, progress=False, **options)
+            for index, table in enumerate(checked_tables(network, samples, PART_SAMPLES)):
+                path, mark = part_path(folder, index), f"{count} {fingerprint(table)}"
+                if (answers := _stored(manifest, index, path, mark)) is None:
+                    runs = model.solve_many(table, progress=False, **options)
                     if interrupted := runs.interrupted:
                         break
-                    if "units" not in manifest:  # a run that cannot start claims no folder
-                        manifest["units"] = runs.units
-                        save_manifest(folder, manifest)
-                    _write_part(path, runs, count, mark)
-                done.append(_read_summary(path, mark))
-                count += len(done[-1])
-                bar.update(len(done[-1]))
+                    manifest.claim(**about)
+                    write_part(path, runs, count, mark)
+                    answers = read_answers(path)[0]
+                done[path], count = answers, count + sample_count(table)
+                bar.update(len(answers))
         except KeyboardInterrupt:
             interrupted = True
-    if interrupted:
-        nothing = Runs.unsolved(0, {}, model._assembly)
-        return replace(Runs.joined([nothing, *done]), interrupted=True)
-    if not done:
-        raise InputError("there are no samples to solve")
-    if max(len(list(folder.glob(PARTS))), manifest.get("parts", 0)) > len(done):
-        raise another_run(folder, f"it has more than these {count} samples")
-    save_manifest(folder, {**manifest, "complete": True, "parts": len(done), "samples": count})
-    return Runs.joined(done)
+    if not interrupted:
+        if not done:
+            raise InputError("there are no samples to solve")
+        if max(len(list(folder.glob(PARTS))), manifest.parts or 0) > len(done):
+            manifest.disown(len(done), f"it has more than these {count} samples")
+        manifest.claim(complete=True, parts=len(done), samples=count)
+    return StoredRuns(model._assembly.block, units, done, interrupted)
 
 
-def _part(folder: Path, index: int) -> Path:
-    return folder / PARTS.replace("*", f"{index:08d}")
-
-
-def _write_part(path: Path, runs: Runs, start: int, mark: bytes) -> None:
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    columns = {name: pa.array(values) for name, values in sample_table(runs, start).items()}
-    for name, values in runs.results.items():
-        if rows := values.shape[1]:
-            columns[name] = pa.FixedSizeListArray.from_arrays(pa.array(values.ravel()), rows)
-    with replacing(path) as file:
-        pq.write_table(pa.table(columns, metadata={b"coneopf.samples": mark}), file)
-
-
-def _read_summary(path: Path, mark: bytes) -> Runs:
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    try:
-        with pq.ParquetFile(path) as file:
-            if (file.schema_arrow.metadata or {}).get(b"coneopf.samples") != mark:
-                raise another_run(path.parent, f"{path.name} is for other samples")
-            part = file.read(_SUMMARY, use_threads=False).to_pydict()
-    except (OSError, pa.ArrowException) as error:
-        raise InputError(f"{path} is damaged; delete it to solve it again: {error}") from None
-    # One object for each distinct name, not one for each sample.
-    solvers = {name: name for name in part["solver"]}
-    return Runs(
-        status=np.array([Status(status) for status in part["status"]], dtype=object),
-        solver=np.array([solvers[name] for name in part["solver"]], dtype=object),
-        objective=np.array(part["objective"], dtype=np.float64),
-        iterations=np.array(part["iterations"], dtype=np.int64),
-        results={},
-        _units={},
-        errors={sample: cause for sample, cause in enumerate(part["error"]) if cause},
-    )
+def _stored(manifest: Manifest, index: int, path: Path, mark: str) -> Answers | None:
+    """None if the part has yet to be solved."""
+    if manifest.parts is not None and index >= manifest.parts:
+        manifest.disown(index, "it ended after fewer samples")
+    if manifest.foreign_from is not None or not path.exists():
+        return None
+    answers, found = read_answers(path)
+    if found == mark:
+        return answers
+    manifest.disown(index, f"{path.name} is for other samples")
+    return None

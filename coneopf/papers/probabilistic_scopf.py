@@ -162,7 +162,7 @@ def discarding(model: co.Model, designs: Sequence[Design], fresh: Megawatts) -> 
     for chosen in designs:
         for discarded in (*range(0, chosen.discard, DISCARD_STEP), chosen.discard):
             solution = optimal(model.solve_robust(*chosen.box(discarded)))
-            rate = 100 * model.validate(solution, fresh).probability
+            rate = 100 * solution.validate(fresh).probability
             rows.append(_unprinted(f"r = {chosen.discard}, {discarded} discarded", "%", rate))
     notes = [
         f"Of {len(fresh):,} fresh samples. In the paper it rises towards epsilon, {EPSILON:.0%}.",
@@ -182,7 +182,7 @@ def price_of_robustness(model: co.Model, designs: Sequence[Design], fresh: Megaw
         for name, solution in solutions.items()
     ]
     rows += [
-        _unprinted(f"{name}, violations", "%", 100 * model.validate(solution, fresh).probability)
+        _unprinted(f"{name}, violations", "%", 100 * solution.validate(fresh).probability)
         for name, solution in solutions.items()
     ]
     note = f"In the paper discarding lowers the cost, and SC-OPF is well above {EPSILON:.0%}."

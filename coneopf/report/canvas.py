@@ -8,7 +8,7 @@ from coneopf.errors import InputError
 from coneopf.extras import import_extra
 from coneopf.network.network import Network
 from coneopf.network.schema import Array
-from coneopf.output.files import tables_of
+from coneopf.output.files import require_result
 from coneopf.results.runs import Runs
 from coneopf.solution import Solution
 
@@ -48,27 +48,19 @@ def bus_names(network: Network, table: str = "bus") -> list[str]:
     return [literal(n if len(n) <= _LONGEST_NAME else n[: _LONGEST_NAME - 1] + "…") for n in names]
 
 
-def network_of(result: Solution | Runs, network: Network | None) -> Network:
-    if network is not None:
-        return network
-    if isinstance(result, Runs):
-        raise InputError("to plot runs, also give their network")
-    return result.network
-
-
-def has_point(result: Solution | Runs) -> bool:
-    return bool(result.optimal.any() if isinstance(result, Runs) else tables_of(result))
-
-
 def require_point(result: Solution | Runs) -> None:
-    if not has_point(result):
+    require_result(result)
+    if not result._has_point:
         raise InputError(f"there is no operating point to plot in {result!r}")
 
 
-def cases(result: Solution | Runs, name: str) -> Array:
-    """A result with one line for each optimal sample, or for each scenario and period."""
-    values = result[name][result.optimal] if isinstance(result, Runs) else result[name]
-    return np.reshape(values, (int(np.prod(values.shape[:-1])), values.shape[-1]))
+def extremes(result: Solution | Runs, name: str) -> tuple[Array, Array]:
+    """Each row's least and greatest over the optimal samples, or the scenarios and periods."""
+    if isinstance(result, Runs):
+        moments = result._moments(name)
+        return moments.low, moments.high
+    leading = tuple(range(result[name].ndim - 1))
+    return result[name].min(axis=leading), result[name].max(axis=leading)
 
 
 def mean(result: Solution | Runs, name: str) -> Array:

@@ -22,21 +22,19 @@ _LINKS = {
 }
 
 
-def plot_network(result: Solution | Runs, network: Network | None = None) -> Any:
+def plot_network(result: Solution | Runs) -> Any:
     """Lines by their highest loading, and buses by their mean price. Grey has no figure."""
-    network = canvas.network_of(result, network)
     canvas.require_point(result)
-    figure = canvas.new_figure(6.0)
+    network, figure = result.network, canvas.new_figure(6.0)
     axes = figure.add_subplot()
     axes.set_axis_off()
-    several = isinstance(result, Runs) or bool(result._axes)
-    title = "Highest loading and mean price" if several else "Loading and price"
+    title = "Highest loading and mean price" if result._axes else "Loading and price"
     axes.set_title(title, loc="left")
     ends = {table: _ends(network, table) for table in _LINKS if table in network.tables}
     edges = np.concatenate([np.zeros((0, 2), dtype=int), *ends.values()])
     points = place(len(network.bus) + len(network.dc_bus), edges)
-    _draw_links(axes, result, network, {table: points[pairs] for table, pairs in ends.items()})
-    _draw_buses(axes, result, network, points)
+    _draw_links(axes, result, {table: points[pairs] for table, pairs in ends.items()})
+    _draw_buses(axes, result, points)
     axes.margins(0.08)
     canvas.legend_below(figure, 5)
     return figure
@@ -49,11 +47,10 @@ def _ends(network: Network, table: str) -> Array:
     return np.column_stack([view.rows_of(name) + first[target] for name, target in references])
 
 
-def _draw_links(
-    axes: Any, result: Solution | Runs, network: Network, segments: dict[str, Array]
-) -> None:
+def _draw_links(axes: Any, result: Solution | Runs, segments: dict[str, Array]) -> None:
     from matplotlib import cm, collections, colors
 
+    network = result.network
     ramp = [canvas.GREEN, "#d9c400", canvas.ORANGE, "#b2182b"]
     shades = colors.LinearSegmentedColormap.from_list("loading", ramp)
     scale = cm.ScalarMappable(colors.Normalize(0, 100), shades.with_extremes(bad=canvas.GREY))
@@ -62,7 +59,7 @@ def _draw_links(
         label, style = _LINKS[table]
         loading = np.full(len(lines), np.nan)
         if f"{table}.loading" in result:
-            highest = canvas.cases(result, f"{table}.loading").max(axis=0)
+            highest = canvas.extremes(result, f"{table}.loading")[1]
             loading = np.where(network[f"{table}.rate_a"] > 0, highest, np.nan)
         any_rated |= bool(np.isfinite(loading).any())
         # The most loaded of parallel lines is drawn last, and so is the one that shows.
@@ -81,9 +78,10 @@ def _draw_links(
         axes.figure.colorbar(scale, ax=axes, shrink=0.7, label="Loading (%); grey is unrated")
 
 
-def _draw_buses(axes: Any, result: Solution | Runs, network: Network, points: Array) -> None:
+def _draw_buses(axes: Any, result: Solution | Runs, points: Array) -> None:
     from matplotlib import cm, colormaps, colors
 
+    network = result.network
     tables = [table for table in _NODES if table in network.tables]
     prices = {t: canvas.mean(result, f"{t}.lmp") for t in tables if f"{t}.lmp" in result}
     known = np.concatenate([np.zeros(0), *prices.values()])

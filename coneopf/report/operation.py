@@ -22,12 +22,12 @@ _SOURCES = {
 }
 
 
-def plot_voltages(result: Solution | Runs, network: Network | None = None) -> Any:
+def plot_voltages(result: Solution | Runs) -> Any:
     """Each AC bus's voltage between its limits, with its range where there are several."""
-    network = canvas.network_of(result, network)
     canvas.require_point(result)
+    network = result.network
     on = network.inputs()["bus"].in_service()
-    values, at = canvas.cases(result, "bus.vm")[:, on], np.arange(1, len(on) + 1)
+    at = np.arange(1, len(on) + 1)
     named = len(on) <= _MOST_NAMED
     figure = canvas.new_figure()
     axes = canvas.new_axes(figure, "Voltage profile", "Bus" if named else "Bus row", "Voltage (pu)")
@@ -35,10 +35,10 @@ def plot_voltages(result: Solution | Runs, network: Network | None = None) -> An
         limit, edges = network.bus[column], np.arange(len(on) + 1) + 0.5
         limit = np.where(np.isfinite(limit), limit, np.nan)
         axes.stairs(limit, edges, baseline=None, color=canvas.RED, linestyle="--", label=label)
-    if len(values) > 1:
-        low, high = values.min(axis=0), values.max(axis=0)
+    if result._axes:
+        low, high = (end[on] for end in canvas.extremes(result, "bus.vm"))
         axes.vlines(at[on], low, high, color=canvas.BLUE, alpha=0.4, linewidth=3, label="Range")
-    label = "Mean" if len(values) > 1 else "Voltage"
+    label = "Mean" if result._axes else "Voltage"
     mean = canvas.mean(result, "bus.vm")[on]
     axes.plot(at[on], mean, "o", color=canvas.BLUE, markersize=5 if named else 2, label=label)
     if named:

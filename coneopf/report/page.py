@@ -2,29 +2,30 @@
 
 import base64
 import io
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from html import escape
+from itertools import chain
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from coneopf.display import html_section, html_table
 from coneopf.io.atomic import replacing, require_free
-from coneopf.network.markup import html_section, html_table
-from coneopf.network.network import Network
-from coneopf.output.files import tables_of
+from coneopf.output.documents import explained, headline, origin
+from coneopf.output.files import require_result
+from coneopf.output.sheets import security_sheets
 from coneopf.report import canvas
 from coneopf.report.grid import plot_network
 from coneopf.report.operation import plot_dispatch, plot_voltages
-from coneopf.report.uncertainty import plot_bounds, plot_box, plot_distribution, plot_wind_fit
-from coneopf.results.check import is_diagnostic
+from coneopf.report.uncertainty import plot_bounds, plot_box, plot_distribution
+from coneopf.results.access import ResultTable, tables_of
 from coneopf.results.runs import Runs
-from coneopf.results.tabular import flatten, labels
 from coneopf.solution import Solution
-from coneopf.wind.fitting import Fit
 
-_MOST_ROWS = 200
+_MOST_ROWS, _UNFOLDED = 200, 15
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: white;
@@ -34,94 +35,124 @@ pre { background: #f5f5f5; padding: 1rem; white-space: pre-wrap; font-size: 13px
 img { display: block; max-width: 100%; margin: 1.5rem auto }
 table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
 th, td { padding: .15rem .6rem; text-align: right; border-bottom: 1px solid #eee }
-summary { cursor: pointer; padding: .2rem 0 }
-footer th, footer td { text-align: left }
+dl { display: flex; flex-wrap: wrap; gap: .75rem }
+dl div { border-left: 4px solid #0072b2; background: #f5f5f5; padding: .4rem 1rem }
+dl .warn { border-color: #d55e00 }
+dt { font-size: 13px; color: #555 }
+dd { margin: 0; font-size: 20px }
+details { margin-bottom: .75rem }
+summary { font-weight: 600; cursor: pointer; padding: .2rem 0 }
 footer td + td { overflow-wrap: anywhere }
 """
 
 
 def write_report(
-    path: Path,
-    title: str,
     result: Solution | Runs,
-    network: Network,
-    provenance: Mapping[str, Any],
-    samples: ArrayLike | None = None,
-    fits: Mapping[str, Fit | tuple[Fit, ArrayLike]] | None = None,
+    path: str | PathLike[str],
+    *,
+    title: str | None = None,
+    provenance: Mapping[str, Any] | None = None,
+    findings: Mapping[str, object] | None = None,
+    notes: Iterable[str] = (),
+    figures: Iterable[Any] = (),
     overwrite: bool = False,
 ) -> None:
     """Write the summary, the plots that apply, the tables and the provenance.
 
-    samples: the wind behind a chance constraint, in MW with shape (samples, farms).
-    fits: for each site's name, its fit, alone or with the measured speeds.
+    findings: further answers to print, such as {"validation": sol.validate(samples)}.
+    notes, figures: your own sentences and matplotlib figures, which follow the report's.
     """
+    require_result(result)
     require_free(Path(path), overwrite)
-    images = [_image(figure) for figure in _figures(result, network, samples, fits or {})]
-    tables = [_table(result, network, t) for t in tables_of(result) if canvas.has_point(result)]
+    network = result.network
+    heading = escape(f"{network.name} ({result.formulation})" if title is None else title)
+    texts = [*explained(result), *map(str, (findings or {}).values())]
+    images = [_image(figure) for figure in chain(_figures(result), figures)]
+    tables = list(_tables(result))
     parts = [
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body>",
-        f"<h1>{escape(title)}</h1><pre>{escape(str(result))}</pre>",
-        *(f"<p>Note: {escape(note)}</p>" for note in network.notes),
+        f"<title>{heading}</title><style>{_STYLE}</style></head><body><h1>{heading}</h1>",
+        _key_figures(result),
+        *(f"<pre>{escape(text)}</pre>" for text in texts),
+        *(f"<p>Note: {escape(note)}</p>" for note in (*network.notes, *notes)),
         *(["<h2>Plots</h2>", *images] if images else []),
         *(["<h2>Tables</h2>", *tables] if tables else []),
-        f"<footer><h2>Provenance</h2>{_provenance(provenance)}</footer></body></html>\n",
+        f"<footer><h2>Provenance</h2>{_provenance(origin(network, provenance))}</footer>",
+        "</body></html>\n",
     ]
     with replacing(Path(path)) as file:
         file.write("\n".join(parts).encode("utf-8", "backslashreplace"))
 
 
-def _figures(
-    result: Solution | Runs,
-    network: Network,
-    samples: ArrayLike | None,
-    fits: Mapping[str, Fit | tuple[Fit, ArrayLike]],
-) -> Iterator[Any]:
-    if canvas.has_point(result):
+def _key_figures(result: Solution | Runs) -> str:
+    """Each with whether it should give the reader pause."""
+    head = headline(result)
+    status, title, unit = str(head["status"]), "Objective", result.objective_unit
+    if isinstance(result, Runs):
+        status, title = f"{result.optimal.sum():,} of {len(result):,} optimal", "Mean objective"
+    elif result.probability is not None:
+        title = "Objective over the scenarios"
+    shown = [("Status", status, head["status"] != "optimal")]
+    if result._has_point:
+        shown.append((title, f"{head['objective']:,.2f} {unit}", False))
+    if isinstance(result, Solution) and result._has_point:
+        physical = result.check().physical
+        shown.append(("Exact equations", "met" if physical else "not met", not physical))
+    if isinstance(result, Solution) and result.security and result.security.outages:
+        security = result.security
+        insecure = f"{len(security.insecure)} of {len(security.outages)}"
+        shown.append(("Outages that break a limit", insecure, bool(security.insecure)))
+    cards = (
+        f"<div{' class=warn' * warn}><dt>{name}</dt><dd>{escape(value)}</dd></div>"
+        for name, value, warn in shown
+    )
+    return f"<dl>{''.join(cards)}</dl>"
+
+
+def _figures(result: Solution | Runs) -> Iterator[Any]:
+    if result._has_point:
         if isinstance(result, Runs):
             yield plot_distribution(result)
         if "bus.lmp" in result or "branch.loading" in result:
-            yield plot_network(result, network)
-        # Under dc every voltage is 1.
-        if "bus.vm" in result and (result["bus.vm"][np.isfinite(result["bus.vm"])] != 1).any():
-            yield plot_voltages(result, network)
+            yield plot_network(result)
+        if "bus.vm" in result and result.formulation != "dc":
+            yield plot_voltages(result)
     if isinstance(result, Solution):
-        if result._copies.hours and canvas.has_point(result):
+        if result._copies.hours and result._has_point:
             yield plot_dispatch(result)
         if result.history:
             yield plot_bounds(result)
         if result.security and result.security.box:
-            yield plot_box(result, samples)
-    for name, site in fits.items():
-        fit, speeds = (site, None) if isinstance(site, Fit) else site
-        yield plot_wind_fit(fit, speeds, name)
+            yield plot_box(result)
 
 
 def _image(figure: Any) -> str:
     """As an image rather than inline, so that the figures' ids cannot clash."""
     svg = io.BytesIO()
     figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None})
-    title = escape(figure.axes[0].get_title("left").replace(r"\$", "$"))
+    titles = (axes.get_title(side) for axes in figure.axes for side in ("left", "center"))
+    title = escape(next(filter(None, titles), "Plot").replace(r"\$", "$"))
     data = base64.b64encode(svg.getvalue()).decode()
     return f'<img alt="{title}" src="data:image/svg+xml;base64,{data}">'
 
 
-def _table(result: Solution | Runs, network: Network, table: str) -> str:
-    columns = {
-        f"{name.partition('.')[2]} ({unit})": canvas.mean(result, name)
-        for name, unit in result.units.items()
-        if name.startswith(f"{table}.") and not is_diagnostic(name)
-    }
+def _tables(result: Solution | Runs) -> Iterator[str]:
+    if isinstance(result, Solution) and result.security:
+        for name, sheet in security_sheets(result.security).items():
+            yield html_section(name, html_table(sheet, _MOST_ROWS), name == "violations")
     over = " and ".join(f"{axis}s" for axis in result._axes)
-    title = f"{table}: means over {over}" if over else table
-    return html_section(title, flatten({**labels(network, table), **columns}, ()), _MOST_ROWS)
+    for table in tables_of(result) if result._has_point else ():
+        columns = ResultTable(result, table)._listing(partial(canvas.mean, result))
+        title = f"{table}: means over {over}" if over else table
+        yield html_section(title, html_table(columns, _MOST_ROWS), len(columns["row"]) <= _UNFOLDED)
 
 
 def _provenance(provenance: Mapping[str, Any]) -> str:
     rest = dict(provenance)
     rows = [(file["name"], f"SHA-256 {file['sha256']}") for file in rest.pop("inputs", ())]
+    rows.append(("network as solved", f"SHA-256 {rest.pop('network_sha256')}"))
     versions = rest.pop("versions", {})
     rows += [(key, "none" if value is None else str(value)) for key, value in rest.items()]
     rows.append(("versions", ", ".join(f"{name} {number}" for name, number in versions.items())))

@@ -11,14 +11,16 @@ from coneopf.network.schema import Array
 from coneopf.report import canvas
 from coneopf.results.runs import Runs
 from coneopf.solution import Solution
-from coneopf.studies.security.chance import wind_errors
+from coneopf.studies.security.chance import wind_samples
 from coneopf.wind.fitting import Fit
 
 
 def plot_distribution(runs: Runs, name: str = "objective", row: int | None = None) -> Any:
     """A histogram over the optimal samples. A table's result needs a `row`, from 0."""
+    if not isinstance(runs, Runs):
+        raise InputError("a plot of a distribution needs the Runs of solve_many")
     canvas.require_point(runs)
-    values, label = runs[name][runs.optimal], "Objective"
+    values, label = runs[name][runs.optimal], f"Objective ({runs.objective_unit})"
     if values.ndim > 1:
         if row is None or not 0 <= row < values.shape[1]:
             raise InputError(f"{name} needs a row from 0 to {values.shape[1] - 1}, not {row!r}")
@@ -42,7 +44,7 @@ def plot_distribution(runs: Runs, name: str = "objective", row: int | None = Non
 
 def plot_bounds(solution: Solution) -> Any:
     """Benders' bounds by iteration, and the gap between them."""
-    if not solution.history:
+    if not (isinstance(solution, Solution) and solution.history):
         raise InputError('a plot of bounds needs a solution from the method "benders"')
     history = np.array(solution.history)
     lower, upper, _ = np.where(np.isfinite(history), history, np.nan).T
@@ -89,16 +91,16 @@ def plot_wind_fit(fit: Fit, speeds: ArrayLike | None = None, name: str = "") -> 
 def plot_box(solution: Solution, samples: ArrayLike | None = None) -> Any:
     """The wind that the dispatch is secure for, with samples in MW of shape (samples, farms).
 
-    Two farms are drawn against each other, and any other number side by side.
+    The samples are by default those of `solve_chance`. Two farms are drawn against each other,
+    and any other number side by side.
     """
-    if not (solution.security and solution.security.box):
+    if not (isinstance(solution, Solution) and solution.security and solution.security.box):
         raise InputError("a plot of the box needs a solution from solve_chance or solve_robust")
     network, (low, high) = solution.network, solution.security.box
     forecast, farms = network.wind.available, len(low)
     names = [network.label("wind", row) for row in range(farms)]
-    mw = np.zeros((0, farms))
-    if samples is not None:
-        mw = wind_errors(network, samples) * network.base_mva + forecast
+    samples = solution.security.samples if samples is None else samples
+    mw = np.zeros((0, farms)) if samples is None else wind_samples(network, samples)
     inside = ((mw >= low - 1e-6) & (mw <= high + 1e-6)).all(axis=1)
     figure, title = canvas.new_figure(5.0), "Wind that the dispatch is secure for"
     box = {"facecolor": f"{canvas.GREEN}22", "edgecolor": canvas.GREEN, "label": "Secure box"}

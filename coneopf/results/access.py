@@ -1,19 +1,30 @@
 """`result.bus.vm` as another spelling of `result["bus.vm"]`, and results as tables."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
 from html import escape
 from typing import Any
 
-from coneopf.errors import InputError, unknown
+import numpy as np
+
+from coneopf.display import heading, html_section, html_table, text_glance
+from coneopf.errors import unknown
 from coneopf.extras import import_extra
-from coneopf.network.markup import NOTEBOOK_ROWS, html_section
 from coneopf.network.network import Network
 from coneopf.network.schema import SCHEMAS, Array
+from coneopf.results.check import is_diagnostic
 from coneopf.results.tabular import flatten, labels
+
+_LEADING = ("vm", "va", "lmp", "lmp_q")
 
 
 class Results(ABC):
     """Anything that gives arrays by "table.column"."""
+
+    network: Network
+    formulation: str
+    # What the leading axes of a result count.
+    _axes: tuple[str, ...]
 
     @abstractmethod
     def __getitem__(self, name: str) -> Array: ...
@@ -23,51 +34,34 @@ class Results(ABC):
     def units(self) -> dict[str, str]:
         """The name and unit of every result on offer."""
 
+    @property
+    @abstractmethod
+    def _has_point(self) -> bool:
+        """Whether there is anything but nan to show."""
+
     def keys(self) -> list[str]:
         return list(self.units)
 
     def __contains__(self, name: object) -> bool:
         return name in self.units
 
-    def frame(self, table: str, network: Network | None = None) -> Any:
-        """A pandas frame with a line for each element in each sample, scenario and period.
-
-        network: gives `Runs` the elements' identifiers, which other results have already.
-        """
-        frame = import_extra("pandas", "pandas").DataFrame(self._columns(table, network))
-        names = ResultTable(self, table).keys()
-        frame.attrs["units"] = {name: self.units[f"{table}.{name}"] for name in names}
+    def frame(self, table: str) -> Any:
+        """A pandas frame with a line for each element in each sample, scenario and period."""
+        pandas, results = import_extra("pandas", "pandas"), ResultTable(self, table)
+        if not results.keys():
+            raise unknown("table of results", table, tables_of(self))
+        frame = pandas.DataFrame(results._flat())
+        frame.attrs["units"] = results._units
         return frame
 
-    @property
-    def _axes(self) -> tuple[str, ...]:
-        """What the leading axes of a result count."""
-        if (copies := vars(self).get("_copies")) is None:
-            return ("sample",)
-        present = {"scenario": copies.scenarios and not copies.outages, "period": copies.hours}
-        return tuple(axis for axis, there in present.items() if there)
-
-    def _tables(self) -> list[str]:
-        """Those that have rows and results."""
-        one_of = {name.partition(".")[0]: name for name in reversed(self.units)}
-        return [table for table in SCHEMAS if table in one_of and self[one_of[table]].shape[-1]]
-
-    def _columns(self, table: str, network: Network | None = None) -> dict[str, Array]:
-        results = ResultTable(self, table)
-        if not (names := results.keys()):
-            raise unknown("table of results", table, self._tables())
-        columns, network = {n: results[n] for n in names}, network or vars(self).get("network")
-        shape = max((values.shape for values in columns.values()), key=len)
-        if network and len(getattr(network, table)) != shape[-1]:
-            raise InputError(f"these results are not of {network!r}")
-        axes = ("scenario", "period") if len(shape) == 3 else self._axes
-        return flatten({**(labels(network, table) if network else {}), **columns}, axes)
-
     def _repr_html_(self) -> str:
-        # Runs, which have no network, are too long to flatten for a glance.
-        tables = self._tables() if "network" in vars(self) else []
-        sections = (html_section(table, self._columns(table), NOTEBOOK_ROWS) for table in tables)
+        names = tables_of(self) if self._has_point else []
+        sections = (html_section(name, ResultTable(self, name)._repr_html_()) for name in names)
         return f"<pre>{escape(str(self))}</pre>{''.join(sections)}"
+
+    def _glanced(self, name: str) -> Array:
+        """What stands for a result when its table is printed."""
+        return self[name]
 
     def __getattr__(self, table: str) -> "ResultTable":
         if table.startswith("_"):
@@ -78,7 +72,15 @@ class Results(ABC):
         return ResultTable(self, table)
 
 
+def tables_of(results: Results) -> list[str]:
+    """Those that have rows and results."""
+    offered = {name.partition(".")[0] for name in results.units}
+    return [table for table in results.network.tables if table in offered]
+
+
 class ResultTable:
+    """The results of one table: `table.vm`, or `table["vm"]`."""
+
     def __init__(self, results: Results, table: str) -> None:
         self._results, self._table = results, table
 
@@ -91,12 +93,44 @@ class ResultTable:
         return self[column]
 
     def keys(self) -> list[str]:
-        prefix = f"{self._table}."
-        return [
-            name.removeprefix(prefix) for name in self._results.units if name.startswith(prefix)
-        ]
+        return list(self._units)
 
-    __dir__ = keys
+    def __dir__(self) -> Iterable[str]:
+        return self.keys()
 
     def __repr__(self) -> str:
         return f"<{self._table} results: {', '.join(self.keys())}>"
+
+    def __str__(self) -> str:
+        shown = self._table in tables_of(self._results) and self._results._has_point
+        return text_glance(self._listing(self._results._glanced)) if shown else repr(self)
+
+    def _repr_html_(self) -> str:
+        if not self._results._has_point:
+            return escape(repr(self))
+        return html_table(self._listing(self._results._glanced))
+
+    @property
+    def _units(self) -> dict[str, str]:
+        prefix, units = f"{self._table}.", self._results.units.items()
+        return {name.removeprefix(prefix): unit for name, unit in units if name.startswith(prefix)}
+
+    def _flat(self) -> dict[str, Array]:
+        """Every result, for frames and files."""
+        return self._labelled({name: self[name] for name in self.keys()})
+
+    def _listing(self, values_of: Callable[[str], Array]) -> dict[str, Array]:
+        """For people: no shadow prices or check figures, and nothing empty or unmodelled."""
+        units, columns = self._units, {}
+        for name in dict.fromkeys([*filter(units.__contains__, _LEADING), *units]):
+            full, reactive = f"{self._table}.{name}", "MVAr" in units[name]
+            if is_diagnostic(full) or (reactive and self._results.formulation == "dc"):
+                continue
+            if not np.isnan(values := values_of(full)).all():
+                columns[heading(name, units[name])] = values
+        return self._labelled(columns)
+
+    def _labelled(self, columns: dict[str, Array]) -> dict[str, Array]:
+        network = self._results.network
+        rows = len(getattr(network, self._table))
+        return flatten(labels(network, self._table) | columns, self._results._axes, rows)

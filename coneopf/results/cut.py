@@ -28,6 +28,11 @@ class Cut:
             raise InputError(f"give values for exactly these columns: {', '.join(self.slope)}")
         total = self.intercept
         for name, slope in self.slope.items():
-            terms = slope * np.where(slope == 0, 0.0, values[name])  # a limit may be infinite
+            terms = plane_terms(slope, values[name])
             total = total + terms.reshape(*np.shape(self.intercept), -1).sum(axis=-1)
         return total
+
+
+def plane_terms(slope: Array, values: ArrayLike) -> Array:
+    """slope * values, where a limit without a slope may be infinite."""
+    return np.asarray(slope * np.where(slope == 0, 0.0, values))

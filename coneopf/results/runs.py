@@ -1,17 +1,19 @@
 """The answers to many samples, and summaries of them."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coneopf.compiler.assembly import Assembly
+from coneopf.compiler.block import Block
 from coneopf.errors import InputError, UnknownNameError
+from coneopf.network.network import Network
 from coneopf.network.schema import Array, split_name
 from coneopf.results.access import Results
 from coneopf.results.cut import Cut
+from coneopf.results.moments import Moments
 from coneopf_backends import Status
 from coneopf_backends.batch import repeated
 
@@ -19,7 +21,42 @@ from coneopf_backends.batch import repeated
 GRADIENT, CUT, INTERCEPT = "gradient:", "cut:", "cut.intercept_and_value"
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+# What every sample has, whichever results are kept.
+FIELDS = ("status", "solver", "objective", "tie_break", "iterations")
+
+
+@dataclass(frozen=True, eq=False)
+class Answers:
+    """The answers to one chunk of samples."""
+
+    status: Array
+    solver: Array
+    objective: Array
+    tie_break: Array
+    iterations: Array
+    results: dict[str, Array]
+    errors: dict[int, str]
+
+    @classmethod
+    def unsolved(cls, count: int, names: Iterable[str], network: Network) -> "Answers":
+        def width(name: str) -> int:
+            table = split_name(name.rpartition(":")[2])[0]
+            return 2 if name == INTERCEPT else len(getattr(network, table))
+
+        return cls(
+            status=repeated(Status.LIMIT, count),
+            solver=repeated("", count),
+            objective=np.full(count, np.nan),
+            tie_break=np.full(count, np.nan),
+            iterations=np.zeros(count, dtype=np.int64),
+            results={name: np.full((count, width(name)), np.nan) for name in names},
+            errors={},
+        )
+
+    def __len__(self) -> int:
+        return len(self.status)
+
+
 class Runs(Results):
     """Arrays with a leading sample axis: `runs.objective`, `runs["bus.lmp"]`.
 
@@ -28,50 +65,29 @@ class Runs(Results):
     result's name or "objective", and count the optimal samples only.
     """
 
-    status: Array
-    solver: Array
-    objective: Array
-    iterations: Array
-    results: dict[str, Array]
-    _units: dict[str, str]
-    errors: dict[int, str] = field(default_factory=dict)
-    interrupted: bool = False
+    _axes = ("sample",)
+    _in_memory = True
 
-    @classmethod
-    def unsolved(cls, count: int, units: dict[str, str], assembly: Assembly) -> "Runs":
-        rows = {
-            name: 2
-            if name == INTERCEPT
-            else len(assembly.block.table(split_name(name.rpartition(":")[2])[0]))
-            for name in units
-        }
-        return cls(
-            status=repeated(Status.LIMIT, count),
-            solver=repeated("", count),
-            objective=np.full(count, np.nan),
-            iterations=np.zeros(count, dtype=np.int64),
-            results={name: np.full((count, rows[name]), np.nan) for name in units},
-            _units=units,
-        )
-
-    @classmethod
-    def joined(cls, parts: Sequence["Runs"]) -> "Runs":
+    def __init__(
+        self, block: Block, units: dict[str, str], parts: Sequence[Answers], interrupted: bool
+    ) -> None:
         """The parts are emptied on the way, so that memory does not double."""
-        starts = np.cumsum([0, *map(len, parts)]).tolist()
-        units = parts[0].units
-        return cls(
-            status=np.concatenate([part.status for part in parts]),
-            solver=np.concatenate([part.solver for part in parts]),
-            objective=np.concatenate([part.objective for part in parts]),
-            iterations=np.concatenate([part.iterations for part in parts]),
-            results={n: np.concatenate([part.results.pop(n) for part in parts]) for n in units},
-            _units=units,
-            errors={
-                start + sample: cause
-                for start, part in zip(starts, parts, strict=False)
-                for sample, cause in sorted(part.errors.items())
-            },
+        self.network, self.formulation = block.network, block.options.formulation
+        self.objective_unit, self.interrupted = block.options.total_unit, interrupted
+        self.status, self.solver, self.objective, self.tie_break, self.iterations = (
+            np.concatenate([getattr(part, name) for part in parts]) for name in FIELDS
         )
+        starts = np.cumsum([0, *map(len, parts)]).tolist()
+        self.errors: dict[int, str] = {
+            start + sample: cause
+            for start, part in zip(starts, parts, strict=False)
+            for sample, cause in sorted(part.errors.items())
+        }
+        self._units = units
+        self._results = {
+            name: np.concatenate([part.results.pop(name) for part in parts])
+            for name in list(parts[0].results)
+        }
 
     def __len__(self) -> int:
         return len(self.status)
@@ -83,10 +99,20 @@ class Runs(Results):
     def __getitem__(self, name: str) -> Array:
         if name == "objective":
             return self.objective
-        if name not in self.results:
-            kept = ", ".join(self.results) or "only the objective"
+        if name not in self._units:
+            kept = ", ".join(self._units) or "only the objective"
             raise UnknownNameError(f"{name!r} was not kept; name it in `keep`. Kept: {kept}")
-        return self.results[name]
+        return self._kept(name)
+
+    def _kept(self, name: str) -> Array:
+        return self._results[name]
+
+    @property
+    def _has_point(self) -> bool:
+        return bool(self.optimal.any())
+
+    def _glanced(self, name: str) -> Array:
+        return self.mean(name)
 
     def gradient(self, column: str) -> Array:
         """Each sample's derivative by an input column, kept as "gradient:bus.pd"."""
@@ -94,10 +120,10 @@ class Runs(Results):
 
     def cut(self) -> Cut:
         """Each sample's cut in all the columns that were kept as "cut:bus.pd"."""
-        slope = {n.removeprefix(CUT): v for n, v in self.results.items() if n.startswith(CUT)}
+        slope = {name.removeprefix(CUT): self[name] for name in self._units if name.startswith(CUT)}
         if not slope:
             raise InputError('no cut was kept; name its columns in `keep`, as "cut:bus.pd"')
-        intercept, value = self.results[INTERCEPT].T
+        intercept, value = self[INTERCEPT].T
         return Cut(value, slope, intercept)
 
     @property
@@ -106,7 +132,7 @@ class Runs(Results):
         return np.asarray(self.status == Status.OPTIMAL)
 
     def mean(self, name: str = "objective") -> Array:
-        return np.asarray(self._counted(name).mean(axis=0))
+        return self._moments(name).mean
 
     def quantile(self, name: str, q: ArrayLike) -> Array:
         levels = np.asarray(q, dtype=np.float64)
@@ -116,8 +142,8 @@ class Runs(Results):
 
     def standard_error(self, name: str = "objective") -> Array:
         """Of the mean, for independent samples."""
-        values = self._counted(name, fewest=2)
-        return np.asarray(values.std(axis=0, ddof=1) / np.sqrt(len(values)))
+        self._require_optimal(2)
+        return self._moments(name).standard_error
 
     def probability(
         self,
@@ -145,11 +171,17 @@ class Runs(Results):
                 reached |= sign * (values - bound) >= -near
         return np.asarray(reached.mean(axis=0))
 
-    def _counted(self, name: str, fewest: int = 1) -> Array:
-        values = self[name][self.optimal]
-        if len(values) < fewest:
+    def _moments(self, name: str) -> Moments:
+        return Moments.of(self._counted(name))
+
+    def _counted(self, name: str) -> Array:
+        values = self[name]
+        self._require_optimal(1)
+        return values[self.optimal]
+
+    def _require_optimal(self, fewest: int) -> None:
+        if self.optimal.sum() < fewest:
             raise InputError(f"too few optimal samples for a summary. {self}")
-        return values
 
     def __repr__(self) -> str:
         statuses = ", ".join(f"{n} {status}" for status, n in Counter(self.status).most_common())
@@ -160,9 +192,12 @@ class Runs(Results):
         if solvers := Counter(self.solver[self.solver != ""]).most_common():
             lines.append("Answered by " + ", ".join(f"{name} ({n})" for name, n in solvers))
         if self.optimal.sum() > 1:
-            lines.append(f"Mean objective {self.mean():.8g} +- {self.standard_error():.2g}")
+            error = self.standard_error()
+            lines.append(f"Mean objective {self.mean():.8g} +- {error:.2g} {self.objective_unit}")
         if self.interrupted:
             lines.append("Interrupted: the samples that were not finished have the status limit.")
         for sample, cause in list(self.errors.items())[:3]:
             lines.append(f"Invalid data in sample {sample + 1} (index {sample}): {cause}")
+        if 1 < self.optimal.sum() < len(self):
+            lines.append("Means and other summaries count the optimal samples only.")
         return "\n".join(lines)

@@ -20,9 +20,9 @@ def labels(network: Network, table: str) -> dict[str, Array]:
     }
 
 
-def flatten(columns: Mapping[str, Array], axes: Sequence[str]) -> dict[str, Array]:
+def flatten(columns: Mapping[str, Array], axes: Sequence[str], rows: int) -> dict[str, Array]:
     """Columns of one length, led by a counter from 1 for each axis and for the row."""
-    shape = np.broadcast_shapes(*(values.shape for values in columns.values()))
+    shape = np.broadcast_shapes((rows,), *(values.shape for values in columns.values()))
     names = [*axes, "row"][-len(shape) :]
     counters: dict[str, Array] = dict(zip(names, np.indices(shape, sparse=True), strict=True))
     whole = {**{name: index + 1 for name, index in counters.items()}, **columns}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,9 +26,20 @@ def chunked(
         # Every worker gets the same number of chunks.
         pieces = workers * math.ceil(count / (size * workers))
         return _cut(columns, math.ceil(count / pieces)), count
+    return _regrouped(_stream(network, samples), size), None
+
+
+def checked_tables(network: Network, samples: Samples, most: int) -> Iterator[Chunk]:
+    """The tables as they come, but with the long ones cut."""
+    for table in _stream(network, samples, copy=False):
+        yield from _cut(table, most)
+
+
+def _stream(network: Network, samples: Samples, copy: bool = True) -> Iterator[Chunk]:
     if isinstance(samples, str | np.ndarray) or not isinstance(samples, Iterable):
         raise InputError('samples must be a mapping such as {"bus.pd": values}, or yield them')
-    return _regrouped((_checked(network, table, copy=True) for table in samples), size), None
+    tables: Iterable[Any] = [samples] if isinstance(samples, Mapping) else samples
+    return (_checked(network, table, copy) for table in tables)
 
 
 def _checked(network: Network, table: Mapping[str, ArrayLike], copy: bool) -> Chunk:
@@ -47,16 +59,16 @@ def _regrouped(tables: Iterable[Chunk], size: int) -> Iterator[Chunk]:
     count = 0
     for table in tables:
         if waiting and table.keys() != waiting[0].keys():
-            yield _joined(waiting)
+            yield joined(waiting)
             waiting, count = [], 0
         waiting.append(table)
         count += sample_count(table)
         if count >= size:
-            yield from _cut(_joined(waiting), math.ceil(count / math.ceil(count / size)))
+            yield from _cut(joined(waiting), math.ceil(count / math.ceil(count / size)))
             waiting, count = [], 0
     if waiting:
-        yield _joined(waiting)
+        yield joined(waiting)
 
 
-def _joined(tables: list[Chunk]) -> Chunk:
+def joined(tables: list[Chunk]) -> Chunk:
     return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}

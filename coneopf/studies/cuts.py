@@ -10,8 +10,8 @@ from coneopf.compiler.positions import leading, row_map
 from coneopf.compiler.problem import Problem, Solved
 from coneopf.errors import InputError
 from coneopf.network.samples import changeable
-from coneopf.network.schema import Array, split_name
-from coneopf.results.cut import Cut
+from coneopf.network.schema import Array
+from coneopf.results.cut import Cut, plane_terms
 from coneopf.studies.bound import boxes, program_box, without_rows
 from coneopf.studies.dependence import moved_rows
 from coneopf_backends import ConicProgram, ProgramBatch
@@ -24,7 +24,7 @@ _ROUNDING = 1e-12
 
 
 def sample_gradients(point: Point, name: str) -> Array:
-    if changeable(name).kind != changeable("bus.pd").kind:
+    if changeable(name).kind != "number":
         raise InputError(f"{name} is not continuous, so it has no gradient")
     try:
         slope = point.gradient(name)
@@ -59,8 +59,10 @@ def cut(solved: Solved, columns: Sequence[str]) -> Cut:
     bound, z = lower_bounds(batch, _covered(program, result.z, moved, box)[None], box, moved)
     repaired = problem.answered_by(replace(result, z=z[0]))
     slope = {name: gradient(repaired, name) for name in columns}
-    at = {name: _values(solved.point, name).reshape(s.shape) for name, s in slope.items()}
-    terms = np.concatenate([_terms(slope[name], at[name]).ravel() for name in columns])
+    at = {
+        name: solved.point.block.inputs.column(name).reshape(s.shape) for name, s in slope.items()
+    }
+    terms = np.concatenate([plane_terms(slope[name], at[name]).ravel() for name in columns])
     return Cut(np.asarray(result.objective), slope, _intercept(bound[0], terms))
 
 
@@ -77,7 +79,9 @@ def sample_cuts(
         bounds[samples], z[samples] = lower_bounds(batch, duals, box, moved.rows)
     repaired = Point(point.block, point.x, z, point.scale)
     slope = {name: sample_gradients(repaired, name) for name in columns}
-    terms = np.hstack([_terms(slope[name], _values(point, name)) for name in columns])
+    terms = np.hstack(
+        [plane_terms(slope[name], point.block.inputs.column(name)) for name in columns]
+    )
     return _intercept(bounds, terms), slope
 
 
@@ -98,15 +102,6 @@ def _covered(program: ConicProgram, z: Array, moved: Array, box: Box) -> Array:
     exact = (margin - residual)[column[at]] / A.data[at]
     z[A.indices[at]] += np.where(A.indices[at] < cones.zero, exact, np.maximum(short, 0.0))
     return z
-
-
-def _values(point: Point, name: str) -> Array:
-    table, column = split_name(name)
-    return point.table(table)[column]
-
-
-def _terms(slope: Array, values: Array) -> Array:
-    return np.asarray(slope * np.where(slope == 0, 0.0, values))
 
 
 def _intercept(bound: Array, terms: Array) -> Array:

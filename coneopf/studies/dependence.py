@@ -11,7 +11,7 @@ from coneopf.compiler.layout import Kind
 from coneopf.compiler.traced import Traced
 from coneopf.errors import InputError
 from coneopf.network.samples import changeable
-from coneopf.network.schema import Array, split_name
+from coneopf.network.schema import Array
 from coneopf_backends.box import Box
 
 _LINEAR = (np.add, np.subtract, np.negative, np.deg2rad)
@@ -32,11 +32,8 @@ class _Probe(Traced):
         super().__init__(value)
         self.degree, self.is_limit = np.broadcast_to(degree, value.shape), is_limit
 
-    def __array_ufunc__(self, function: Any, method: str, *arguments: Any) -> Any:
-        return _apply(function, arguments) if method == "__call__" else NotImplemented
-
-    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
-        return _apply(function, arguments) if function is np.where else NotImplemented
+    def _derived(self, function: Any, arguments: tuple[Any, ...]) -> Any:
+        return _apply(function, arguments)
 
     def __getitem__(self, key: Any) -> "_Probe":
         rows = key[-1] if isinstance(key, tuple) else key
@@ -69,9 +66,8 @@ def moved_rows(block: Block, columns: Sequence[str]) -> Moved:
     """The optimum is convex in columns that pass."""
     probes = {}
     for name in columns:
-        table, field = split_name(name)
-        declared, values = changeable(name), block.table(table)[field]
-        if declared.kind != changeable("bus.pd").kind:
+        declared, values = changeable(name), block.inputs.column(name)
+        if declared.kind != "number":
             raise _refusal([name], "it is not continuous")
         probes[name] = _Probe(values.astype(np.float64), 1, bool(declared.limit))
     try:

@@ -4,19 +4,21 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
-from math import copysign, sqrt
+from math import copysign
 from typing import Literal
 
 import numpy as np
 
 from coneopf.compiler.copies import when
+from coneopf.compiler.parts import moved_limit
 from coneopf.compiler.point import Point
 from coneopf.compiler.problem import Problem, Solved
+from coneopf.display import listing
 from coneopf.network.schema import SCHEMAS, Array, split_name
 from coneopf.studies import retry
 from coneopf.studies.recovery import recover
 from coneopf.studies.solver import Solver
-from coneopf_backends import Settings, Status
+from coneopf_backends import Status
 
 # Against 1 for a rating or voltage, and 2 to 3 for a generator's limit.
 LOAD_WEIGHT, SURPLUS_WEIGHT = 5.0, 10.0
@@ -24,7 +26,6 @@ LOAD_WEIGHT, SURPLUS_WEIGHT = 5.0, 10.0
 NOTICED = 1e-5
 # Per unit. A limit moved just far enough leaves no interior, and solvers fail on that.
 MARGIN = 1e-4
-SHOWN = 10
 
 Cause = Literal["none", "network", "approximation", "security", "unknown"]
 
@@ -64,10 +65,7 @@ class Diagnosis:
     concessions: list[Concession]
 
     def __str__(self) -> str:
-        lines = [self.verdict, *(f"  {concession}" for concession in self.concessions[:SHOWN])]
-        if len(self.concessions) > SHOWN:
-            lines.append(f"  and {len(self.concessions) - SHOWN} smaller changes")
-        return "\n".join(lines)
+        return "\n".join([self.verdict, *listing(self.concessions)])
 
 
 def diagnose(solved: Solved) -> Diagnosis:
@@ -88,7 +86,7 @@ def diagnose(solved: Solved) -> Diagnosis:
 
 
 def _solve(problem: Problem, **options: object) -> Solved:
-    return retry.solve(problem.with_options(None, **options), Solver("clarabel", Settings()))
+    return retry.solve(problem.with_options(None, **options), Solver())
 
 
 def _judge(solved: Solved) -> tuple[Cause, str]:
@@ -99,7 +97,7 @@ def _judge(solved: Solved) -> tuple[Cause, str]:
             "network",
             "The network itself is infeasible: even the soc relaxation has no solution.",
         )
-    if not np.isfinite(relaxed.objective):
+    if not relaxed.has_point:
         status = relaxed.result.status
         return "unknown", f"Whether the network is feasible is unknown: soc ended {status}."
     outcome = "has no solution" if solved.result.status is Status.INFEASIBLE else "was not solved"
@@ -129,7 +127,7 @@ def _least_concessions(problem: Problem, formulation: str) -> list[Concession]:
         spill_cost=0.0 if "spill" in allowed else SURPLUS_WEIGHT / block.base_mva,
         tie_break=0.0,
     )
-    if not np.isfinite(elastic.objective):
+    if not elastic.has_point:
         return []
     found = [
         sized
@@ -146,9 +144,8 @@ def _changes(point: Point, allowed: list[str]) -> dict[tuple[str, bool], Array]:
     def add(column: str, change: Array, squared: bool = False) -> None:
         changes[column, squared] = changes[column, squared] + change
 
-    for part in point.block.parts.values():
-        for name, excess in part.excess.items():
-            add(excess.column, excess.sign * point.pu(name), excess.squared)
+    for name, excess in point.excesses.items():
+        add(excess.column, excess.sign * point.pu(name), excess.squared)
     for table, (way, sign) in product(("bus", "dc_bus"), (("shed", -1.0), ("spill", 1.0))):
         if way not in allowed and f"{table}.{way}" in point.block.named:
             add(f"{table}.pd", sign * point.pu(f"{table}.{way}"))
@@ -168,9 +165,7 @@ def _concessions(
     values = np.broadcast_to(point.table(table)[field], change.shape)
     for place in map(tuple, np.argwhere(np.abs(change) > NOTICED).tolist()):
         value, step = float(values[place]), float(change[place])
-        needed = value * per_unit + step
-        if squared:
-            needed = sqrt(max((value * per_unit) ** 2 + step, 0.0))
+        needed = moved_limit(value * per_unit, step, squared)
         if abs(needed) < NOTICED:
             needed = 0.0
         elif declared.limit:

@@ -2,12 +2,10 @@
 
 import logging
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from coneopf.arguments import require_count
 from coneopf.compiler.assembly import Assembly
@@ -17,8 +15,9 @@ from coneopf.compiler.problem import Problem
 from coneopf.errors import InputError, unknown
 from coneopf.network.samples import changeable, sample_count, sample_faults
 from coneopf.network.schema import Array
+from coneopf.progress import progress_bar
 from coneopf.results.check import is_diagnostic
-from coneopf.results.runs import CUT, GRADIENT, INTERCEPT, Runs
+from coneopf.results.runs import CUT, FIELDS, GRADIENT, INTERCEPT, Answers, Runs
 from coneopf.studies.chunks import Chunk, Samples, chunked
 from coneopf.studies.cuts import sample_cuts, sample_gradients
 from coneopf.studies.dependence import moved_rows
@@ -55,7 +54,7 @@ def solve_many(
 ) -> Runs:
     size = chunk_size_for(assembly, solver) if chunk_size is None else chunk_size
     require_count("chunk_size", size)
-    units = _kept_units(assembly, keep)
+    units = kept_units(assembly, keep)
     require_count("workers", workers)
     workers = workers if executor is None else max(workers, worker_count(executor))
     chunks, count = chunked(assembly.block.network, samples, size, workers)
@@ -63,24 +62,24 @@ def solve_many(
         solver = "clarabel" if count is not None and count < FEWEST_FOR_LANES else "lanes"
 
     pool = Pool(partial(_Job, assembly, solver, settings, units), workers, executor)
-    hidden = None if progress is None else not progress  # None: shown on a terminal
-    with tqdm(total=count, unit="sample", disable=hidden, delay=0 if progress else 1) as bar:
+    with progress_bar(progress, total=count, unit="sample") as bar:
         parts = pool.map(chunks, lambda part: bar.update(len(part)))
     if pool.interrupted:
-        parts.append(Runs.unsolved((count or 0) and count - sum(map(len, parts)), units, assembly))
+        left = count - sum(map(len, parts)) if count else 0
+        parts.append(Answers.unsolved(left, units, assembly.block.network))
     if not parts:
         raise InputError("there are no samples to solve")
-    runs = replace(Runs.joined(parts), interrupted=pool.interrupted)
+    runs = Runs(assembly.block, units, parts, pool.interrupted)
     if runs.interrupted or runs.errors:
         logging.getLogger("coneopf").warning(str(runs))
     return runs
 
 
-def _kept_units(assembly: Assembly, keep: Iterable[str] | None) -> dict[str, str]:
+def kept_units(assembly: Assembly, keep: Iterable[str] | None) -> dict[str, str]:
     units = result_units(assembly.block)
     if keep is None:
         return {name: unit for name, unit in units.items() if not is_diagnostic(name)}
-    names = [name for name in ([keep] if isinstance(keep, str) else keep) if name not in _ALWAYS]
+    names = [name for name in ([keep] if isinstance(keep, str) else keep) if name not in FIELDS]
     objective = assembly.block.options.objective_unit
     if columns := _cut_columns(names):
         moved_rows(assembly.block, columns)  # refuses before anything is solved
@@ -99,9 +98,6 @@ def _cut_columns(names: Iterable[str]) -> list[str]:
     return [name.removeprefix(CUT) for name in dict.fromkeys(cuts)]
 
 
-_ALWAYS = ("objective", "status")
-
-
 class _Job:
     """Solves chunk after chunk with one solver. Its layout keeps whatever it has grown to."""
 
@@ -110,21 +106,24 @@ class _Job:
     ) -> None:
         self._assembly, self._solver, self._units = assembly, Solver(solver, settings), units
 
-    def __call__(self, chunk: Chunk, stop: Bools) -> Runs:
+    def __call__(self, chunk: Chunk, stop: Bools) -> Answers:
         count = sample_count(chunk)
-        runs = Runs.unsolved(count, self._units, self._assembly)
+        answers = Answers.unsolved(count, self._units, self._assembly.block.network)
         if stop[0]:
-            return runs
-        good = self._stamp(chunk, runs.errors)
-        runs.status[list(runs.errors)] = repeated(Status.FAILED, 1)
+            return answers
+        good = self._stamp(chunk, answers.errors)
+        answers.status[list(answers.errors)] = repeated(Status.FAILED, 1)
         if not len(good):
-            return runs
+            return answers
         batch = self._assembly.batch
         result = self._solver.solve_batch(batch, stop)
         for name in ("status", "solver", "objective", "iterations"):
-            getattr(runs, name)[good] = getattr(result, name)
+            getattr(answers, name)[good] = getattr(result, name)
         point = Point(self._assembly.block, result.x, result.z, batch.program.scale)
-        runs.objective[good] -= point.cost(Kind.TIE_BREAK)
+        answers.tie_break[good] = np.where(
+            np.isnan(result.objective), np.nan, point.cost(Kind.TIE_BREAK)
+        )
+        answers.objective[good] -= answers.tie_break[good]
         found = {}
         if columns := _cut_columns(self._units):
             intercept, slope = sample_cuts(Problem(self._assembly, None, {}), point, columns)
@@ -133,9 +132,9 @@ class _Job:
         for name in self._units:
             if name.startswith(GRADIENT):
                 found[name] = sample_gradients(point, name.removeprefix(GRADIENT))
-            runs.results[name][good] = found[name] if name in found else point[name]
-            runs.results[name][np.isnan(runs.objective)] = np.nan
-        return runs
+            answers.results[name][good] = found[name] if name in found else point[name]
+            answers.results[name][np.isnan(answers.objective)] = np.nan
+        return answers
 
     def _stamp(self, chunk: Chunk, errors: dict[int, str]) -> Array:
         """Stamp the samples that are valid and return their positions; explain the others."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from coneopf.compiler.problem import Solved
 from coneopf.devices.loops import LOOP
+from coneopf.display import counted
 from coneopf.network.schema import Array
 from coneopf.results.check import check_point
 from coneopf.studies.retry import LARGE
@@ -76,7 +77,7 @@ def recover(start: Solved, solver: str, tol: float, max_solves: int) -> Solved:
         settings = Settings(FINE_TOL, tighten=False) if closing > 2 else None
         solved = problem.answered_by(steps.solve(problem.program, settings))
         iterations, solves = iterations + solved.result.iterations, solves + 1
-        if np.isfinite(solved.objective):
+        if solved.has_point:
             absorbed = _absorbed(solved)
             closing += bool(closing) or _settled(last, solved, absorbed)
             last = solved
@@ -95,7 +96,7 @@ def recover(start: Solved, solver: str, tol: float, max_solves: int) -> Solved:
             prices[LOOP] = np.array(LAST_PENALTY * start.point.scale)
         problem = problem.around(last.point.guide(prices, penalties.proximal))
 
-    count = f"{solves} solve{'s' * (solves > 1)}"
+    count = counted(solves, "solve")
     message = f"recovered an exact point in {count}"
     if status is not Status.OPTIMAL:
         message = f"no exact optimum was recovered in {count}: {why}"
@@ -112,8 +113,8 @@ def _settled(before: Solved, now: Solved, absorbed: Mapping[str, Array]) -> bool
 
 
 def _absorbed(solved: Solved) -> dict[str, Array]:
-    counted = np.asarray(solved.counted)[..., None]
+    optimised = np.asarray(solved.counted)[..., None]
     return {
-        name: np.where(counted, solved.point.cone_gap(name) * relaxed.weight, 0.0)
+        name: np.where(optimised, solved.point.cone_gap(name) * relaxed.weight, 0.0)
         for name, relaxed in solved.point.relaxed.items()
     }

@@ -26,12 +26,12 @@ def solve(problem: Problem, solver: Solver) -> Solved:
     hasty = {"iterative_refinement_enable": False}
     first = replace(settings, options=hasty, tighten=False) if large else settings
     best = problem.answered_by(solver.solve(problem.program, first))
-    if best.result.status in _SETTLED or not (clarabel or _has_point(best)):
+    if best.result.status in _SETTLED or not (clarabel or best.has_point):
         return best
 
-    rescaled = problem.around(best.point.guide()) if _has_point(best) else problem
+    rescaled = problem.around(best.point.guide()) if best.has_point else problem
     again = Solver(solver.name, replace(settings, tighten=not large)).solve(rescaled.program)
-    how = "retried, rescaled from the last iterate" if _has_point(best) else "retried"
+    how = "retried, rescaled from the last iterate" if best.has_point else "retried"
     best = _better(best, rescaled.answered_by(again), how)
     if clarabel and best.result.status not in _SETTLED:
         alone = replace(settings, options={"fallback": False}, tighten=False)
@@ -40,15 +40,11 @@ def solve(problem: Problem, solver: Solver) -> Solved:
     return best
 
 
-def _has_point(solved: Solved) -> bool:
-    return bool(np.isfinite(solved.result.objective))
-
-
 def _better(old: Solved, new: Solved, how: str) -> Solved:
     def badness(solved: Solved) -> float:
         if solved.result.status in _SETTLED:
             return 0.0
-        return max(solved.result.residuals) if _has_point(solved) else np.inf
+        return max(solved.result.residuals) if solved.has_point else np.inf
 
     return min(old, new, key=badness).noting(
         f"{old.result.message}; {how}: {new.result.status}",

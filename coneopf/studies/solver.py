@@ -1,8 +1,9 @@
 """A back end that is kept from one solve to the next."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from coneopf.errors import InputError, UnavailableError
 from coneopf_backends import (
@@ -30,13 +31,30 @@ def backend_errors() -> Iterator[None]:
         raise InputError(str(error)) from error
 
 
+def checked_settings(
+    tol: float | None = None,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    verbose: bool = False,
+    options: Mapping[str, Any] | None = None,
+) -> Settings:
+    """From a user's arguments. The options are copied, so that a later change is noticed."""
+    with backend_errors():
+        settings = Settings(tol, max_iter, time_limit, verbose, options or {})
+    return replace(settings, options=dict(settings.options))
+
+
 @dataclass
 class Solver:
     """Updates its back end in place while the pattern holds, and sets up a new one otherwise."""
 
-    name: str
-    settings: Settings
+    name: str = "auto"
+    settings: Settings = field(default_factory=Settings)
     _backend: Backend | None = field(default=None, compare=False, init=False)
+
+    def __post_init__(self) -> None:
+        if self.name == "auto":  # for one program; batches choose before they get here
+            self.name = "clarabel"
 
     def __reduce__(self) -> tuple[type["Solver"], tuple[str, Settings]]:
         return Solver, (self.name, self.settings)  # native solvers cannot be pickled

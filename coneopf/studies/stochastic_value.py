@@ -1,6 +1,6 @@
 """What a first stage costs on other scenarios, and what planning for uncertainty is worth."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from statistics import NormalDist
 from typing import Any
 
@@ -10,6 +10,7 @@ from coneopf.arguments import share
 from coneopf.compiler.layout import Kind
 from coneopf.compiler.problem import Problem, Solved
 from coneopf.errors import InputError
+from coneopf.network.periods import crossed
 from coneopf.network.samples import Scenarios
 from coneopf.network.schema import Array
 from coneopf.results.check import PHYSICAL_TOL
@@ -33,7 +34,16 @@ class Evaluation:
     mean: float
     standard_error: float
     interval: tuple[float, float]
-    cost: Array
+    cost: Array = field(repr=False)
+
+    def __str__(self) -> str:
+        text = f"On {len(self.cost)} other scenarios this first stage"
+        if infeasible := np.isinf(self.cost).sum():
+            return f"{text} is infeasible in {infeasible}."
+        if unsolved := np.isnan(self.cost).sum():
+            return f"{text} could not be priced in {unsolved}."
+        low, high = self.interval
+        return f"{text} costs {self.mean:.8g} on average ({low:.6g} to {high:.6g})."
 
 
 @dataclass(frozen=True)
@@ -43,16 +53,15 @@ class StochasticValue:
     wait_and_see: float
     stochastic: float
     deterministic: float
+    # The value of the stochastic solution, and the expected value of perfect information.
+    vss: float
+    evpi: float
 
-    @property
-    def vss(self) -> float:
-        """The value of the stochastic solution."""
-        return self.deterministic - self.stochastic
-
-    @property
-    def evpi(self) -> float:
-        """The expected value of perfect information."""
-        return self.stochastic - self.wait_and_see
+    def __str__(self) -> str:
+        return (
+            f"Value of the stochastic solution: {self.vss:z.6g}\n"
+            f"Value of perfect information: {self.evpi:z.6g}"
+        )
 
 
 def evaluate(
@@ -61,8 +70,8 @@ def evaluate(
     if not isinstance(scenarios, Scenarios):
         raise InputError(f"evaluate takes coneopf.Scenarios, not {type(scenarios).__name__}")
     share("confidence", confidence)
-    scenarios.validate(solved.point.block.network)
-    cost = _fixed_costs(_unguided(solved), _decisions(solved), scenarios.columns, workers, executor)
+    decisions, columns = _decisions(solved), crossed(solved.point.block.network, scenarios, None)
+    cost = _fixed_costs(_unguided(solved), decisions, columns, workers, executor)
     possible = scenarios.probability > 0
     weights = scenarios.probability[possible]
     with np.errstate(all="ignore"):
@@ -89,9 +98,8 @@ def stochastic_value(solved: Solved, workers: int, executor: Any) -> StochasticV
     )
     if foreseen.interrupted:
         raise KeyboardInterrupt
-    return StochasticValue(
-        float(problem.mean(foreseen.objective)), expected(decisions), deterministic
-    )
+    ideal, planned = float(problem.mean(foreseen.objective)), expected(decisions)
+    return StochasticValue(ideal, planned, deterministic, deterministic - planned, planned - ideal)
 
 
 def _unguided(solved: Solved) -> Problem:
@@ -102,7 +110,7 @@ def _unguided(solved: Solved) -> Problem:
 def _decisions(solved: Solved) -> dict[str, Array]:
     """The first-stage variables in per unit, with 0 for rows that do not exist."""
     problem, layout = solved.problem, solved.point.block.layout
-    if problem.probability is None or not np.isfinite(solved.objective):
+    if problem.probability is None or not solved.has_point:
         raise InputError("this needs the solution of a model with scenarios")
     if problem.horizon:
         raise InputError("this is not available for a model with periods")

@@ -60,6 +60,7 @@ def reduce(scenarios: Scenarios, count: int, *, seed: int | None = 0) -> Reducti
 
 def _varying(name: str, values: Array) -> Array:
     """Leave out the rows that never change, which may be infinite limits."""
+    values = values.reshape(len(values), -1)  # periods count as further rows
     values = values[:, (values != values[0]).any(axis=0)]
     if not np.isfinite(values).all():
         raise InputError(f"{name}: values that differ between scenarios must be finite")

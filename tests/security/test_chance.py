@@ -107,7 +107,7 @@ def test_discarding_lowers_the_cost_and_leaves_just_those_samples_outside(model)
     assert outside.sum() == 4
     assert sol.security.costs[0] == pytest.approx(whole.objective)
     assert (np.diff([*sol.security.costs, sol.objective]) < 0).all()
-    assert not model.validate(sol, samples[~outside]).violated.any()
+    assert not sol.validate(samples[~outside]).violated.any()
 
 
 def test_the_violation_rate_stays_under_epsilon():
@@ -116,7 +116,7 @@ def test_the_violation_rate_stays_under_epsilon():
     assert model.validate(model.solve(), fresh).probability > 0.4
     for seed in range(20):
         sol = model.solve_chance(sampler(net, seed), 0.1, 1e-4)
-        assert model.validate(sol, fresh).probability < 0.1
+        assert sol.validate(fresh).probability < 0.1
 
 
 def test_validation_equals_brute_force(model):
@@ -124,7 +124,7 @@ def test_validation_equals_brute_force(model):
     sol = model.solve_robust(0.95 * wind, 1.05 * wind)
     samples, outages = sampler(model.network, spread=0.1)(12), [None, *sol.security.outages]
     broken = np.array([[excess(sol, o, mw - wind) > 1e-4 for o in outages] for mw in samples])
-    report = model.validate(sol, samples, confidence=0.9)
+    report = sol.validate(samples, confidence=0.9)
     assert_array_equal(report.violated, broken.any(axis=(1, 2)))
     assert 0 < report.probability == report.violated.mean() < 1
     assert_allclose(report.interval, binomtest(report.violated.sum(), 12).proportion_ci(0.9))
@@ -142,7 +142,7 @@ def test_a_box_that_is_too_wide_names_the_limits(model):
     assert sol.status == "infeasible"
     assert ("branch.rate_a", 5) in [(b.limit, b.row) for b in sol.security.violations]
     with pytest.raises(co.InputError, match="operating point"):
-        model.validate(sol, [[10, 14]])
+        sol.validate([[10, 14]])
 
 
 def test_validation_takes_only_this_models_current_solution(model):
@@ -150,7 +150,7 @@ def test_validation_takes_only_this_models_current_solution(model):
     model.update({"bus.pd": 0.9 * model.network.bus.pd})
     for sol in (old, co.compile(model.network, "dc").solve(), None):
         with pytest.raises(co.InputError, match="operating point"):
-            model.validate(sol, [[10, 14]])
+            sol.validate([[10, 14]])
 
 
 @pytest.mark.parametrize(

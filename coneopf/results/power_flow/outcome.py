@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coneopf.compiler.point import Point
+from coneopf.display import listing
 from coneopf.errors import unknown
 from coneopf.network.schema import Array, split_name
 from coneopf.results.access import Results
@@ -20,7 +21,6 @@ UNITS = {
     **{f"branch.q_{part}": "MVAr" for part in ("from", "to", "loss")},
     "branch.loading": "%",
 }
-_SHOWN_VIOLATIONS = 10
 
 
 class PowerFlow(Results):
@@ -32,7 +32,8 @@ class PowerFlow(Results):
     """
 
     def __init__(self, point: Point, outcomes: list["Outcome"]) -> None:
-        self.network = point.block.network
+        self.network, self.formulation = point.block.network, "exact"
+        self._axes = point.block.options.copies.axes
         self.converged = all(outcome.values for outcome in outcomes)
         self.iterations = max(outcome.iterations for outcome in outcomes)
         self.mismatch = float(np.max([outcome.mismatch for outcome in outcomes]))
@@ -49,6 +50,10 @@ class PowerFlow(Results):
     @property
     def units(self) -> dict[str, str]:
         return dict(UNITS)
+
+    @property
+    def _has_point(self) -> bool:
+        return bool(np.isfinite(self["bus.vm"]).any())
 
     def __getitem__(self, name: str) -> Array:
         if name not in UNITS:
@@ -71,9 +76,7 @@ class PowerFlow(Results):
             most = "up to " if len(pick_up) > 1 else ""
             lines.append(f"Slack pick-up: {most}{pick_up[np.abs(pick_up).argmax()]:z.3f} MW")
             lines.append(f"Limits violated: {len(self.violations) or 'none'}")
-            lines += [f"  {found}" for found in self.violations[:_SHOWN_VIOLATIONS]]
-            if (more := len(self.violations) - _SHOWN_VIOLATIONS) > 0:
-                lines.append(f"  and {more} more")
+            lines += listing(self.violations)
         return "\n".join(lines)
 
 

@@ -1,8 +1,6 @@
 """What a Benders run needs to go on, as an .npz file without pickles."""
 
-import hashlib
 import os
-from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +14,10 @@ from coneopf.network.schema import Array
 FORMAT, VERSION = "coneopf Benders checkpoint", 1
 
 
+class ForeignCheckpointError(InputError):
+    """The file is sound, but of another problem."""
+
+
 class State(NamedTuple):
     """Named as in the file. The best first stage is in per unit, and empty if there is none."""
 
@@ -25,13 +27,8 @@ class State(NamedTuple):
     best: Array
     # A row for each iteration: lower bound, upper bound, seconds.
     history: Array
-
-
-def fingerprint(arrays: Iterable[Array]) -> str:
-    digest = hashlib.sha256()
-    for array in arrays:
-        digest.update(np.ascontiguousarray(array, dtype=np.float64).tobytes())
-    return digest.hexdigest()
+    # For each scenario; -1 if it cannot happen.
+    scenario_group: Array
 
 
 def save(path: Path, problem: str, state: State) -> None:
@@ -39,7 +36,7 @@ def save(path: Path, problem: str, state: State) -> None:
         np.savez(file, format=FORMAT, version=VERSION, problem=problem, **state._asdict())
 
 
-def load(path: Path, problem: str) -> State | None:
+def load(path: Path, problem: str, scenarios: int, size: int) -> State | None:
     """None if there is no file yet. One that is not this problem's is never overwritten."""
     if not os.path.exists(path):
         return None
@@ -51,14 +48,15 @@ def load(path: Path, problem: str) -> State | None:
                 raise InputError(f"{path}: checkpoint version {version} needs a newer coneopf")
             matches = str(stored["problem"]) == problem
             state = State(*(stored[name] for name in State._fields))
-        cuts, size = state.cut_slope.shape
+        cuts = len(state.cut_slope)
         shapes = [(cuts,), (cuts,), (cuts, size), (len(state.best) and size,)]
-        if [array.shape for array in state] != [*shapes, (len(state.history) or 1, 3)]:
+        shapes += [(len(state.history) or 1, 3), (scenarios,)]
+        if matches and [array.shape for array in state] != shapes:
             raise ValueError("its arrays do not fit together")
     except InputError:
         raise
     except Exception as error:  # zipfile, zlib and NumPy have many ways to refuse a damaged file
         raise InputError(f"{path}: not a readable Benders checkpoint ({error})") from None
     if not matches:
-        raise InputError(f"{path}: this checkpoint is of another problem; name another file")
+        raise ForeignCheckpointError(f"{path}: this checkpoint is of another problem")
     return state

@@ -7,13 +7,13 @@ from coneopf.network.schema import Array
 from coneopf.studies.benders.recourse import Costs
 from coneopf.studies.benders.split import Split
 from coneopf.studies.solver import Solver
-from coneopf_backends import ConicResult, Residuals, Settings, Status
+from coneopf_backends import ConicResult, Residuals, Status
 
 
 def mean_first_stage(problem: Problem, split: Split) -> Array | None:
     """The best first stage for the mean scenario; None if that has no solution."""
     mean = split.batch.with_table(problem.mean(split.batch.table)[None])[0]
-    result = Solver("clarabel", Settings()).solve(mean)
+    result = Solver().solve(mean)
     return result.x[split.shared] if np.isfinite(result.objective) else None
 
 

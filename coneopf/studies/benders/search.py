@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from time import perf_counter
@@ -9,13 +10,14 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from tqdm import tqdm
 
 from coneopf.arguments import require_count, share
 from coneopf.compiler.problem import Iteration, Problem, Solved
 from coneopf.errors import InputError
 from coneopf.io.atomic import require_writable
+from coneopf.network.fingerprint import fingerprint
 from coneopf.network.schema import Array
+from coneopf.progress import progress_bar
 from coneopf.studies.benders import checkpoint
 from coneopf.studies.benders.groups import partition, tail_weights
 from coneopf.studies.benders.master import FEASIBILITY, Cuts, Master
@@ -63,22 +65,25 @@ class _Best:
 class Search:
     def __init__(self, problem: Problem, solver: str, settings: Settings, plan: Plan) -> None:
         assert problem.probability is not None
-        self._began, self._problem, self._plan, self._settings = (
-            perf_counter(),
-            problem,
-            plan,
-            settings,
-        )
+        self._began, self._problem = perf_counter(), problem
+        self._plan, self._settings = plan, settings
         self._split = split = Split.of(problem)
         self._probability, table = problem.probability, split.batch.table
-        groups = partition(table, self._probability, GROUPS)
+        self._tail_weight = plan.cvar_weight if plan.cvar else 0.0
+        state = self._load()
+        if state:
+            self._group = state.scenario_group
+        else:
+            self._group = np.full(len(table), -1)
+            for number, group in enumerate(partition(table, self._probability, GROUPS)):
+                self._group[group] = number
+        groups = [np.flatnonzero(self._group == k) for k in range(self._group.max() + 1)]
         members, sizes = np.concatenate(groups), [len(group) for group in groups]
         within = (self._probability[members], (np.repeat(np.arange(len(groups)), sizes), members))
         weighted = sparse.csr_array(within, shape=(len(groups), len(table)))
         self._group_probability = weighted.sum(axis=1)
         # Takes values by scenario to their mean in each group.
         self._mean = sparse.diags_array(1 / self._group_probability) @ weighted
-        self._tail_weight = plan.cvar_weight if plan.cvar else 0.0
         if plan.cvar and split.first.sources:
             raise InputError("cvar needs first-stage costs that are the same in every scenario")
 
@@ -96,16 +101,11 @@ class Search:
         self._best, self._lower = _Best(np.zeros(0)), -np.inf
         self._history: list[Iteration] = []
         self._earlier_seconds = 0.0
-        data = [*split.batch.program.values().values(), table, split.batch.offsets, split.shared]
-        data += [split.batch.program.A.indices, split.batch.program.A.indptr]
-        data += [split.batch.changes(name).positions for name in split.batch.program.values()]
-        risk = np.array([plan.cvar or 0, self._tail_weight, first.scale])
-        self._fingerprint = checkpoint.fingerprint([*data, self._probability, members, risk])
+        if state:
+            self._resume(state)
 
     def run(self) -> Solved:
-        self._resume()
-        hidden = None if self._plan.progress is None else not self._plan.progress
-        with tqdm(desc="Benders", unit=" iterations", disable=hidden) as bar:
+        with progress_bar(self._plan.progress, desc="Benders", unit=" iterations") as bar:
             try:
                 status, message = self._iterate(bar)
             except KeyboardInterrupt:
@@ -130,7 +130,7 @@ class Search:
             solved = RiskAverse(solved.problem, solved.result, solved.point, cvar=self._plan.cvar)
         return replace(solved, bound=bound, history=tuple(self._history))
 
-    def _iterate(self, bar: "tqdm[Any]") -> tuple[Status, str]:
+    def _iterate(self, bar: Any) -> tuple[Status, str]:
         settings, done = self._settings, len(self._history)
         x = None if done else mean_first_stage(self._problem, self._split)
         if x is None:
@@ -237,16 +237,24 @@ class Search:
         seconds = self._earlier_seconds + perf_counter() - self._began
         self._history.append(Iteration(self._lower, self._best.cost, seconds))
         if self._plan.checkpoint is not None:
-            state = checkpoint.State(*self._master.cuts, self._best.x, np.array(self._history))
+            history = np.array(self._history)
+            state = checkpoint.State(*self._master.cuts, self._best.x, history, self._group)
             checkpoint.save(Path(self._plan.checkpoint), self._fingerprint, state)
 
-    def _resume(self) -> None:
+    @cached_property
+    def _fingerprint(self) -> str:
+        risk = [self._plan.cvar or 0.0, self._tail_weight]
+        return fingerprint({"problem": self._problem.fingerprint(), "risk": risk})
+
+    def _load(self) -> checkpoint.State | None:
         if self._plan.checkpoint is None:
-            return
-        path = Path(self._plan.checkpoint)
-        require_writable(path)
-        if state := checkpoint.load(path, self._fingerprint):
-            self._master.cuts = Cuts(state.cut_group, state.cut_intercept, state.cut_slope)
-            self._history = [Iteration(*row) for row in state.history.tolist()]
-            self._lower, upper, self._earlier_seconds = self._history[-1]
-            self._best = _Best(state.best, upper)
+            return None
+        require_writable(path := Path(self._plan.checkpoint))
+        sizes = len(self._probability), int(self._split.shared.sum())
+        return checkpoint.load(path, self._fingerprint, *sizes)
+
+    def _resume(self, state: checkpoint.State) -> None:
+        self._master.cuts = Cuts(state.cut_group, state.cut_intercept, state.cut_slope)
+        self._history = [Iteration(*row) for row in state.history.tolist()]
+        self._lower, upper, self._earlier_seconds = self._history[-1]
+        self._best = _Best(state.best, upper)

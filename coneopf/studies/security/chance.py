@@ -1,37 +1,45 @@
 """A chance constraint on wind by the scenario approach: a box around samples, made robust."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from coneopf.arguments import as_numbers, share
-from coneopf.compiler.problem import Solved
+from coneopf.compiler.block import Block
+from coneopf.compiler.copies import Copies
+from coneopf.compiler.problem import Problem, Solved
+from coneopf.display import listing
 from coneopf.errors import InputError
 from coneopf.network.network import Network
 from coneopf.network.schema import Array
 from coneopf.studies.security.linear import LinearSecurity
-from coneopf.studies.security.report import VIOLATED, Breach, listing
+from coneopf.studies.security.report import VIOLATED, Breach, Criteria, Secured
 from coneopf.studies.solver import Solver
 
 # Samples of `wind.available` with shape (samples, farms), or a call that draws so many.
 WindSamples = ArrayLike | Callable[[int], ArrayLike]
 
 
-def wind_errors(network: Network, samples: ArrayLike, name: str = "samples") -> Array:
-    """In per unit, from the forecast `wind.available`."""
-    mw, farms = as_numbers(name, samples), len(network.wind)
+def wind_samples(network: Network, samples: ArrayLike) -> Array:
+    """In MW, with shape (samples, farms)."""
+    mw, farms = as_numbers("samples", samples), len(network.wind)
     mw = mw[:, None] if mw.ndim == 1 and farms == 1 else mw
     if mw.ndim != 2 or mw.shape[1] != farms or not mw.size:
         raise InputError(
-            f"{name}: expected shape (samples, {farms}), one for each farm, got {mw.shape}"
+            f"samples: expected shape (samples, {farms}), one for each farm, got {mw.shape}"
         )
     for sample, farm in np.argwhere(~np.isfinite(mw))[:1]:
         raise InputError(
-            f"{name}: sample {sample + 1} of {network.label('wind', farm)} is {mw[sample, farm]}"
+            f"samples: sample {sample + 1} of {network.label('wind', farm)} is {mw[sample, farm]}"
         )
-    return np.asarray((mw - network.wind.available) / network.base_mva)
+    return mw
+
+
+def wind_errors(network: Network, samples: ArrayLike) -> Array:
+    """In per unit, from the forecast `wind.available`."""
+    return np.asarray((wind_samples(network, samples) - network.wind.available) / network.base_mva)
 
 
 def box_errors(network: Network, low: ArrayLike, high: ArrayLike) -> Array:
@@ -47,12 +55,31 @@ def box_errors(network: Network, low: ArrayLike, high: ArrayLike) -> Array:
     return wind_errors(network, ends)
 
 
-def solve_robust(study: LinearSecurity, solver: Solver, network: Network, errors: Array) -> Solved:
+def require_wind_model(block: Block) -> None:
+    if block.options.ac or block.options.copies != Copies():
+        raise InputError("wind uncertainty needs the formulation dc, without scenarios or periods")
+    if not len(block.network.wind):
+        raise InputError("wind uncertainty needs a network with wind farms")
+
+
+def wind_study(problem: Problem, criteria: Criteria | None) -> LinearSecurity:
+    require_wind_model(problem.assembly.block)
+    return LinearSecurity(replace(problem, extension=None), criteria or Criteria(()))
+
+
+def solve_robust(study: LinearSecurity, solver: Solver, network: Network, errors: Array) -> Secured:
     """Secure for all wind in the box around these errors."""
-    box = np.array([errors.min(axis=0), errors.max(axis=0)])
-    solved = study.solve(solver, box)
-    low, high = box * network.base_mva + network.wind.available
-    return replace(solved, security=replace(solved.security, box=(low, high)))
+    study.box = _box(errors)
+    low, high = _in_mw(network, study.box)
+    return study.solve(solver).reporting(box=(low, high))
+
+
+def _box(errors: Array) -> Array:
+    return np.array([errors.min(axis=0), errors.max(axis=0)])
+
+
+def _in_mw(network: Network, errors: Array) -> Array:
+    return np.asarray(errors * network.base_mva + network.wind.available)
 
 
 def solve_chance(
@@ -62,7 +89,7 @@ def solve_chance(
     samples: WindSamples,
     needed: int,
     discard: int,
-) -> Solved:
+) -> Secured:
     """Each step discards the samples on the one face of the box that lowers the cost most."""
     errors = wind_errors(network, samples(needed) if callable(samples) else samples)
     if len(errors) < needed:
@@ -70,7 +97,7 @@ def solve_chance(
     kept, discarded, costs = np.ones(len(errors), dtype=bool), list[int](), []
     best = solve_robust(study, solver, network, errors)
     while len(discarded) < discard:
-        ends = (errors[kept].min(axis=0), errors[kept].max(axis=0))
+        ends = _box(errors[kept])
         faces = [
             kept & (errors[:, farm] == end[farm]) for end in ends for farm in range(errors.shape[1])
         ]
@@ -81,12 +108,12 @@ def solve_chance(
         costs += [best.objective] * int(faces[choice].sum())
         discarded += np.flatnonzero(faces[choice]).tolist()
         best, kept = trials[choice], kept & ~faces[choice]
-    return replace(best, security=replace(best.security, discarded=discarded, costs=costs))
+    return best.reporting(samples=_in_mw(network, errors), discarded=discarded, costs=costs)
 
 
-def _badness(solved: Solved) -> tuple[bool, float]:
+def _badness(solved: Secured) -> tuple[bool, float]:
     """While no box is feasible, the one that comes nearest is the best."""
-    if np.isfinite(solved.objective):
+    if solved.has_point:
         return False, solved.objective
     return True, sum(breach.amount for breach in solved.security.violations)
 
@@ -97,7 +124,7 @@ class Validation:
 
     probability: float
     interval: tuple[float, float]
-    violated: Array
+    violated: Array = field(repr=False)
     causes: list[Breach]
 
     def __str__(self) -> str:
@@ -107,17 +134,17 @@ class Validation:
         return "\n".join([head, *listing(self.causes)])
 
 
-def validate(
-    study: LinearSecurity, solved: Solved, samples: ArrayLike, confidence: float
-) -> Validation:
+def validate(solved: Solved, samples: ArrayLike, confidence: float) -> Validation:
     from scipy.special import betaincinv
 
     share("confidence", confidence)
+    study = wind_study(solved.problem, solved.criteria if isinstance(solved, Secured) else None)
     network = solved.point.block.network
     errors, links = wind_errors(network, samples), solved.point["hvdc.p"]
-    after = np.tile(links, (len(study.outages), 1))
-    after[1:] = solved.security.settings.get("hvdc.p", links) if solved.security else links
-    box = np.array([errors.min(axis=0), errors.max(axis=0)])
+    after = np.tile(links, (len(study.cases), 1))
+    if isinstance(solved, Secured):
+        after[1:] = solved.security.settings.get("hvdc.p", links)
+    box = _box(errors)
     violated, causes = np.zeros(len(errors), dtype=bool), []
     for k, level in enumerate(study.levels(solved.point.x, after / network.base_mva)):
         slack = study.room(k, None) - level + VIOLATED

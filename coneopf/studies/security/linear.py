@@ -9,26 +9,22 @@ from scipy import sparse
 from coneopf.compiler.extension import Extension
 from coneopf.compiler.problem import Problem, Solved
 from coneopf.network.schema import Array
-from coneopf.studies import retry
 from coneopf.studies.security.factors import ONE, Factors, Response
-from coneopf.studies.security.outages import BASE_CASE, emergency_ratings, list_outages
-from coneopf.studies.security.report import LAST_RESORT, VIOLATED, Breach, Criteria, Security
-from coneopf.studies.solver import Solver
-from coneopf_backends import Status
+from coneopf.studies.security.outages import BASE_CASE, Outage, emergency_ratings
+from coneopf.studies.security.report import VIOLATED, Breach, Criteria
+from coneopf.studies.security.screening import Screening
 
 
-class LinearSecurity:
-    """Keeps the rows that it has found, so that solving again for another wind box is quick.
+class LinearSecurity(Screening):
+    """Limits are indexed [case, side, quantity]. The base case and the upper side come first."""
 
-    Limits are indexed [outage, side, quantity], with the upper side first and the base case first.
-    """
-
-    def __init__(self, problem: Problem, criteria: Criteria) -> None:
-        self._problem, self._criteria = problem, criteria
-        self._block = block = problem.assembly.block
-        self.outages = [BASE_CASE, *list_outages(block.network, criteria.contingencies)]
-        factors = Factors(block)
-        self.responses = [factors.response(outage) for outage in self.outages]
+    def __init__(self, base: Problem, criteria: Criteria) -> None:
+        super().__init__(base, criteria)
+        block, factors = self._block, Factors(self._block)
+        self.cases = [BASE_CASE, *self.outages]
+        self.responses = [factors.response(case) for case in self.cases]
+        # The wind's lowest and highest errors to be secure for, in per unit, as two rows.
+        self.box: Array | None = None
         network, islands = block.network, np.zeros(len(factors.roots))
         self._roots = factors.roots
         own = [self._columns("branch.p"), self._columns("gen.pg"), islands.astype(np.int64) - 1]
@@ -43,35 +39,24 @@ class LinearSecurity:
         self._normal = limits(network.branch.rate_a)
         self._emergency = limits(emergency_ratings(network, criteria.emergency_rating))
         self._links = self._columns("hvdc.p")
-        self._active = np.zeros((len(self.outages), 2, len(self._own)), dtype=bool)
+        self._active = np.zeros((len(self.cases), 2, len(self._own)), dtype=bool)
 
-    def solve(self, solver: Solver, errors: Array | None = None, listed: bool = False) -> Solved:
-        """`errors` are the wind's lowest and highest errors in per unit, as two rows."""
-        if listed:
-            self.list_all(errors)
-        price = self._criteria.violation_cost
-        solved, rounds, after = self._screen(solver, errors, price)
-        witness, prices = solved, {} if after is None else self._price_changes(solved)
-        if solved.result.status is Status.INFEASIBLE and price is None:
-            price = LAST_RESORT * self._problem.program.scale / self._block.base_mva
-            witness, _, after = self._screen(solver, errors, price)
-        found = list(self._breaches(witness, errors, after)) if price and after is not None else []
-        settings = {}
-        if "hvdc.p" in self._criteria.corrective and after is not None and witness is solved:
-            settings["hvdc.p"] = after[1:] * self._block.base_mva
-        used = self._used()
-        included = [outage for outage, held in zip(self.outages[1:], used[1:], strict=True) if held]
-        found.sort(key=lambda breach: -breach.amount)
-        report = Security(self.outages[1:], included, rounds, found, settings, prices)
-        return replace(solved, security=report)
-
-    def list_all(self, errors: Array | None = None) -> Problem:
+    def add_all(self) -> None:
         for k, response in enumerate(self.responses):
             moves = (np.hstack(response[1:4]) != 0).any(axis=1)
-            self._active[k] = np.isfinite(self.room(k, errors)) & (
-                moves | (k > 0) & (self._own >= 0)
-            )
-        return self._master(errors, self._criteria.violation_cost)[0]
+            exists = moves | (k > 0) & (self._own >= 0)
+            self._active[k] = np.isfinite(self.room(k, self.box)) & exists
+
+    def _included(self) -> list[Outage]:
+        return [outage for outage, held in zip(self.outages, self._used()[1:], strict=True) if held]
+
+    def _has_additions(self) -> bool:
+        return bool(self._active.any())
+
+    def _settings(self, solved: Solved) -> dict[str, Array]:
+        if "hvdc.p" not in self._criteria.corrective:
+            return {}
+        return {"hvdc.p": self._links_after(solved)[1:] * self._block.base_mva}
 
     def room(self, k: int, errors: Array | None) -> Array:
         """Each limit, less the most that any wind in the box adds. No corner needs listing."""
@@ -107,38 +92,32 @@ class LinearSecurity:
         else:  # an island with nothing left to regulate it
             table, row, column = "bus", int(self._roots[quantity - lines - gens]), "p_balance"
         return Breach(
-            self.outages[k], f"{table}.{column}", row, network.label(table, row), amount, unit
+            self.cases[k], f"{table}.{column}", row, network.label(table, row), amount, unit
         )
 
-    def _screen(
-        self, solver: Solver, errors: Array | None, price: float | None
-    ) -> tuple[Solved, int, Array | None]:
-        """Add violated rows until none is left. Also gives the links' setting in each outage."""
-        rounds = iterations = 0
-        seconds = 0.0
-        while True:
-            problem, own_setting = self._master(errors, price)
-            solved = retry.solve(problem, solver)
-            rounds, iterations = rounds + 1, iterations + solved.result.iterations
-            seconds += solved.result.setup_time + solved.result.solve_time
-            solved = solved.noting(
-                solved.result.message, iterations=iterations, setup_time=0.0, solve_time=seconds
-            )
-            if not np.isfinite(solved.objective):
-                return solved, rounds, None
-            at = np.where(own_setting >= 0, own_setting, self._links)
-            after = solved.result.x[at] * np.array([response.links for response in self.responses])
-            if not self._add_violated(solved.point.x, after, errors):
-                return solved, rounds, after
+    def _own_settings(self) -> Array:
+        """For each case, the column of each link's own setting, or -1. They follow the block's."""
+        corrected = self._corrected()
+        columns = len(self._base.program.c) + corrected.cumsum().reshape(corrected.shape) - 1
+        return np.where(corrected, columns, -1)
 
-    def _add_violated(self, x: Array, after: Array, errors: Array | None) -> bool:
+    def _links_after(self, solved: Solved) -> Array:
+        own = self._own_settings()
+        setting = solved.result.x[np.where(own >= 0, own, self._links)]
+        return np.asarray(setting * np.array([response.links for response in self.responses]))
+
+    def _excesses(self, solved: Solved) -> Iterator[Array]:
+        """For each case, by how much every limit is passed."""
+        for k, level in enumerate(self.levels(solved.point.x, self._links_after(solved))):
+            yield level - self.room(k, self.box)
+
+    def _add_violated(self, solved: Solved) -> bool:
         """Each limit gains its worst outages: one at first, then twice as many each round.
 
         A limit that binds is broken by most outages, but the worst few tend to secure the rest.
         """
-        active, found = self._active.reshape(len(self.outages), -1), []
-        for k, level in enumerate(self.levels(x, after)):
-            excess = (level - self.room(k, errors)).ravel()
+        active, found = self._active.reshape(len(self.cases), -1), []
+        for k, excess in enumerate(map(np.ravel, self._excesses(solved))):
             broken = np.flatnonzero((excess > VIOLATED) & ~active[k])
             found.append((np.full(len(broken), k), broken, excess[broken]))
         outage, limit, amount = (np.concatenate(part) for part in zip(*found, strict=True))
@@ -149,16 +128,13 @@ class LinearSecurity:
         active[outage[chosen], limit[chosen]] = True
         return bool(len(limit))
 
-    def _master(self, errors: Array | None, price: float | None) -> tuple[Problem, Array]:
-        """Also gives the column of each link's own setting after each outage, or -1."""
-        first = n = len(self._problem.program.c)
-        own_setting = np.full((len(self.outages), len(self._links)), -1)
-        entries, sides, m, corrected = [], [], 0, self._corrected()
+    def problem(self, price: float | None) -> Problem:
+        first, own_setting = len(self._base.program.c), self._own_settings()
+        entries, sides, m, n = [], [], 0, first + int((own_setting >= 0).sum())
         for k in np.flatnonzero(self._used()).tolist():
             response: Response = self.responses[k]
             side, quantity = np.nonzero(self._active[k])
-            free = np.flatnonzero(corrected[k])
-            own_setting[k, free], n = n + np.arange(len(free)), n + len(free)
+            free = np.flatnonzero(own_setting[k] >= 0)
             moved, constant = response.of_links[quantity][:, free], response.columns == ONE
             columns = np.concatenate(
                 [response.columns[~constant], own_setting[k, free], self._links[free]]
@@ -172,7 +148,7 @@ class LinearSecurity:
                 ((values * sign[:, None])[values != 0], rows[values != 0], places[values != 0])
             )
             sides.append(
-                self.room(k, errors)[side, quantity] - sign * state[:, constant].sum(axis=1)
+                self.room(k, self.box)[side, quantity] - sign * state[:, constant].sum(axis=1)
             )
             m += len(side)
 
@@ -194,11 +170,11 @@ class LinearSecurity:
         values, rows, places = (np.concatenate(part) for part in zip(*entries, strict=True))
         b = np.concatenate(sides)
         A = sparse.csr_array((values, (rows, places)), shape=(len(b), first + len(prices)))
-        return replace(self._problem, extension=Extension(A, b, prices)), own_setting
+        return replace(self._base, extension=Extension(A, b, prices))
 
     def _price_changes(self, solved: Solved) -> dict[str, Array]:
         """The multipliers of the added rows, by the limit or the lost load that each one holds."""
-        network, base, program = self._block.network, self._block.base_mva, self._problem.program
+        network, base, program = self._block.network, self._block.base_mva, self._base.program
         z = solved.result.z[program.cones.linear :] * program.scale / base
         k, side, quantity = np.nonzero(self._active)
         lines, gens, held = len(network.branch), len(network.gen), z[: len(k)]
@@ -214,7 +190,7 @@ class LinearSecurity:
             "bus.lmp": np.zeros(len(network.bus)),
         }
         for at in np.unique(k).tolist():
-            if (outage := self.outages[at]).kind == "load" and (pd := network.bus.pd[outage.row]):
+            if (outage := self.cases[at]).kind == "load" and (pd := network.bus.pd[outage.row]):
                 rows = slice(*np.searchsorted(k, [at, at + 1]))
                 effect = self.responses[at].of_state[quantity[rows], 0] * base / pd
                 changes["bus.lmp"][outage.row] = held[rows] @ (effect * (1 - 2 * side[rows]))
@@ -235,9 +211,8 @@ class LinearSecurity:
         """A mask of the outages that have rows in the program."""
         return np.asarray(self._active.any(axis=(1, 2)))
 
-    def _breaches(self, solved: Solved, errors: Array | None, after: Array) -> Iterator[Breach]:
-        for k, level in enumerate(self.levels(solved.point.x, after)):
-            excess = level - self.room(k, errors)
+    def _breaches(self, solved: Solved) -> Iterator[Breach]:
+        for k, excess in enumerate(self._excesses(solved)):
             for side, quantity in np.argwhere(excess > 10 * VIOLATED).tolist():
                 yield self.breach(
                     k, side, quantity, excess[side, quantity] * self._block.base_mva, "MW"

@@ -1,25 +1,21 @@
 """The outages to secure against, and what each one cuts off."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from coneopf.compiler.stages import row_mask
+from coneopf.compiler.stages import Selection, row_mask, selected
 from coneopf.devices.agc import weights
 from coneopf.devices.bus import ISOLATED
 from coneopf.devices.loops import references
-from coneopf.errors import InputError, unknown
+from coneopf.errors import unknown
 from coneopf.network.network import Network
 from coneopf.network.schema import Array
 
 # The table of each kind of outage. A load is named by the row of its bus.
 KINDS = {"branch": "branch", "gen": "gen", "load": "bus", "hvdc": "hvdc", "wind": "wind"}
 N_MINUS_1 = ("branch", "gen", "load", "hvdc")
-
-# "n-1", or kinds and (kind, rows) pairs, or {kind: rows}. Rows count from 0; None means all.
-Contingencies = str | Iterable[str | tuple[str, ArrayLike | None]] | Mapping[str, ArrayLike | None]
 
 
 @dataclass(frozen=True)
@@ -41,17 +37,22 @@ class Outage:
 BASE_CASE = Outage("none", 0, "no outage")
 
 
-def requested(network: Network, contingencies: Contingencies) -> tuple[tuple[str, Array], ...]:
+def requested(network: Network, contingencies: Selection) -> tuple[tuple[str, Array], ...]:
     """Each kind, with a mask over its table's rows."""
-    masks: dict[str, Array] = {}
-    for kind, rows in _requests(contingencies):
-        if not isinstance(kind, str) or kind not in KINDS:
-            raise unknown("kind of outage", kind, ["n-1", *KINDS])
-        count = len(network.inputs()[KINDS[kind]])
-        masks[kind] = masks.get(kind, False) | row_mask(
-            f"contingencies: the rows of {kind}", rows, count
-        )
-    return tuple(masks.items())
+    chosen = selected("contingencies", contingencies)
+    if "n-1" in chosen and chosen["n-1"] is None:
+        chosen = dict.fromkeys(N_MINUS_1) | {k: rows for k, rows in chosen.items() if k != "n-1"}
+    masks = []
+    for kind, rows in chosen.items():
+        count = len(network.inputs()[outage_table(kind)])
+        masks.append((kind, row_mask(f"contingencies: the rows of {kind}", rows, count)))
+    return tuple(masks)
+
+
+def outage_table(kind: str) -> str:
+    if kind not in KINDS:
+        raise unknown("kind of outage", kind, KINDS)
+    return KINDS[kind]
 
 
 def list_outages(network: Network, masks: Iterable[tuple[str, Array]]) -> list[Outage]:
@@ -65,19 +66,6 @@ def list_outages(network: Network, masks: Iterable[tuple[str, Array]]) -> list[O
             lost = _cut_off(network, row) if kind == "branch" else BASE_CASE._lost
             found.append(Outage(kind, row, name, tuple(network.bus.id[lost].tolist()), lost))
     return found
-
-
-def _requests(contingencies: Contingencies) -> Iterator[tuple[str, ArrayLike | None]]:
-    items = contingencies.items() if isinstance(contingencies, Mapping) else contingencies
-    for item in [items] if isinstance(items, str) or not isinstance(items, Iterable) else items:
-        if isinstance(item, str):
-            yield from ((kind, None) for kind in (N_MINUS_1 if item == "n-1" else [item]))
-        elif isinstance(item, tuple | list) and len(item) == 2:
-            yield item[0], item[1]
-        else:
-            raise InputError(
-                f'contingencies takes "n-1", kinds or ("branch", rows) pairs, not {item!r}'
-            )
 
 
 def _cut_off(network: Network, branch: int) -> Array:

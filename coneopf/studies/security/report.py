@@ -1,19 +1,18 @@
 """What a security study asks for, and what it found."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from coneopf.arguments import positive
+from coneopf.compiler.problem import Solved
+from coneopf.display import counted, listing
 from coneopf.errors import unknown
 from coneopf.network.schema import Array
 from coneopf.studies.security.outages import Outage
 
 CORRECTABLE = ("hvdc.p", "vsc.p")
 RATINGS = ("rate_a", "rate_b", "rate_c")
-SHOWN = 10
 VIOLATED = 1e-6  # per unit
-# To name what cannot be secured, violations cost this many times the largest price.
-LAST_RESORT = 1e3
 
 
 @dataclass(frozen=True)
@@ -47,11 +46,6 @@ class Breach(NamedTuple):
         return f"{self.outage}: {self.limit} of {self.element}, {self.amount:.4g} {self.unit}"
 
 
-def listing(breaches: list[Breach]) -> list[str]:
-    more = [f"  and {len(breaches) - SHOWN} more"] if len(breaches) > SHOWN else []
-    return [*(f"  {breach}" for breach in breaches[:SHOWN]), *more]
-
-
 @dataclass(frozen=True, eq=False)
 class Security:
     """`included` are the outages that the last program held; the rest were found to be secure.
@@ -67,9 +61,10 @@ class Security:
     settings: dict[str, Array]
     # What must be added to the prices that the block's own rows give, by result.
     _price_changes: dict[str, Array] = field(repr=False)
-    # Under wind uncertainty: the lowest and highest MW of each farm, the samples left outside,
-    # and the objective before each of those was discarded.
+    # Under wind uncertainty: the lowest and highest MW of each farm, the samples in MW, those
+    # left outside, and the objective before each of those was discarded.
     box: tuple[Array, Array] | None = None
+    samples: Array | None = field(default=None, repr=False)
     discarded: list[int] = field(default_factory=list)
     costs: list[float] = field(default_factory=list)
 
@@ -82,11 +77,30 @@ class Security:
         return list(dict.fromkeys(breach.outage for breach in self.violations))
 
     def __str__(self) -> str:
-        held = f"{len(self.included)} in the program after {self.rounds} solves"
-        lines = [f"{len(self.outages)} outages; {held}."]
+        lines = []
+        if self.outages:
+            held = f"{len(self.included)} in the program after {counted(self.rounds, 'solve')}"
+            lines.append(f"{counted(len(self.outages), 'outage')}; {held}.")
+        if self.box:
+            ranges = [f"{low:.4g} to {high:.4g}" for low, high in zip(*self.box, strict=True)]
+            lines.append(f"Wind covered, in MW by farm: {', '.join(ranges)}.")
+        if self.samples is not None:
+            outside = f"{len(self.discarded)} were left outside"
+            lines.append(f"That is the box around {len(self.samples)} samples; {outside}.")
         if islanding := self.islanding:
             first = "; ".join(map(str, islanding[:3])) + ("; ..." if len(islanding) > 3 else "")
             lines.append(f"{len(islanding)} cut buses off, whose injection falls to AGC: {first}")
         if self.violations:
             lines += [f"{len(self.insecure)} cannot be secured:", *listing(self.violations)]
         return "\n".join(lines)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Secured(Solved):
+    """An answer that a security study gave."""
+
+    criteria: Criteria
+    security: Security
+
+    def reporting(self, **changes: Any) -> "Secured":
+        return replace(self, security=replace(self.security, **changes))

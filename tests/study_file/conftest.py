@@ -6,7 +6,7 @@ import pytest
 
 from coneopf.cli import main
 from coneopf.errors import UnavailableError
-from coneopf.study.shipped import copy_example
+from coneopf.study_file.shipped import copy_example
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pytest
 
 import coneopf as co
 from coneopf.cli import main
-from coneopf.study.keys import KINDS
+from coneopf.study_file.keys import KINDS
 
 pytestmark = pytest.mark.usefixtures("_no_plots")
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from coneopf.errors import InputError, unknown
-from coneopf.study.document import Section, Value, check
+from coneopf.study_file.document import Section, Value, check
 
 # Raised when a key is removed or changes its meaning, not when one is added.
 VERSION = 1
@@ -12,12 +12,12 @@ MAX_COUNT = 10_000_000
 
 # The section that each kind needs, then those that it may have.
 KINDS: dict[str, tuple[str, ...]] = {
-    "single": ("case", "recover"),
+    "single": ("case", "recover", "matpower"),
     "monte-carlo": ("samples", "wind"),
-    "two-stage": ("scenarios", "wind", "periods", "recover"),
+    "two-stage": ("scenarios", "wind", "periods", "recover", "validation"),
     "multi-period": ("periods", "recover"),
-    "n-1": ("case", "security"),
-    "chance-constrained": ("chance", "wind", "security"),
+    "n-1": ("case", "security", "box", "wind", "validation", "matpower"),
+    "chance-constrained": ("chance", "wind", "security", "validation", "matpower"),
 }
 
 
@@ -54,6 +54,9 @@ _CHOICE = _either("a name, a list of names, or a table of identifiers", TEXT, _N
 _RISK = Value("a number from 1e-12 to below 1", lambda v: _is_number(v) and 1e-12 <= v < 1)
 _COUNT, _WORKERS = _whole(1, MAX_COUNT), _whole(1, 1024)
 
+_NUMBERS = _list_of(NUMBER, "a list of numbers")
+_HOURS = _either("a number, or a list with one for each period", NUMBER, _NUMBERS)
+RANGE = Value("[lowest, highest] in MW", lambda v: _NUMBERS.accepts(v) and len(v) == 2)
 _FILE = {"file": TEXT, "decimal": TEXT}
 _DRAWS = {**_FILE, "count": _COUNT, "load_sigma": NUMBER, "load_correlation": NUMBER}
 _MEASURED = {**_FILE, "column": TEXT, "unit": TEXT}
@@ -63,9 +66,7 @@ _FARM = Section(
         "turbines": _COUNT,
         "loss": NUMBER,
         "power_curve": Section({**_MEASURED, "turbine": TEXT}, ("file",)),
-        "speeds": Section(
-            {**_MEASURED, "missing": _list_of(NUMBER, "a list of numbers")}, ("file",)
-        ),
+        "speeds": Section({**_MEASURED, "missing": _NUMBERS}, ("file",)),
         "weibull": Section({"shape": NUMBER, "scale": NUMBER, "calm": NUMBER}, ("shape", "scale")),
     },
     ("at", "turbines", "power_curve"),
@@ -79,8 +80,10 @@ STUDY = Section(
         "case": TEXT,
         "seed": _whole(0, 2**62),
         "recover": FLAG,
+        "matpower": FLAG,
         "add": TABLE,
         "set": TABLE,
+        "box": TABLE,
         "model": Section(
             {
                 **dict.fromkeys(("formulation", "objective", "ratings"), TEXT),
@@ -98,10 +101,12 @@ STUDY = Section(
                 "method": TEXT,
                 "workers": _WORKERS,
                 **dict.fromkeys(("gap", "cvar", "cvar_weight"), NUMBER),
+                **dict.fromkeys(("checkpoint", "stochastic_value"), FLAG),
             },
             ("first_stage",),
         ),
-        "periods": Section({**_FILE, "hours": NUMBER}, ("file",)),
+        "periods": Section({**_FILE, "hours": _HOURS}),
+        "validation": Section({**_DRAWS, "confidence": _RISK}),
         "security": Section(
             {
                 "contingencies": _CHOICE,

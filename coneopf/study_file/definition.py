@@ -8,20 +8,23 @@ from coneopf.io import read
 from coneopf.io.catalogue import locate
 from coneopf.network.network import Network
 from coneopf.network.schema import Array
-from coneopf.study.changes import added, changed
-from coneopf.study.document import read_toml, within
-from coneopf.study.keys import check_study
-from coneopf.study.series import Series, read_series
-from coneopf.wind import Fit
+from coneopf.study_file.changes import added, changed
+from coneopf.study_file.document import read_toml, within
+from coneopf.study_file.keys import check_study
+from coneopf.study_file.series import Series, read_series
+from coneopf.wind.farm import Farm
+from coneopf.wind.fitting import Fit
 
 
 class Study:
-    """`inputs`, `fits` and `notes` grow as the study's files are read."""
+    """`inputs`, `fits`, `farms` and `notes` grow as the study's files are read."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.inputs = path, [path]
         self.fits: dict[str, tuple[Fit, Array]] = {}
         self.notes: list[str] = []
+        # By wind row, once something has been drawn from them.
+        self.farms: dict[int, Farm] = {}
         self.document = read_toml(path)
         with within(path):
             check_study(self.document)
@@ -32,6 +35,9 @@ class Study:
         self.title: str = self.document.get("title", f"{self.kind} study of {network.name}")
         self.seed: int = self.document.get("seed", 0)
 
+    def __contains__(self, section: str) -> bool:
+        return section in self.document
+
     def __getitem__(self, section: str) -> dict[str, Any]:
         """A section's keys; none if it was left out."""
         return dict(self.document.get(section, {}))
@@ -41,7 +47,8 @@ class Study:
 
     def series(self, section: str, extra: str | None = None) -> Series:
         keys = self[section]
-        return read_series(self.file(keys["file"]), self.network, keys.get("decimal"), extra)
+        path, two_way = self.file(keys["file"]), section == "scenarios" and "periods" in self
+        return read_series(path, self.network, keys.get("decimal"), extra, two_way)
 
     def _beside(self, name: str) -> Path:
         return self.path.parent / os.path.expanduser(name.replace("\\", "/"))

@@ -5,10 +5,10 @@ from typing import Any
 
 from coneopf.errors import InputError
 from coneopf.network.network import Network
-from coneopf.network.schema import schema_of, split_name
-from coneopf.study.document import Section, check, within
-from coneopf.study.elements import Elements
-from coneopf.study.keys import CELL, ELEMENTS
+from coneopf.network.schema import Array, schema_of, split_name
+from coneopf.study_file.document import Section, Value, check, within
+from coneopf.study_file.elements import Elements
+from coneopf.study_file.keys import CELL, ELEMENTS, RANGE
 
 
 def added(network: Network, section: dict[str, Any]) -> Network:
@@ -32,15 +32,28 @@ def changed(network: Network, section: dict[str, Any]) -> Network:
             check(given, CELL, name)
             changes[name] = given
             continue
-        elements, seen = Elements(network, split_name(name)[0]), set()
-        for identifier, value in given.items():
-            check(value, CELL, f"{name}.{identifier}")
-            if (row := elements.row(identifier)) in seen:
-                raise InputError(f"{name}: {identifier!r} names an element for the second time")
-            seen.add(row)
+        for row, value in _by_row(network, name, given, CELL).items():
             values[row] = value
         changes[name] = values
     return network.set(changes)
+
+
+def wind_box(network: Network, section: dict[str, Any]) -> tuple[Array, Array]:
+    """The lowest and highest MW. Farms that are not listed keep their forecast."""
+    low, high = network.wind.available.copy(), network.wind.available.copy()
+    for row, ends in _by_row(network, "wind", section, RANGE).items():
+        low[row], high[row] = ends
+    return low, high
+
+
+def _by_row(network: Network, name: str, given: dict[str, Any], wanted: Value) -> dict[int, Any]:
+    elements, values = Elements(network, name.partition(".")[0]), {}
+    for identifier, value in given.items():
+        check(value, wanted, f"{name}.{identifier}")
+        if (row := elements.row(identifier)) in values:
+            raise InputError(f"{name}: {identifier!r} names an element for the second time")
+        values[row] = value
+    return values
 
 
 def first_stage_rows(network: Network, given: Any) -> Any:

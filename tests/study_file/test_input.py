@@ -10,11 +10,11 @@ from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 
 import coneopf as co
-from coneopf.study.definition import Study
-from coneopf.study.elements import Elements
-from coneopf.study.keys import KINDS
-from coneopf.study.kinds import prepare
-from coneopf.study.shipped import EXAMPLES
+from coneopf.study_file.definition import Study
+from coneopf.study_file.elements import Elements
+from coneopf.study_file.keys import KINDS
+from coneopf.study_file.kinds import prepare
+from coneopf.study_file.shipped import EXAMPLES
 
 
 @pytest.mark.parametrize(

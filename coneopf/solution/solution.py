@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from coneopf.arguments import require_count, share
 from coneopf.compiler.point import result_units
 from coneopf.compiler.problem import Solved
 from coneopf.errors import InputError
 from coneopf.io.write_case import write_case
-from coneopf.network.network import Network
 from coneopf.network.samples import Scenarios
 from coneopf.network.schema import SCHEMAS, Array, split_name
 from coneopf.results.access import Results
@@ -23,16 +23,18 @@ from coneopf.results.cut import Cut
 from coneopf.results.power_flow.newton import power_flow
 from coneopf.results.power_flow.outcome import PowerFlow
 from coneopf.results.prices import price_components
+from coneopf.solution import summary
 from coneopf.studies import cuts, retry
 from coneopf.studies.benders.risk import RiskAverse
 from coneopf.studies.bound import certified_bound
 from coneopf.studies.diagnosis import Diagnosis, diagnose
 from coneopf.studies.recovery import recover
+from coneopf.studies.security.report import Secured
 from coneopf.studies.solver import Solver
-from coneopf_backends import Settings, Status
+from coneopf_backends import Status
 
 if TYPE_CHECKING:
-    from coneopf.studies.security.report import Security
+    from coneopf.studies.security.chance import Validation
     from coneopf.studies.stochastic_value import Evaluation, StochasticValue
 
 
@@ -54,10 +56,11 @@ class Solution(Results):
         point, result = solved.point, solved.result
         self._solved, self._point, self._relaxation = solved, point, relaxation
         self._copies = point.block.options.copies
-        self.network: Network = point.block.network
+        self._axes = () if self._copies.outages else self._copies.axes
+        self.network = point.block.network
         self.formulation = "exact" if relaxation else point.block.options.formulation
         self.probability = None if self._copies.outages else solved.problem.probability
-        self.security: Security | None = solved.security
+        self.security = solved.security if isinstance(solved, Secured) else None
         self.status = result.status
         self.objective, self.tie_break = solved.objective, solved.tie_break
         self.objective_unit = point.block.options.total_unit
@@ -98,7 +101,7 @@ class Solution(Results):
     def _by_sample(self, name: str) -> Array:
         table, column = split_name(name)
         if table in SCHEMAS and column in SCHEMAS[table].by_name and name not in self.units:
-            return self._copies.unflatten(self._point.table(table)[column])
+            return self._copies.unflatten(self._point.block.inputs.column(name))
         return self._copies.unflatten(self._point[name])
 
     def expected(self, name: str) -> Array:
@@ -164,7 +167,7 @@ class Solution(Results):
         relaxation = self._relaxation or self
         if relaxation.formulation != "soc" or options.tie_break or not relaxation._has_point:
             soc = problem.with_options(formulation="soc", tie_break=0.0)
-            relaxation = Solution(retry.solve(soc, Solver("clarabel", Settings())))
+            relaxation = Solution(retry.solve(soc, Solver()))
         start = self if options.ac and self._has_point else relaxation
         if not start._has_point:
             return relaxation
@@ -192,6 +195,14 @@ class Solution(Results):
         self._refuse_security("stochastic_value")
         return stochastic_value(self._solved, workers, executor)
 
+    def validate(self, samples: ArrayLike, confidence: float = 0.95) -> "Validation":
+        """Under `dc`: how often this dispatch breaks a limit on fresh samples of wind, in MW."""
+        from coneopf.studies.security.chance import validate
+
+        if not self._has_point:
+            raise InputError(f"there is no dispatch to validate: the status is {self.status}")
+        return validate(self._solved, samples, confidence)
+
     def _require_risk_neutral(self, study: str) -> None:
         if isinstance(self._solved, RiskAverse):
             raise InputError(f"{study} works with expected costs; solve without cvar first")
@@ -202,6 +213,10 @@ class Solution(Results):
 
     def diagnose(self) -> Diagnosis:
         """Why there is no solution, and which limits or loads must give way."""
+        return self._diagnosis
+
+    @cached_property
+    def _diagnosis(self) -> Diagnosis:
         if self.security and self.security.violations:
             return Diagnosis("security", str(self.security), [])
         solved = self._solved
@@ -213,26 +228,13 @@ class Solution(Results):
         """A Newton AC power flow from this solution's set-points."""
         return power_flow(self._point, tol, max_iter)
 
-    def write_matpower(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+    def write_matpower(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the network with this solution's set-points, voltages, flows and prices."""
         if not self._has_point:
             raise InputError(f"there is no solution to write: the status is {self.status}")
         if self._copies.scenarios or self._copies.hours:
             raise InputError("a MATPOWER case holds one operating point, not scenarios or periods")
-        options = self._point.block.options
-        remarks = [
-            f"Solved by coneopf: {self.network.name}, {self.status}, {self._objective_text()}.",
-            f"Not part of the case: formulation={self.formulation}, objective={options.objective}, "
-            f"ratings={options.ratings}, shed_cost={options.shed_cost}, "
-            f"spill_cost={options.spill_cost}.",
-            *(
-                f"{name} is {self._total([name])} in all, and is not taken off Pd or Pg."
-                for name in ("bus.shed", "bus.spill")
-                if name in self
-            ),
-        ]
-        if self.security:
-            remarks.append("This is the base case; outages and wind uncertainty are left out.")
+        remarks = summary.case_remarks(self)
         write_case(Path(path), self.network, self.__getitem__, remarks, overwrite)
 
     def price_components(self) -> dict[str, Array]:
@@ -246,7 +248,7 @@ class Solution(Results):
 
     @property
     def _has_point(self) -> bool:
-        return bool(np.isfinite(self.objective))
+        return self._solved.has_point
 
     def check(self, tol: float = PHYSICAL_TOL) -> Check:
         """How far the point is from the exact equations. It is physical within `tol` per unit."""
@@ -255,47 +257,7 @@ class Solution(Results):
         return check_point(self._point, tol, self._solved.counted)
 
     def __repr__(self) -> str:
-        return f"<Solution of {self.network.name}: {self.status}, {self._objective_text()}>"
+        return f"<Solution of {self.network.name}: {self.status}, {summary.objective_text(self)}>"
 
     def __str__(self) -> str:
-        scenarios = "" if self.probability is None else f", {len(self.probability)} scenarios"
-        periods = f", {self._copies.periods} periods" if self._copies.hours else ""
-        lines = [
-            f"{self.network.name} ({self.formulation}{scenarios}{periods}): {self.status}",
-            f"{self.solver}: {self.iterations} iterations, {self.solve_time:.3g} s; {self.message}",
-        ]
-        if np.isfinite(self.objective):
-            title = "Objective" if self.probability is None else "Expected objective"
-            if isinstance(self._solved, RiskAverse):
-                title = f"Objective with CVaR at {self._solved.cvar:g}"
-            lines.append(f"{title}: {self._objective_text()}")
-            if self.history:
-                lines.append(f"Lower bound: {self.bound:.8g}, a gap of {self.gap:.2g}")
-            if self._relaxation:
-                lines.append(
-                    f"The AC optimum is at least {self.bound:.8g}: a gap of {self.gap:.3%}"
-                )
-            if self._point.block.options.tie_break:
-                lines.append(f"Tie-break, not included: {self.tie_break:.3g} {self.objective_unit}")
-            for column, title in ((".shed", "Load shed"), (".spill", "Power spilled")):
-                if names := [name for name in self.units if name.endswith(column)]:
-                    lines.append(f"{title}: {self._total(names)}")
-            if "storage.simultaneous" in self:
-                both = self._total(["storage.simultaneous"])
-                lines.append(f"Storage charges and discharges at once: {both}")
-            if not self._relaxation and any(
-                name.endswith(".product") for name in self._point.block.named
-            ):
-                lines.append(
-                    "LCC links and tap changers are relaxed here; recover() makes them exact."
-                )
-            lines.append(str(self.check()))
-        return "\n".join([*lines, str(self.security)] if self.security else lines)
-
-    def _total(self, names: list[str]) -> str:
-        power = sum(self.expected(name).sum(axis=-1) for name in names)
-        hours = self._copies.hours
-        return f"{np.dot(power, hours):z.3f} MWh" if hours else f"{power:z.3f} MW"
-
-    def _objective_text(self) -> str:
-        return f"{self.objective:.8g} {self.objective_unit}"
+        return summary.describe(self)

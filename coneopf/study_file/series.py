@@ -12,15 +12,18 @@ from coneopf.io.tables import TextTable, name_key, read_table
 from coneopf.network.network import Network
 from coneopf.network.samples import changeable
 from coneopf.network.schema import Array, split_name
-from coneopf.study.document import within
-from coneopf.study.elements import Elements
+from coneopf.study_file.document import within
+from coneopf.study_file.elements import Elements
 
 MAX_VALUES = 250_000_000  # 2 GB
 
-_LOAD_FACTOR = "load factor"
+_LOAD_FACTOR, _LOADS = "load factor", ("bus.pd", "bus.qd")
 _LABELS = ("sample", "scenario", "period", "time", "date", "note")
 _ELEMENT_COLUMN = re.compile(r"([a-z_]+\.\w+)\s*:(.*)", re.I | re.S)
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]$")
+
+# For each input column and row, or word and None, its place in the table.
+Meanings = dict[tuple[str, int | None], int]
 
 
 @dataclass(frozen=True)
@@ -37,15 +40,35 @@ def require_room(count: int, width: int, advice: str = "use fewer") -> None:
 
 
 def read_series(
-    path: Path, network: Network, decimal: str | None = None, extra: str | None = None
+    path: Path, network: Network, decimal: str | None, extra: str | None, two_way: bool
 ) -> Series:
-    """Elements without a column keep the network's value, times the load factor for loads."""
+    """Elements without a column keep the network's value, times the load factor for loads.
+
+    two_way: with a column `period`, there is a row for each period of each scenario.
+    """
     table = read_table(path, _is_data, "a column such as 'bus.pd:3' or 'load factor'", decimal)
+    found = _meanings(table, network, extra)
+    columns, given = _values(table, network, found), found.get((str(extra), None))
+    extras = None if given is None else table.numbers(given)
+    if (period := found.get(("period", None))) is None:
+        return Series(columns, extras)
+    if not two_way:
+        _require_consecutive(table, period, np.arange(len(table.rows)))
+        return Series(columns, extras)
+    rows = _scenario_rows(table, found.get(("scenario", None)), period)
+    if given is not None and extras is not None:
+        for row in rows[extras[rows] != extras[rows[:, :1]]][:1]:
+            raise table.fault(int(row), given, "differs from the rest of its scenario")
+        extras = extras[rows[:, 0]]
+    return Series({name: values[rows] for name, values in columns.items()}, extras)
+
+
+def _meanings(table: TextTable, network: Network, extra: str | None) -> Meanings:
     words = {name_key(word): word for word in (*_LABELS, _LOAD_FACTOR, *filter(None, [extra]))}
     elements = cache(partial(Elements, network))
-    found: dict[tuple[str, int | None], int] = {}
+    found: Meanings = {}
     for index, heading in enumerate(table.names):
-        with within(f"{path}, row {table.header_line}, column {heading[:60]!r}"):
+        with within(f"{table.path}, row {table.header_line}, column {heading[:60]!r}"):
             name, unit = _without_unit(heading)
             unit = unit or table.units[index].strip("()[]")
             target: tuple[str, int | None]
@@ -62,22 +85,46 @@ def read_series(
             if target in found:
                 raise InputError(f"it means the same as the column {table.names[found[target]]!r}")
             found[target] = index
-    if ("period", None) in found:
-        _require_consecutive(table, found["period", None])
+    return found
+
+
+def _values(table: TextTable, network: Network, found: Meanings) -> dict[str, Array]:
     columns: dict[str, Array] = {}
-    names = dict.fromkeys(name for name, row in found if row is not None)
-    with within(path):
+    names = {name for name, row in found if row is not None}
+    names |= set(_LOADS) if (_LOAD_FACTOR, None) in found else set()
+    with within(table.path):
         require_room(len(table.rows), sum(len(network[name]) for name in names))
     if (_LOAD_FACTOR, None) in found:
         factor = table.numbers(found[_LOAD_FACTOR, None])[:, None]
-        columns = {name: factor * network[name] for name in ("bus.pd", "bus.qd")}
+        columns = {name: factor * network[name] for name in _LOADS}
     for (name, row), index in found.items():
         if row is not None:
             if name not in columns:
                 columns[name] = np.tile(network[name].astype(np.float64), (len(table.rows), 1))
             columns[name][:, row] = table.numbers(index)
-    has_extra = extra is not None and (extra, None) in found
-    return Series(columns, table.numbers(found[str(extra), None]) if has_extra else None)
+    return columns
+
+
+def _scenario_rows(table: TextTable, scenario: int | None, period: int) -> Array:
+    """The table's rows, with shape (scenarios, periods). Scenarios come in order of appearance."""
+    if scenario is None:
+        place = f"{table.path}, row {table.header_line}"
+        raise InputError(f"{place}: a table of scenarios by period needs the column 'scenario'")
+    by_name: dict[str, list[int]] = {}
+    for row, (_, cells) in enumerate(table.rows):
+        if not cells[scenario]:
+            raise table.fault(row, scenario, "is a gap, but every row needs its scenario")
+        by_name.setdefault(cells[scenario].casefold(), []).append(row)
+    first, *others = by_name.values()
+    for rows in others:
+        if len(rows) != len(first):
+            cause = f"has {len(rows)} periods, but the first scenario has {len(first)}"
+            raise table.fault(rows[0], scenario, cause)
+    grid, numbers = np.array([first, *others]), table.numbers(period)
+    _require_consecutive(table, period, grid[0])
+    for row in grid[numbers[grid] != numbers[first]][:1]:
+        raise table.fault(int(row), period, "is not the period that the first scenario has here")
+    return grid
 
 
 def _is_data(heading: str) -> bool:
@@ -96,7 +143,7 @@ def _require_unit(stated: str, unit: str) -> None:
         raise InputError(f"the unit is {stated[:20]!r}, but the values must be {wanted}")
 
 
-def _require_consecutive(table: TextTable, column: int) -> None:
+def _require_consecutive(table: TextTable, column: int, rows: Array) -> None:
     """A lost or re-sorted row would otherwise shift the rest in time."""
-    for row in np.flatnonzero(np.diff(table.numbers(column)) != 1)[:1]:
-        raise table.fault(int(row) + 1, column, "does not follow the period before it")
+    for row in rows[1:][np.diff(table.numbers(column)[rows]) != 1][:1]:
+        raise table.fault(int(row), column, "does not follow the period before it")

@@ -1,0 +1,33 @@
+"""Hashes of inputs. Stored files hold them, so the same inputs must give the same hash for good."""
+
+import hashlib
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coneopf.network.network import Network
+from coneopf.network.table import stated_columns
+
+
+def fingerprint(named: Mapping[str, ArrayLike]) -> str:
+    """A SHA-256 that depends on neither the names' order nor the types of the numbers."""
+    total = hashlib.sha256()
+    for name in sorted(named):
+        values = np.asarray(named[name])
+        total.update(f"{name} {values.shape}".encode())
+        if values.dtype.kind == "U":
+            total.update(ascii(values.tolist()).encode())
+        else:
+            total.update(np.where(np.isnan(values), np.nan, values + 0.0).astype("<f8").tobytes())
+    return total.hexdigest()
+
+
+def network_fingerprint(network: Network) -> str:
+    """Columns that hold only defaults are left out, so that a new column changes nothing."""
+    columns = {
+        f"{table}.{name}": values
+        for table in network.tables
+        for name, values in stated_columns(getattr(network, table)).items()
+    }
+    return fingerprint({"base_mva": network.base_mva, **columns})

@@ -1,0 +1,103 @@
+"""Parquet files that each hold one chunk of samples, and runs that read their results from them."""
+
+from collections.abc import Sequence
+from functools import reduce
+from operator import add
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from coneopf.compiler.block import Block
+from coneopf.errors import InputError
+from coneopf.extras import import_extra
+from coneopf.io.atomic import replacing
+from coneopf.network.schema import Array
+from coneopf.output.sheets import sample_sheet
+from coneopf.results.moments import Moments
+from coneopf.results.runs import FIELDS, Answers, Runs
+from coneopf_backends import Status
+
+_MARK = b"coneopf.samples"
+
+
+def write_part(path: Path, runs: Runs, start: int, mark: str) -> None:
+    """`mark` says which samples these are."""
+    pa, pq = _arrow()
+    columns = {
+        name: pa.array(values.astype(str) if values.dtype == object else values)
+        for name, values in sample_sheet(runs, start).items()
+    }
+    for name in runs.units:
+        if rows := runs[name].shape[1]:
+            columns[name] = pa.FixedSizeListArray.from_arrays(pa.array(runs[name].ravel()), rows)
+    with replacing(path) as file:
+        # Results hardly ever repeat, so a dictionary of them only costs time and space.
+        text = ["status", "solver", "error"]
+        pq.write_table(pa.table(columns, metadata={_MARK: mark}), file, use_dictionary=text)
+
+
+def read_answers(path: Path) -> tuple[Answers, str]:
+    """Without the results, and with the part's mark."""
+    table = _read(path, [*FIELDS, "error"])
+    status, solver, error = (table[name].to_pylist() for name in ("status", "solver", "error"))
+    names = {name: name for name in solver}  # one object for each name, not for each sample
+    answers = Answers(
+        status=np.array(list(map(Status, status)), dtype=object),
+        solver=np.array([names[name] for name in solver], dtype=object),
+        **{name: np.array(table[name]) for name in ("objective", "tie_break", "iterations")},
+        results={},
+        errors={sample: cause for sample, cause in enumerate(error) if cause},
+    )
+    return answers, (table.schema.metadata or {}).get(_MARK, b"").decode()
+
+
+class StoredRuns(Runs):
+    """A result is read from the parts when it is asked for. Means need only one part at a time."""
+
+    _in_memory = False
+
+    def __init__(
+        self, block: Block, units: dict[str, str], parts: dict[Path, Answers], interrupted: bool
+    ) -> None:
+        nothing = Answers.unsolved(0, (), block.network)
+        super().__init__(block, units, [nothing, *parts.values()], interrupted)
+        self._counts = {path: len(answers) for path, answers in parts.items()}
+        self._known: dict[str, Moments] = {}
+
+    def _kept(self, name: str) -> Array:
+        none = Answers.unsolved(0, [name], self.network).results[name]
+        return np.concatenate([none, *(self._of_part(path, name) for path in self._counts)])
+
+    def _moments(self, name: str) -> Moments:
+        if name not in self._units:
+            return super()._moments(name)
+        self._require_optimal(1)
+        if name not in self._known:
+            masks = np.split(self.optimal, np.cumsum(list(self._counts.values()))[:-1])
+            each = (
+                Moments.of(self._of_part(path, name)[optimal])
+                for path, optimal in zip(self._counts, masks, strict=True)
+                if optimal.any()
+            )
+            self._known[name] = reduce(add, each)
+        return self._known[name]
+
+    def _of_part(self, path: Path, name: str) -> Array:
+        table, count = _read(path, [name]), self._counts[path]
+        if name not in table.column_names:  # its table has no rows
+            return np.zeros((count, 0))
+        return np.array(table[name].combine_chunks().flatten()).reshape(count, -1)
+
+
+def _read(path: Path, columns: Sequence[str]) -> Any:
+    pa, pq = _arrow()
+    try:
+        with pq.ParquetFile(path) as file:
+            return file.read(columns, use_threads=False)
+    except (OSError, pa.ArrowException) as error:
+        raise InputError(f"{path} is damaged; delete it to solve it again: {error}") from None
+
+
+def _arrow() -> tuple[Any, Any]:
+    return import_extra("pyarrow", "parquet"), import_extra("pyarrow.parquet", "parquet")

@@ -1,0 +1,83 @@
+"""A result as flat tables, by the name of the CSV file that each becomes."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from coneopf.network.schema import Array
+from coneopf.results.access import ResultTable, tables_of
+from coneopf.results.runs import FIELDS, Runs
+from coneopf.solution import Solution
+from coneopf.studies.security.report import Security
+
+Sheet = dict[str, Array]
+_COUNTERS = ("sample", "scenario", "period", "row")
+_STATISTICS = {"mean": "mean", "standard_error": "standard_error", "min": "low", "max": "high"}
+
+
+def sheets(result: Solution | Runs) -> dict[str, Callable[[], Sheet]]:
+    """Each is made only when it is called for, since some are large."""
+    found: dict[str, Callable[[], Sheet]] = {}
+    tables = tables_of(result) if result._has_point else []
+    if isinstance(result, Runs):
+        found["samples"] = partial(sample_sheet, result)
+        found |= {f"{table}_summary": partial(_summary, result, table) for table in tables}
+        tables = tables if result._in_memory else []
+    elif result.security:
+        found |= {
+            name: partial(dict, sheet) for name, sheet in security_sheets(result.security).items()
+        }
+    return {table: partial(_elements, result, table) for table in tables} | found
+
+
+def sample_sheet(runs: Runs, start: int = 0) -> Sheet:
+    return {
+        "sample": start + 1 + np.arange(len(runs)),
+        **{name: getattr(runs, name) for name in FIELDS},
+        "error": np.array([runs.errors.get(k, "") for k in range(len(runs))], dtype=object),
+    }
+
+
+def security_sheets(security: Security) -> dict[str, Sheet]:
+    """Without the ones that would be empty."""
+    outages, breaches = security.outages, security.violations
+    included, insecure = set(security.included), set(security.insecure)
+    by_outage = {
+        "outage": [outage.name for outage in outages],
+        "in_program": [outage in included for outage in outages],
+        "violated": [outage in insecure for outage in outages],
+        "buses_cut_off": [" ".join(map(str, outage.islanded)) for outage in outages],
+        **{
+            f"{name}:row {row + 1}": setting
+            for name, settings in security.settings.items()
+            for row, setting in enumerate(settings.T)
+        },
+    }
+    by_breach = {
+        "outage": [breach.outage.name for breach in breaches],
+        **{n: [getattr(b, n) for b in breaches] for n in ("limit", "element", "amount", "unit")},
+    }
+    both = {"violations": by_breach, "outages": by_outage}
+    return {
+        title: {name: np.array(values) for name, values in sheet.items()}
+        for title, sheet in both.items()
+        if sheet["outage"]
+    }
+
+
+def _elements(result: Solution | Runs, table: str) -> Sheet:
+    return _in_full(table, ResultTable(result, table)._flat())
+
+
+def _summary(runs: Runs, table: str) -> Sheet:
+    """Over the optimal samples."""
+    results, columns = ResultTable(runs, table), Sheet()
+    for name in results.keys():  # noqa: SIM118 (it is no dictionary)
+        moments = runs._moments(f"{table}.{name}")
+        columns |= {f"{name} {title}": getattr(moments, key) for title, key in _STATISTICS.items()}
+    return _in_full(table, results._labelled(columns))
+
+
+def _in_full(table: str, sheet: Sheet) -> Sheet:
+    return {name if name in _COUNTERS else f"{table}.{name}": v for name, v in sheet.items()}

@@ -1,0 +1,3 @@
+"""The answer to one solve."""
+
+from coneopf.solution.solution import Solution as Solution

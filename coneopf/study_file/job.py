@@ -1,0 +1,28 @@
+"""A study that is ready to be solved."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from coneopf.results.runs import Runs
+from coneopf.solution import Solution
+
+PARQUET, CHECKPOINT = "parquet", "benders.npz"
+
+
+class Target(NamedTuple):
+    """Where a solve may keep its progress, and what it records there."""
+
+    folder: Path
+    provenance: Mapping[str, Any]
+    overwrite: bool
+
+
+@dataclass(frozen=True)
+class Job:
+    solve: Callable[[Target], Solution | Runs]
+    # What to work out from the solution, by name.
+    findings: Mapping[str, Callable[[Solution], object]] = field(default_factory=dict)
+    # The file or folder in which `solve` keeps its progress, if any.
+    progress: str | None = None

@@ -1,0 +1,172 @@
+"""From a study to its compiled model and the call that solves it."""
+
+from collections.abc import Callable
+from typing import Any
+
+from coneopf import wind
+from coneopf.compilation import compile
+from coneopf.errors import InputError
+from coneopf.io.atomic import remove
+from coneopf.model import Model
+from coneopf.output import solve_to_parquet
+from coneopf.results.runs import Runs
+from coneopf.solution import Solution
+from coneopf.studies.benders.checkpoint import ForeignCheckpointError
+from coneopf.studies.security.chance import require_wind_model
+from coneopf.studies.security.outages import outage_table
+from coneopf.studies.security.sample_count import samples_needed
+from coneopf.study_file import draws, tables
+from coneopf.study_file.changes import first_stage_rows, selected_rows, wind_box
+from coneopf.study_file.definition import Study
+from coneopf.study_file.document import within
+from coneopf.study_file.job import CHECKPOINT, PARQUET, Job, Target
+from coneopf.study_file.keys import MAX_COUNT, picked
+
+Findings = dict[str, Callable[[Solution], object]]
+
+
+def prepare(study: Study) -> Job:
+    """Read every table and compile, but solve nothing."""
+    with within(study.path):
+        job = _PREPARE[study.kind](study)
+        if "wind" in study and not study.farms:
+            raise InputError("nothing is drawn from [wind], so it would not be used; remove it")
+        return job
+
+
+def _compile(study: Study, **options: Any) -> Model:
+    if study.kind == "n-1" or "security" in study:
+        options |= {"contingencies": "n-1"} | study["security"]
+        if isinstance(given := options["contingencies"], dict):
+            options["contingencies"] = selected_rows(study.network, given, outage_table)
+    return compile(study.network, **options | study["model"])
+
+
+def _finished(study: Study, solution: Solution) -> Solution:
+    return solution.recover() if study.document.get("recover") else solution
+
+
+def _one_solve(study: Study) -> Job:
+    model = _compile(study, periods=tables.periods(study, None))
+    return Job(lambda _: _finished(study, model.solve(**study["solve"])))
+
+
+def _monte_carlo(study: Study) -> Job:
+    keys, model = study["samples"], _compile(study)
+    options = study["solve"] | picked(keys, ("keep", "workers"))
+    table = study.series("samples").columns if draws.from_file(study, "samples") else None
+    if not keys.get("parquet"):
+        columns = table or draws.drawn_columns(study, "samples", "set parquet = true")
+        return Job(lambda _: model.solve_many(columns, **options))
+    samples = table or draws.drawn_tables(study, "samples")
+
+    def stream(to: Target) -> Runs:
+        folder = to.folder / PARQUET
+        return solve_to_parquet(
+            model, samples, folder, provenance=to.provenance, overwrite=to.overwrite, **options
+        )
+
+    return Job(stream, progress=PARQUET)
+
+
+def _two_stage(study: Study) -> Job:
+    keys, scenarios = study["scenarios"], tables.scenarios(study, "scenarios")
+    if "reduce" in keys:
+        reduction = wind.reduce(scenarios, keys["reduce"], seed=study.seed)
+        moves = (f"{error:.3g} in {name}" for name, error in reduction.mean_error.items())
+        study.notes.append(
+            f"{len(scenarios)} scenarios were reduced to {len(reduction.scenarios)}, "
+            f"which moves a mean by at most {', '.join(moves)}."
+        )
+        scenarios = reduction.scenarios
+    for key in ("gap", "cvar", "cvar_weight", "checkpoint"):
+        if key in keys and keys.get("method") != "benders":
+            raise InputError(f'scenarios.{key} needs method = "benders"')
+    model = _compile(
+        study,
+        scenarios=scenarios,
+        periods=tables.periods(study, scenarios),
+        first_stage=first_stage_rows(study.network, keys["first_stage"]),
+    )
+    options = study["solve"] | picked(keys, ("method", "gap", "workers", "cvar", "cvar_weight"))
+
+    def solve(to: Target) -> Solution:
+        path = to.folder / CHECKPOINT if keys.get("checkpoint") else None
+        try:
+            return _finished(study, model.solve(**options, checkpoint=path))
+        except ForeignCheckpointError as error:
+            if not to.overwrite:
+                raise InputError(f"{error}; to replace it, pass --force") from None
+            remove([to.folder / CHECKPOINT])
+            return solve(to)
+
+    return Job(solve, _two_stage_findings(study), CHECKPOINT if keys.get("checkpoint") else None)
+
+
+def _two_stage_findings(study: Study) -> Findings:
+    keys, findings = study["scenarios"], Findings()
+    workers = picked(keys, ["workers"])
+    if "validation" in study:
+        others = tables.scenarios(study, "validation")
+        options = workers | picked(study["validation"], ["confidence"])
+        findings["validation"] = lambda solution: solution.evaluate(others, **options)
+    if keys.get("stochastic_value"):
+        findings["stochastic_value"] = lambda solution: solution.stochastic_value(**workers)
+    # The library would refuse these only after the solve.
+    if findings and "periods" in study:
+        raise InputError(f"{next(iter(findings))} is not available with [periods]")
+    if "cvar" in keys and (keys.get("stochastic_value") or study.document.get("recover")):
+        raise InputError("stochastic_value and recover work with expected costs; remove cvar")
+    return findings
+
+
+def _secure(study: Study) -> Job:
+    model = _compile(study)
+    findings = _wind_validation(study, model)
+    if "box" not in study:
+        return Job(lambda _: model.solve(**study["solve"]), findings)
+    with within("[box]"):
+        low, high = wind_box(study.network, study["box"])
+    options = _wind_solver(study)
+    return Job(lambda _: model.solve_robust(low, high, **options), findings)
+
+
+def _chance(study: Study) -> Job:
+    model = _compile(study, formulation="dc")
+    require_wind_model(model._assembly.block)
+    guarantee = picked(study["chance"], ("epsilon", "beta", "discard", "rule"))
+    needed = samples_needed(farms=len(study.network.wind), **guarantee)
+    if needed > MAX_COUNT:
+        raise InputError(f"this guarantee needs {needed:,} samples; the most is {MAX_COUNT:,}")
+    samples, options = tables.wind(study, "chance", needed), guarantee | _wind_solver(study)
+    study.notes.append(
+        f"Asked for: a limit breaks with a probability of at most {guarantee['epsilon']:g}, at a "
+        f"confidence of {1 - guarantee['beta']:.12g}. That takes {needed} independent samples."
+    )
+    return Job(lambda _: model.solve_chance(samples, **options), _wind_validation(study, model))
+
+
+def _wind_solver(study: Study) -> dict[str, Any]:
+    for key in sorted(study["solve"].keys() - {"solver", "tol"}):
+        raise InputError(f"a study of uncertain wind does not use solve.{key}")
+    return study["solve"]
+
+
+def _wind_validation(study: Study, model: Model) -> Findings:
+    if "validation" not in study:
+        return {}
+    require_wind_model(model._assembly.block)
+    keys = study["validation"]
+    samples = tables.wind(study, "validation", keys.get("count"))
+    options = picked(keys, ["confidence"])
+    return {"validation": lambda solution: solution.validate(samples, **options)}
+
+
+_PREPARE = {
+    "single": _one_solve,
+    "monte-carlo": _monte_carlo,
+    "two-stage": _two_stage,
+    "multi-period": _one_solve,
+    "n-1": _secure,
+    "chance-constrained": _chance,
+}
