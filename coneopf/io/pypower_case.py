@@ -1,10 +1,11 @@
 """PYPOWER dictionaries, which hold MATPOWER's fields as arrays. Other formats pass through one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from coneopf.devices.tap_changer import ratio
 from coneopf.errors import InputError
 from coneopf.io.case_file import CaseFile
 from coneopf.io.matlab import Cell, Field, Matrix
@@ -56,7 +57,7 @@ def _value(value: object) -> Matrix | Cell | str:
 def add_branch_shunts(net: Network, at_from: Array, at_to: Array) -> Network:
     """Move admittances at the ends of branches, per unit and inside the tap, to their buses."""
     branch = net.inputs()["branch"]
-    on, tap = branch.in_service(), np.where(branch.tap == 0, 1.0, branch.tap)
+    on, tap = branch.in_service(), ratio(branch)
     added = np.zeros(len(net.bus), dtype=np.complex128)
     np.add.at(added, branch.rows_of("from_bus"), at_from * on / tap**2)
     np.add.at(added, branch.rows_of("to_bus"), at_to * on)
@@ -71,3 +72,8 @@ def branch_shunt_notes(at_from: Array, at_to: Array) -> list[str]:
         "it does not count towards their ratings and losses, and stays if they are switched."
     )
     return [note] if count else []
+
+
+def listed(items: Iterable[object]) -> str:
+    shown = [str(item) for item in items]
+    return ", ".join(shown[:5]) + (f" and {len(shown) - 5} more" if len(shown) > 5 else "")

@@ -1,0 +1,70 @@
+"""The three-winding transformers of a RAW file, each as a star bus and three branches."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from coneopf.devices.bus import ISOLATED
+from coneopf.io.pypower_case import listed
+from coneopf.network.schema import Array
+
+_ID, _TYPE, _AREA, _BASE_KV, _ZONE, _VMAX, _VMIN = 0, 1, 6, 9, 10, 11, 12
+# RAW does not limit a star point's voltage. This much room keeps the bounds finite but idle.
+_VOLTAGE_ROOM = 2.0
+_ROUNDING = 1e-12
+
+
+def winding_buses(transformer: Any) -> str:
+    return "-".join(str(winding["bus"]) for winding in transformer["windings"])
+
+
+def add_stars(ppc: dict[str, Any], transformers: Sequence[Any], notes: list[str]) -> Array:
+    """Append to `ppc`, and return the admittance inside the tap of each new branch."""
+    if not transformers:
+        return np.zeros(0, dtype=np.complex128)
+    bus_of = {bus[_ID]: bus for bus in ppc["bus"]}
+    stars, legs, admittances, added, negative = [], [], [], [], []
+    for star, transformer in enumerate(transformers, start=int(max(bus_of)) + 1):
+        windings, ends = transformer["windings"], winding_buses(transformer)
+        buses = np.array([bus_of[winding["bus"]] for winding in windings])
+        on = transformer["in_service"] & np.array(
+            transformer["extras"].get("winding_in_service", [True] * 3)
+        )
+        impedances = _star_impedances(transformer)
+        stars.append(_star_bus(star, transformer, buses, on))
+        for winding, z, status in zip(windings, impedances, on, strict=True):
+            setting = [winding[key] for key in ("rate_a", "rate_b", "rate_c", "tap", "shift")]
+            legs.append([winding["bus"], star, z.real, z.imag, 0, *setting, status, -360, 360])
+        # RAW has the magnetising admittance at the first winding's bus, outside its tap.
+        magnetising = complex(transformer["mag_g"], transformer["mag_b"])
+        admittances += [magnetising * windings[0]["tap"] ** 2, 0, 0]
+        ppc["bus_name"].append(f"{transformer['name'] or ends} star")
+        added.append(f"{star} for {ends}")
+        if (impedances.real[on] < -_ROUNDING).any():
+            negative.append(star)
+    ppc["bus"], ppc["branch"] = np.vstack([ppc["bus"], stars]), np.vstack([ppc["branch"], legs])
+    notes.append(f"Added as star points of three-winding transformers: bus {listed(added)}.")
+    if negative:
+        notes.append(
+            f"A winding at star bus {listed(negative)} has a negative resistance, "
+            "in which a relaxation can make power; see sol.check()."
+        )
+    return np.array(admittances)
+
+
+def _star_impedances(transformer: Any) -> Array:
+    """The file has the impedance between each pair of windings, which is the sum of two legs."""
+    z12, z23, z31 = (complex(z["r"], z["x"]) for z in transformer["z"])
+    return np.array([(z12 + z23 + z31) / 2 - opposite for opposite in (z23, z31, z12)])
+
+
+def _star_bus(star: int, transformer: Any, buses: Array, on: Array) -> list[float]:
+    taps = np.array([winding["tap"] for winding in transformer["windings"]])
+    kind = 1 if (on & (buses[:, _TYPE] != ISOLATED)).any() else ISOLATED
+    return [
+        *(star, kind, 0, 0, 0, 0, buses[0, _AREA], transformer["star_vm"], transformer["star_va"]),
+        *buses[0, [_BASE_KV, _ZONE]],
+        max(buses[:, _VMAX] / taps) * _VOLTAGE_ROOM,
+        min(buses[:, _VMIN] / taps) / _VOLTAGE_ROOM,
+    ]
