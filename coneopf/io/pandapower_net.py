@@ -6,17 +6,19 @@ from typing import Any
 import numpy as np
 
 from coneopf.errors import InputError
-from coneopf.io.pypower_case import add_branch_shunts, branch_shunt_notes, read_pypower
+from coneopf.io.pandapower_links import link_columns, link_faults
+from coneopf.io.pypower_case import add_branch_shunts, branch_shunt_notes, listed, read_pypower
 from coneopf.network.network import Network
 from coneopf.network.schema import Array
 
 _SOURCE = "pandapower net"
 _UNSUPPORTED = (
-    *("dcline", "svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc"),
+    *("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc"),
     *("source_dc", "load_dc", "asymmetric_load", "asymmetric_sgen"),
 )
 # What pandapower puts in place of a missing limit, and the margin that it gives every limit.
 _NO_LIMIT, _MARGIN = 1e9, 1e-10
+_FREE = (2, 0, 0, 1, 0)  # a row of gencost
 
 
 def is_pandapower(source: object) -> bool:
@@ -31,6 +33,7 @@ def read_pandapower(original: Any) -> Network:
     _refuse_unsupported(original)
     net = copy.deepcopy(original)  # converting writes to the net
     notes = _notes(net)
+    priced_links = _drop_links(net)
     ppc = _convert(net)
     if idle := _drop_idle_costs(net):
         notes.append(f"Not used: the costs of {idle}, which are off or not controllable.")
@@ -53,9 +56,12 @@ def read_pandapower(original: Any) -> Network:
         case[table][:, :ends] = ids[case[table][:, :ends].astype(np.intp)]
     if len(net.poly_cost) or len(net.pwl_cost):  # otherwise pandapower makes costs up
         case["gencost"] = ppc["gencost"]
+    elif priced_links:
+        case["gencost"] = np.tile(_FREE, (len(case["gen"]), 1))
+    links = link_columns(original, _kept_buses(net, ids), notes)
     case |= {"version": 2, "baseMVA": ppc["baseMVA"], "bus_name": names}
     network = read_pypower(case, _SOURCE, str(net.name or "network"), notes)
-    return add_branch_shunts(network, at_from, at_to)
+    return add_branch_shunts(network.add("hvdc", **links) if links else network, at_from, at_to)
 
 
 def _convert(net: Any) -> Any:
@@ -71,25 +77,20 @@ def _in_service(net: Any, table: str) -> Any:
     return net[table][net[table].in_service.astype(bool)]
 
 
-def _listed(items: Any) -> str:
-    shown = [str(item) for item in items]
-    return ", ".join(shown[:5]) + (f" and {len(shown) - 5} more" if len(shown) > 5 else "")
-
-
 def _refuse_unsupported(net: Any) -> None:
     found = [
-        f"{table} {_listed(rows.index)}"
+        f"{table} {listed(rows.index)}"
         for table in _UNSUPPORTED
         if table in net and len(rows := _in_service(net, table))
     ]
     shares = _in_service(net, "load").filter(regex="^const_[zi]_").fillna(0)
     if len(loads := shares.index[shares.to_numpy().any(axis=1)]):
-        found.append(f"the voltage dependence of load {_listed(loads)}")
+        found.append(f"the voltage dependence of load {listed(loads)}")
     # pandapower's conversion leaves these terms out without saying so.
     terms = net.poly_cost.filter(regex="^(cp0|cq)" if len(net.pwl_cost) else "^cq0")
     if len(costs := terms.index[terms.to_numpy().any(axis=1)]):
-        found.append(f"the constant or reactive terms of poly_cost {_listed(costs)}")
-    if found:
+        found.append(f"the constant or reactive terms of poly_cost {listed(costs)}")
+    if found := found + link_faults(net):
         raise InputError(f"{_SOURCE}: cannot carry over {'; '.join(found)}")
 
 
@@ -98,12 +99,21 @@ def _notes(net: Any) -> list[str]:
     for table, rows in net.items():
         switchable = "in_service" in getattr(rows, "columns", ()) and not table.startswith("_")
         if switchable and len(off := rows.index[~rows.in_service.astype(bool)]):
-            notes.append(f"Out of service and left out: {table} {_listed(off)}.")
+            notes.append(f"Out of service and left out: {table} {listed(off)}.")
     if len(rows := _in_service(net, "controller")):
-        notes.append(f"Not used: controller {_listed(rows.index)}; taps and set-points stay put.")
+        notes.append(f"Not used: controller {listed(rows.index)}; taps and set-points stay put.")
     if len(rows := _in_service(net, "storage")):
-        notes.append(f"Not used: the energy limits of storage {_listed(rows.index)}.")
+        notes.append(f"Not used: the energy limits of storage {listed(rows.index)}.")
     return notes
+
+
+def _drop_links(net: Any) -> bool:
+    """Keep DC lines out of pandapower's conversion, and say whether any had a cost."""
+    net.dcline, priced = net.dcline.iloc[:0], False
+    for table in ("poly_cost", "pwl_cost"):
+        of_link = net[table].et == "dcline"
+        net[table], priced = net[table][~of_link], priced or bool(of_link.any())
+    return priced
 
 
 def _drop_idle_costs(net: Any) -> str:
@@ -118,7 +128,7 @@ def _drop_idle_costs(net: Any) -> str:
             if not keep[-1]:
                 dropped.append(f"{kind} {element}")
         net[table] = net[table].loc[np.array(keep, dtype=bool)]
-    return _listed(dropped)
+    return listed(dropped)
 
 
 def _generators(ppc: Any) -> Array:
@@ -143,6 +153,13 @@ def _close_ranges(table: Array, low: int, high: int) -> None:
     table[fixed, low] = table[fixed, high] = (table[fixed, low] + table[fixed, high]) / 2
 
 
+def _kept_buses(net: Any, ids: Array) -> dict[int, int]:
+    """The id that each bus has in the network, unless it was left out."""
+    index = _in_service(net, "bus").index
+    rows = net._pd2ppc_lookups["bus"][index]
+    return {bus: ids[row] for bus, row in zip(index, rows, strict=True) if 0 <= row < len(ids)}
+
+
 def _bus_labels(net: Any, count: int, notes: list[str]) -> tuple[Array, list[str]]:
     """A bus keeps its index as its id. Those that pandapower adds are numbered after them."""
     buses = _in_service(net, "bus")
@@ -150,7 +167,7 @@ def _bus_labels(net: Any, count: int, notes: list[str]) -> tuple[Array, list[str
     rows = net._pd2ppc_lookups["bus"][index]
     supplied = (rows >= 0) & (rows < count)
     if not supplied.all():
-        notes.append(f"Cut off from every slack and left out: bus {_listed(index[~supplied])}.")
+        notes.append(f"Cut off from every slack and left out: bus {listed(index[~supplied])}.")
     ids, names, joined = np.full(count, -1), [""] * count, []
     for row, bus, name in zip(rows[supplied], index[supplied], buses.name[supplied], strict=True):
         if ids[row] >= 0:
@@ -158,8 +175,8 @@ def _bus_labels(net: Any, count: int, notes: list[str]) -> tuple[Array, list[str
         else:
             ids[row], names[row] = bus, "" if name is None or name != name else str(name)
     if joined:
-        notes.append(f"Merged by closed switches: bus {_listed(joined)}.")
+        notes.append(f"Merged by closed switches: bus {listed(joined)}.")
     if (added := ids < 0).any():
         ids[added] = net.bus.index.max() + 1 + np.arange(added.sum())
-        notes.append(f"Added for star points, open switches and wards: bus {_listed(ids[added])}.")
+        notes.append(f"Added for star points, open switches and wards: bus {listed(ids[added])}.")
     return ids, names

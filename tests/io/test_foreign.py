@@ -92,9 +92,9 @@ def test_the_cost_of_an_idle_generator_goes_to_no_other(panda):
 
 
 def test_what_a_net_would_lose_is_refused(panda):
-    pp.create_dcline(panda, 4, 9, 10, 1, 0, 1, 1)
+    pp.create_svc(panda, 4, 1, -10, 1, 90)
     panda.load.loc[1, "const_z_p_percent"] = 50
-    with pytest.raises(co.InputError, match="dcline 0; the voltage dependence of load 1"):
+    with pytest.raises(co.InputError, match="svc 0; the voltage dependence of load 1"):
         co.read(panda)
 
 
