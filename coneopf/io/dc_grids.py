@@ -9,19 +9,26 @@ from coneopf.io.case_file import CaseFile, Columns
 from coneopf.network.schema import Array
 
 # Columns in file order. The converter's AC bus is in MatACDC's bus table.
-_BUS = "busdc_i grid Pdc Vdc basekVdc Vdcmax Vdcmin Cdc"
+BUS = "busdc_i grid Pdc Vdc basekVdc Vdcmax Vdcmin Cdc"
 _MATACDC_BUS = "busdc_i busac_i grid Pdc Vdc basekVdc Vdcmax Vdcmin Cdc"
 _LIMITS_AND_LOSSES = "basekVac Vmmax Vmmin Imax status LossA LossB LossCrec LossCinv"
 _DROOP = "droop Pdcset Vdcset dVdcset"
-_CONVERTER = (
+# Our own column, which only `%column_names%` can bring in: the converter's rating in MVA.
+RATING = "Sacmax"
+CONVERTER = (
     "busdc_i busac_i type_dc type_ac P_g Q_g islcc Vtar rtf xtf transformer tm bf filter "
-    f"rc xc reactor {_LIMITS_AND_LOSSES} {_DROOP} Pacmax Pacmin Qacmax Qacmin"
+    f"rc xc reactor {_LIMITS_AND_LOSSES} {_DROOP} Pacmax Pacmin Qacmax Qacmin {RATING}"
 )
 _MATACDC_CONVERTER = (
     f"busdc_i type_dc type_ac P_g Q_g Vtar rtf xtf bf rc xc {_LIMITS_AND_LOSSES} {_DROOP}"
 )
-_BRANCH = "fbusdc tbusdc r l c rateA rateB rateC status"
-_GEN = "gen_bus pmax pmin gen_status quadratic_cost linear_cost idle_cost"
+BRANCH = "fbusdc tbusdc r l c rateA rateB rateC status"
+GEN = "gen_bus pg pmax pmin gen_status quadratic_cost linear_cost idle_cost"
+
+# The file's name for each of our columns.
+GEN_COSTS = {"c2": "quadratic_cost", "c1": "linear_cost", "c0": "idle_cost"}
+# The file limits the power that the converter draws from the AC side, so these change sign.
+POWER_LIMITS = {"pmin": "Pacmax", "pmax": "Pacmin", "qmin": "Qacmax", "qmax": "Qacmin"}
 
 _CONVERTER_NEEDS = "busdc_i rtf xtf bf rc xc basekVac Vmmax Vmmin Imax LossA LossB LossCinv"
 _CONVERTER_DEFAULTS = {
@@ -65,8 +72,8 @@ def read_dc_grids(case: CaseFile, base_mva: float) -> tuple[dict[str, Columns], 
     bus_layout, converter_layout = _layouts(case, bus_name, converter_name)
     bus = _read(case, bus_name, bus_layout, "busdc_i Vdcmax Vdcmin")
     converter = _read(case, converter_name, converter_layout, _CONVERTER_NEEDS)
-    branch = _read(case, _field(case, "branchdc", "dcbranch"), _BRANCH, "fbusdc tbusdc r rateA")
-    gen = _read(case, _field(case, "gendc", "dcgen"), _GEN, "gen_bus pmax pmin")
+    branch = _read(case, _field(case, "branchdc", "dcbranch"), BRANCH, "fbusdc tbusdc r rateA")
+    gen = _read(case, _field(case, "gendc", "dcgen"), GEN, "gen_bus pmax pmin")
 
     tables: dict[str, Columns] = {}
     if len(bus):
@@ -118,14 +125,14 @@ def _layouts(case: CaseFile, bus: str, converter: str) -> tuple[str, str]:
             "name the columns with %column_names%",
         )
     return (
-        _BUS if bus_width == 8 else _MATACDC_BUS,
-        _MATACDC_CONVERTER if matacdc else _CONVERTER,
+        BUS if bus_width == 8 else _MATACDC_BUS,
+        _MATACDC_CONVERTER if matacdc else CONVERTER,
     )
 
 
 def _read(case: CaseFile, name: str, layout: str, needed: str) -> _Table:
-    if layout == _GEN and _unnamed_width(case, name):
-        raise case.error(case.fields[name].line, f"{name} needs %column_names%, such as: {_GEN}")
+    if layout == GEN and _unnamed_width(case, name):
+        raise case.error(case.fields[name].line, f"{name} needs %column_names%, such as: {GEN}")
     table = _Table(case, name, *case.columns(name, layout.split(), required=0))
     if len(table):
         _require(table, needed.split())
@@ -186,15 +193,14 @@ def _branches(branch: _Table, base_mva: float) -> Columns:
 
 
 def _generators(gen: _Table) -> Columns:
-    costs = {"c2": "quadratic_cost", "c1": "linear_cost", "c0": "idle_cost"}
-    if gen.columns.keys().isdisjoint(costs.values()):
+    if gen.columns.keys().isdisjoint(GEN_COSTS.values()):
         gen.case.notes.append(f"{gen.name} has no cost columns, so its power is free.")
     return {
         "bus": gen["gen_bus"],
         "pmin": gen["pmin"],
         "pmax": gen["pmax"],
         "status": gen.get("gen_status", 1.0),
-        **{name: gen.get(column, 0.0) for name, column in costs.items()},
+        **{name: gen.get(column, 0.0) for name, column in GEN_COSTS.items()},
     }
 
 
@@ -233,11 +239,8 @@ def _stations(table: _Table, ac_bus: Array, base_mva: float) -> Columns:
         "tap": np.where(transformer & (given["tm"] != 0), given["tm"], 1.0),
         "vmin": table["Vmmin"],
         "vmax": table["Vmmax"],
-        # The file limits the power that the converter draws from the AC side.
-        "pmin": -given["Pacmax"],
-        "pmax": -given["Pacmin"],
-        "qmin": -given["Qacmax"],
-        "qmax": -given["Qacmin"],
+        **{name: -given[column] for name, column in POWER_LIMITS.items()},
+        "rating": table.get(RATING, 0.0),
         "imax": _current_limit(table, on, own_base),
         "ac_kv": table["basekVac"],
         **_losses(table, on, base_mva),
@@ -245,13 +248,17 @@ def _stations(table: _Table, ac_bus: Array, base_mva: float) -> Columns:
     }
 
 
-def _current_limit(table: _Table, on: Array, base_mva: float) -> Array:
+def least_current_limit(columns: Columns) -> Array:
     """Many files keep a placeholder Imax that would cut off most of the P and Q range."""
     p, q = (
-        np.maximum(abs(table.get(f"{power}max", 0.0)), abs(table.get(f"{power}min", 0.0)))
+        np.maximum(*(np.abs(columns.get(power + side, 0.0)) for side in ("max", "min")))
         for power in ("Pac", "Qac")
     )
-    imax, rating = table["Imax"] * base_mva, np.hypot(p, q)
+    return np.asarray(np.hypot(p, q))
+
+
+def _current_limit(table: _Table, on: Array, base_mva: float) -> Array:
+    imax, rating = table["Imax"] * base_mva, least_current_limit(table.columns)
     table.note(
         on & (imax < rating), "Imax is raised to the MVA rating that Pac and Qac limits give"
     )

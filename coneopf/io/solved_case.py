@@ -1,22 +1,31 @@
 """A network and one operating point as MATPOWER's tables, result columns included."""
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from coneopf.errors import InputError
+from coneopf.io import solved_dc_grids
+from coneopf.io.case_file import Columns
+from coneopf.io.solved_dc_grids import DC_TABLES, Feature, Lookup
 from coneopf.network.network import Network
 from coneopf.network.schema import Array
 
-Lookup = Callable[[str], Array]
-
-_TABLES = ("bus", "gen", "branch", "cost_point", "hvdc", "wind")
+_TABLES = ("bus", "gen", "branch", "cost_point", "hvdc", "wind", *DC_TABLES)
 
 
-def solved_tables(net: Network, result: Lookup) -> tuple[dict[str, Array], list[str]]:
-    """The tables by field name, and remarks on where they depart from the network."""
-    remarks = _refuse_or_remark(net)
+class SolvedCase(NamedTuple):
+    """The fields of the file, and remarks on where they depart from the network."""
+
+    numbers: dict[str, float]
+    tables: dict[str, Array]
+    named_tables: dict[str, Columns]
+    remarks: list[str]
+
+
+def solved_case(net: Network, result: Lookup) -> SolvedCase:
+    remarks = [*_refuse_or_remark(net), *solved_dc_grids.dc_remarks(net)]
 
     def solved(name: str) -> Array:
         return np.nan_to_num(result(name))  # what is out of service has no price
@@ -33,23 +42,29 @@ def solved_tables(net: Network, result: Lookup) -> tuple[dict[str, Array], list[
     if len(net.wind):
         rows = f"{len(net.gen) + 1} to {len(net.gen) + len(net.wind)}"
         remarks.append(f"Rows {rows} of gen are wind farms, with the available power as Pmax.")
+    numbers, dc_tables = {"baseMVA": net.base_mva}, solved_dc_grids.solved_dc_tables(net, solved)
+    if dc_tables:
+        numbers["dcpol"] = solved_dc_grids.poles(net)
     if shift := max(0, 1 - int(net.bus.id.min())):
         remarks.append(f"Bus numbers are raised by {shift}, because MATPOWER's start at 1.")
         for name, ends in (("bus", 1), ("gen", 1), ("branch", 2), ("dcline", 2)):
             if name in tables:
                 tables[name][:, :ends] += shift
-    return tables, remarks
+        if "convdc" in dc_tables:
+            dc_tables["convdc"]["busac_i"] += shift
+    return SolvedCase(numbers, tables, dc_tables, remarks)
 
 
 def _refuse_or_remark(net: Network) -> list[str]:
     gen, inputs = net.gen, net.inputs()
     ramped = (gen.ramp_up < np.inf) | (gen.ramp_down < np.inf)
-    features: list[tuple[str, str, Array | bool]] = [
+    features: list[Feature] = [
         *((table, table, True) for table in net.tables if table not in _TABLES),
         ("branch", "tap changers", net.branch.tap_max > 0),
         ("gen", "gen.smax", (gen.smax > 0) & (gen.smax < np.inf)),
         ("gen", "ramps from gen.p_initial", ramped & ~np.isnan(gen.p_initial)),
         ("wind", "wind.dfig", net.wind.dfig > 0),
+        *solved_dc_grids.dc_features_without_place(net),
     ]
     refused, remarks = [], []
     for table, feature, present in features:

@@ -4,10 +4,14 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from coneopf.errors import InputError
 from coneopf.io.atomic import replacing, require_free
-from coneopf.io.solved_case import Lookup, solved_tables
+from coneopf.io.solved_case import solved_case
+from coneopf.io.solved_dc_grids import Lookup
 from coneopf.network.network import Network
+from coneopf.network.schema import Array
 
 _HEADINGS = {
     "bus": "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin lam_P lam_Q mu_Vmax mu_Vmin",
@@ -27,20 +31,26 @@ def write_case(
     if path.suffix != ".m":
         raise InputError(f"{path}: a MATPOWER file must end in .m")
     require_free(path, overwrite)
-    tables, departures = solved_tables(net, result)
+    case = solved_case(net, result)
     function = re.sub(r"^(?![A-Za-z])", "case_", re.sub(r"[^A-Za-z0-9_]", "_", path.stem))
     lines = [f"function mpc = {function}"]
-    lines += [f"% {_one_line(remark)}" for remark in (*remarks, *departures)]
-    lines += ["", "mpc.version = '2';", f"mpc.baseMVA = {_number(net.base_mva)};"]
-    for name, table in tables.items():
-        lines += ["", "%\t" + _HEADINGS[name].replace(" ", "\t"), f"mpc.{name} = ["]
-        lines += ["\t" + "\t".join(map(_number, row)) + ";" for row in table.tolist()]
-        lines.append("];")
+    lines += [f"% {_one_line(remark)}" for remark in (*remarks, *case.remarks)]
+    lines += ["", "mpc.version = '2';"]
+    lines += [f"mpc.{name} = {_number(value)};" for name, value in case.numbers.items()]
+    for name, table in case.tables.items():
+        lines += _table(name, ["%", *_HEADINGS[name].split()], table)
+    for name, columns in case.named_tables.items():
+        lines += _table(name, ["%column_names%", *columns], np.column_stack([*columns.values()]))
     if any(net.bus.name):
         quoted = (_one_line(name).replace("'", "''") for name in net.bus.name)
         lines += ["", "mpc.bus_name = {", *(f"\t'{name}';" for name in quoted), "};"]
     with replacing(path) as file:
         file.write("\n".join([*lines, ""]).encode())
+
+
+def _table(name: str, heading: Sequence[str], table: Array) -> list[str]:
+    rows = ("\t" + "\t".join(map(_number, row)) + ";" for row in table.tolist())
+    return ["", "\t".join(heading), f"mpc.{name} = [", *rows, "];"]
 
 
 def _number(value: float) -> str:

@@ -96,7 +96,7 @@ def test_it_overwrites_only_when_asked(nine, path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda net: co.read("demo"), "dc_bus.*vsc"),
+        (lambda net: net.add("statcom", bus=5, rating=20), "statcom"),
         (lambda net: net.set({"gen.smax": 400}), "gen.smax"),
         (lambda net: net.set({"branch.tap_min": 0.9, "branch.tap_max": 1.1}), "tap changers"),
         (lambda net: net.add("cost_point", gen=0, power=[0, 9], cost=[0, 9]), "both quadratic"),
