@@ -13,8 +13,8 @@ import time
 
 import numpy as np
 
-from coneopf.io import case_names, read
-from coneopf.io.catalogue import locate
+from coneopf.io import read
+from coneopf.io.catalogue import case_names, locate
 
 # Column numbers from 1, as in the description of the case format.
 COLUMNS = {

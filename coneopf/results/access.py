@@ -63,6 +63,10 @@ class Results(ABC):
         """What stands for a result when its table is printed."""
         return self[name]
 
+    @property
+    def _caption(self) -> str:
+        return ""
+
     def __getattr__(self, table: str) -> "ResultTable":
         if table.startswith("_"):
             raise AttributeError(table)
@@ -102,13 +106,17 @@ class ResultTable:
         return f"<{self._table} results: {', '.join(self.keys())}>"
 
     def __str__(self) -> str:
-        shown = self._table in tables_of(self._results) and self._results._has_point
-        return text_glance(self._listing(self._results._glanced)) if shown else repr(self)
+        return self._shown(text_glance, "\n{}") or repr(self)
 
     def _repr_html_(self) -> str:
-        if not self._results._has_point:
-            return escape(repr(self))
-        return html_table(self._listing(self._results._glanced))
+        return self._shown(html_table, "<p>{}</p>") or escape(repr(self))
+
+    def _shown(self, render: Callable[[dict[str, Array]], str], caption: str) -> str:
+        results = self._results
+        if not (results._has_point and self._table in tables_of(results)):
+            return ""
+        table = render(self._listing(results._glanced))
+        return table + caption.format(results._caption) if results._caption else table
 
     @property
     def _units(self) -> dict[str, str]:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coneopf.compiler.block import Block
+from coneopf.display import counted
 from coneopf.errors import InputError, UnknownNameError
 from coneopf.network.network import Network
 from coneopf.network.schema import Array, split_name
@@ -113,6 +114,10 @@ class Runs(Results):
 
     def _glanced(self, name: str) -> Array:
         return self.mean(name)
+
+    @property
+    def _caption(self) -> str:
+        return f"Means over {counted(int(self.optimal.sum()), 'optimal sample')}."
 
     def gradient(self, column: str) -> Array:
         """Each sample's derivative by an input column, kept as "gradient:bus.pd"."""

@@ -5,14 +5,16 @@ import json
 import math
 import sys
 
+import numpy as np
 import pytest
 
+import coneopf as co
 from coneopf.benchmark import campaign
 from coneopf.benchmark.isolation import run_isolated
 from coneopf.benchmark.records import Job, Run
 from coneopf.benchmark.summary import performance_ratios, standings
 from coneopf.cli import main
-from coneopf.io.csv_text import csv_text
+from coneopf.io.csv_text import write_csv
 from coneopf_backends import registry
 
 PLUGIN = """
@@ -55,7 +57,9 @@ def test_a_hang_or_crash_is_one_row_and_runs_resume(tmp_path, monkeypatch, capsy
     assert (tmp_path / "profile.png").read_bytes().startswith(b"\x89PNG")
 
     monkeypatch.setattr(campaign, "run_isolated", lambda job, _: Run(job, "again"))
-    main(command.split())
+    assert main(command.split()) == 2
+    assert "r.csv already exists" in capsys.readouterr().out
+    main([*command.split(), "--force"])
     resumed = json.loads(capsys.readouterr().out)["runs"]
     assert resumed.pop(2)["status"] == "again"
     assert resumed == runs[:2] + runs[3:]
@@ -90,6 +94,22 @@ def test_failures_are_charged_the_limit():
     assert list(performance_ratios(runs).values()) == [[1, 3], [1, math.inf]]
 
 
-def test_csv_text_is_never_a_formula():
-    text = csv_text(["=a"], [["-b", " @c", -1.5, None, math.nan, "d,e"]])
-    assert text == "'=a\r\n'-b,' @c,-1.5,,,\"d,e\"\r\n"
+def test_plots_are_not_overwritten_unasked(tmp_path):
+    (path := tmp_path / "accuracy.png").write_text("mine")
+    assert main(["bench", "demo", "--plots", str(tmp_path)]) == 2
+    assert path.read_text() == "mine"
+
+
+def test_an_exported_program_has_the_objective_of_its_case(tmp_path, capsys):
+    model = co.compile(co.read("demo"), "soc")
+    model.export(tmp_path / "demo.npz")
+    assert main(["bench", str(tmp_path / "demo.npz"), "--solvers", "clarabel", "--json"]) == 0
+    (run,) = json.loads(capsys.readouterr().out)["runs"]
+    assert run["objective"] == pytest.approx(model.solve().objective, rel=1e-5)
+
+
+def test_csv_text_is_never_a_formula(tmp_path):
+    cells = np.array(["-b", " @c", -1.5, None, math.nan, "d,e"], dtype=object)
+    write_csv(tmp_path / "a.csv", {"=a": cells, "n": np.arange(6) - 1})
+    lines = ["'=a,n", "'-b,-1", "' @c,0", "-1.5,1", ",2", ",3", '"d,e",4']
+    assert (tmp_path / "a.csv").read_text().splitlines() == lines

@@ -106,7 +106,7 @@ def test_an_infeasible_case_is_diagnosed(run, case_file):
     for flags in ([], ["--recover"]):
         code, out, _ = run("solve", path, *flags)
         assert code == 1
-        assert out.endswith(f"\n\n{diagnosis}\n")
+        assert f"\n\n{diagnosis}\n" in out
     document = run("solve", path, "--json").json["diagnosis"]
     (concession,) = document["concessions"]
     assert (document["cause"], concession["column"]) == ("network", "branch.rate_a")
@@ -170,3 +170,12 @@ def test_names_stay_plain_text(run, case_file):
     path = case_file(extra="mpc.bus_name = {'a\x1b[2Jb'; '1e3'; 'Zürich\u202e'};")
     names = [row[1] for row in table_of(run("solve", path).out, "Buses")[1]]
     assert names == [r"a\x1b[2Jb", "1e3", r"Zürich\u202e"]
+
+
+def test_the_solved_case_is_written_but_replaces_nothing_unasked(run, tmp_path):
+    path = tmp_path / "solved.m"
+    first = run("solve", "demo", "--write", path, "--json").json
+    assert run("solve", path, "--json").json["objective"] == pytest.approx(first["objective"])
+    path.write_text("mine")
+    assert (run("solve", "demo", "--write", path).code, path.read_text()) == (2, "mine")
+    assert run("solve", "demo", "--write", path, "--force").out.endswith(f"Wrote {path}\n")

@@ -79,9 +79,7 @@ def test_shedding_keeps_the_power_factor():
     assert (sol.bus.shed[0], sol.gen.qg[0]) == pytest.approx((40, 30), abs=1e-4)
 
 
-@pytest.mark.parametrize(
-    "first_stage", [{"gen.pg": [0]}, [("gen.pg", [0])], {"gen.pg": [True, False]}]
-)
+@pytest.mark.parametrize("first_stage", [{"gen.pg": [0]}, {"gen.pg": [True, False]}])
 def test_picking_rows(first_stage):
     # The slow unit cannot exceed the lowest load, and the dear one follows the rest.
     net = one_bus().add("gen", bus=1, pmax=100, c1=30)

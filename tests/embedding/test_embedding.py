@@ -8,7 +8,7 @@ import coneopf as co
 from coneopf import extend
 from coneopf.compiler.device import DEVICES
 from coneopf.network.schema import SCHEMAS
-from coneopf_backends import registry, solve
+from coneopf_backends import Answer, Backend, register_backend, registry, solve
 
 NET = co.read("demo")
 COPIES = {
@@ -127,7 +127,7 @@ def test_outside_device_and_back_end():
         block.within("gift.p", p, "pmin", "pmax", gift.in_service())
         block.inject(extend.P_BALANCE, gift.rows_of("bus"), p)
 
-    class Relay(extend.Backend):
+    class Relay(Backend):
         def _set_up(self, attempt):
             pass
 
@@ -136,11 +136,11 @@ def test_outside_device_and_back_end():
 
         def _run(self, attempt):
             result = solve(self.program)
-            return extend.Answer(result.status, result.x, result.z, result.iterations, "relayed")
+            return Answer(result.status, result.x, result.z, result.iterations, "relayed")
 
     columns = extend.reference("bus", "bus"), *extend.limits("pmin", "pmax", "MW"), extend.STATUS
     extend.register_device(extend.Device("gift", stamp, extend.Schema("gift", columns)))
-    extend.register_backend("relay", Relay)
+    register_backend("relay", Relay)
     net, sizes = co.read("demo").add("gift", bus=3, pmin=0, pmax=1), np.array([[2.0], [7.0]])
     sol = co.compile(net, scenarios=co.Scenarios({"gift.pmax": sizes})).solve("relay")
     runs = co.compile(net).solve_many({"gift.pmax": sizes}, "relay")

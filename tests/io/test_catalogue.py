@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from coneopf.errors import InputError, UnavailableError
-from coneopf.io import case_names, read
-from coneopf.io.catalogue import locate
+from coneopf.io import read
+from coneopf.io.catalogue import case_names, locate
 
 
 @pytest.fixture(autouse=True)

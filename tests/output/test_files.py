@@ -11,6 +11,7 @@ import pytest
 import coneopf as co
 from coneopf.output import provenance, write_results
 from tests.networks import ring
+from tests.studies.two_stage import benders, demo
 
 NAMES = ["<script>", "=1+1", "$x^$", 'a,"b"\nü']
 
@@ -35,43 +36,47 @@ def test_provenance_hashes_the_inputs(tmp_path):
 
 
 def test_numbers_are_exact_and_names_stay_text(solution, tmp_path):
-    paths = write_results(solution, tmp_path / "out", {"seed": 1}, False)
+    paths = write_results(solution, tmp_path / "out", provenance={"seed": 1})
     assert sorted(paths) == sorted((tmp_path / "out").iterdir())
     bus = lines(tmp_path / "out/bus.csv")
-    assert [line["name"] for line in bus] == ["<script>", "'=1+1", "$x^$", NAMES[3]]
-    assert [line["id"] for line in bus] == ["7", "3", "9", "4"]
-    assert [float(line["va"]) for line in bus] == solution.bus.va.tolist()
+    assert [line["bus.name"] for line in bus] == ["<script>", "'=1+1", "$x^$", NAMES[3]]
+    assert [line["bus.id"] for line in bus] == ["7", "3", "9", "4"]
+    assert [float(line["bus.va"]) for line in bus] == solution.bus.va.tolist()
     document = json.loads(paths[-1].read_text(), parse_constant=pytest.fail)
-    assert (document["format_version"], document["provenance"]) == (1, {"seed": 1})
+    assert (document["format_version"], document["provenance"]["seed"]) == (1, 1)
     assert document["results"]["gen.pg"] == solution.gen.pg.tolist()
 
 
 def test_nothing_is_overwritten_unasked(solution, tmp_path):
     (tmp_path / "gen.csv").write_text("mine")
-    with pytest.raises(co.InputError, match=r"already holds gen\.csv"):
-        write_results(solution, tmp_path, {}, False)
+    with pytest.raises(co.InputError, match=r"gen\.csv already exists"):
+        write_results(solution, tmp_path)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
 def test_overwriting_leaves_no_table_of_the_earlier_result(solution, tmp_path):
-    write_results(solution, tmp_path, {}, False)
+    write_results(solution, tmp_path)
     (tmp_path / "wind.csv").write_text("mine")
-    write_results(co.compile(ring().set({"bus.pd": 1e4}), "dc").solve(), tmp_path, {}, True)
+    write_results(co.compile(ring().set({"bus.pd": 1e4}), "dc").solve(), tmp_path, overwrite=True)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["results.json", "wind.csv"]
     document = json.loads((tmp_path / "results.json").read_text())
     assert (document["status"], document["objective"]) == ("infeasible", None)
+    assert document["diagnosis"]["cause"] == "network"
 
 
 def test_runs_have_a_line_for_each_sample_and_element(tmp_path):
     net = ring(ids=(7, 3, 9, 4))
     loads = {"bus.pd": np.outer([1, np.nan, 0.5], net.bus.pd)}
     runs = co.compile(net, "dc").solve_many(loads, "clarabel")
-    write_results(runs, tmp_path, {}, False, network=net)
+    write_results(runs, tmp_path)
     samples, bus = lines(tmp_path / "samples.csv"), lines(tmp_path / "bus.csv")
     assert [line["status"] for line in samples] == ["optimal", "failed", "optimal"]
     assert "bus.pd" in samples[1]["error"]
-    assert (bus[9]["sample"], bus[9]["id"], bus[5]["lmp"]) == ("3", "3", "")
-    assert float(bus[9]["lmp"]) == runs.bus.lmp[2, 1]
+    assert (bus[9]["sample"], bus[9]["bus.id"], bus[5]["bus.lmp"]) == ("3", "3", "")
+    assert float(bus[9]["bus.lmp"]) == runs.bus.lmp[2, 1]
+    summary, outputs = lines(tmp_path / "gen_summary.csv")[0], runs.gen.pg[[0, 2], 0]
+    figures = [float(summary[f"gen.pg {n}"]) for n in ("mean", "standard_error", "min", "max")]
+    assert figures == pytest.approx([outputs.mean(), np.ptp(outputs) / 2, *sorted(outputs)])
 
 
 def test_a_frame_counts_scenarios_and_periods():
@@ -90,3 +95,32 @@ def test_a_missing_extra_gives_the_command(solution, monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
     with pytest.raises(co.UnavailableError, match=r'pip install "\.\[pandas\]"'):
         solution.frame("bus")
+
+
+def test_the_record_tells_networks_apart_that_came_from_one_file(solution, tmp_path):
+    def recorded(sol):
+        return json.loads(write_results(sol, tmp_path, overwrite=True)[-1].read_text())[
+            "provenance"
+        ]
+
+    same = co.compile(solution.network.set({"gen.status": 1}), "dc").solve()
+    other = co.compile(solution.network.set({"gen.c1": 3})).solve()
+    assert recorded(solution) == recorded(same) != recorded(other)
+    assert recorded(solution)["versions"]["numpy"] == np.__version__
+
+
+def test_the_best_dispatch_of_a_stopped_decomposition_is_written(tmp_path):
+    sol = benders(demo(), max_iter=1)
+    write_results(sol, tmp_path)
+    assert sol.status == "limit"
+    assert float(lines(tmp_path / "gen.csv")[0]["gen.pg"]) == sol.gen.pg[0, 0]
+
+
+def test_outages_and_their_violations_have_tables(tmp_path):
+    sol = co.compile(co.read("case30_ieee"), "dc", contingencies="n-1", violation_cost=100).solve()
+    write_results(sol, tmp_path)
+    outages, worst = lines(tmp_path / "outages.csv"), lines(tmp_path / "violations.csv")[0]
+    violated = {line["outage"] for line in outages if line["violated"] == "True"}
+    assert violated == {outage.name for outage in sol.security.insecure}
+    assert len(outages) == len(sol.security.outages)
+    assert float(worst["amount"]) == sol.security.violations[0].amount

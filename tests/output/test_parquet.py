@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import coneopf as co
-from coneopf.output import solve_to_parquet
+from coneopf.output import solve_to_parquet, write_results
 from tests.networks import ring
 
 NET = ring()
@@ -33,13 +33,17 @@ def stall(descriptor):
     sync(descriptor)
 
 os.fsync = stall
-solve_to_parquet(model, lambda: chunks, folder, {"seed": 1}, **options)
+solve_to_parquet(model, chunks, folder, provenance={"seed": 1}, **options)
 """
 
 
 def run(folder, chunks=CHUNKS, net=NET, seed=1, **options):
     model = co.compile(net, "dc")
-    return solve_to_parquet(model, lambda: chunks, folder, {"seed": seed}, **OPTIONS | options)
+    return solve_to_parquet(model, chunks, folder, provenance={"seed": seed}, **OPTIONS | options)
+
+
+def manifest_of(folder):
+    return json.loads((folder / "_manifest.json").read_text())
 
 
 def test_a_killed_run_resumes_with_no_sample_lost_or_repeated(tmp_path):
@@ -61,28 +65,32 @@ def test_a_killed_run_resumes_with_no_sample_lost_or_repeated(tmp_path):
     assert table["sample"] == list(range(1, 12))
     np.testing.assert_allclose(table["gen.pg"], whole.gen.pg, atol=1e-4)
     np.testing.assert_allclose(runs.objective, whole.objective, rtol=1e-6)
-    assert (runs.optimal.all(), runs.results) == (True, {})
-    manifest = json.loads((folder / "_manifest.json").read_text())
+    assert runs.gen.pg.tolist() == table["gen.pg"]
+    manifest = manifest_of(folder)
     assert [manifest[key] for key in ("format_version", "complete", "samples")] == [1, True, 11]
 
 
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"seed": 2}, "differs in seed"),
         ({"net": NET.set({"gen.c1": 99})}, "differs in model"),
         ({"keep": ["bus.lmp"]}, "differs in keep"),
         ({"chunks": CHUNKS[1:3]}, "for other samples"),
         ({"chunks": CHUNKS[:1]}, "more than these 3"),
-        ({"chunks": CHUNKS}, "ended after 6"),
+        ({"chunks": CHUNKS}, "ended after fewer"),
     ],
 )
-def test_another_run_is_refused(tmp_path, change, cause):
+def test_another_run_is_replaced_only_when_asked(tmp_path, tmp_path_factory, change, cause):
     run(tmp_path, CHUNKS[:2])
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     with pytest.raises(co.InputError, match=cause):
         run(tmp_path, **{"chunks": CHUNKS[:2], **change})
     assert before == {path: path.read_bytes() for path in tmp_path.iterdir()}
+
+    run(tmp_path, **{"chunks": CHUNKS[:2], **change}, overwrite=True)
+    run(fresh := tmp_path_factory.mktemp("fresh"), **{"chunks": CHUNKS[:2], **change})
+    assert pq.read_table(tmp_path) == pq.read_table(fresh)
+    assert manifest_of(tmp_path) == manifest_of(fresh)
 
 
 def test_ctrl_c_returns_the_finished_chunks(tmp_path):
@@ -103,3 +111,23 @@ def test_a_damaged_part_is_named_and_errors_keep_their_sample(tmp_path):
         run(tmp_path, chunks)
     part.unlink()
     assert list(run(tmp_path, chunks).errors) == [4]
+
+
+def test_a_run_goes_on_under_other_versions_and_records_both(tmp_path):
+    run(tmp_path, seed="before")
+    (tmp_path / "part-00000002.parquet").unlink()
+    assert len(run(tmp_path, seed="after")) == 11
+    manifest = manifest_of(tmp_path)
+    records = [manifest["provenance"], *manifest["resumed_with"]]
+    assert [record["seed"] for record in records] == ["before", "after"]
+
+
+def test_summaries_over_parts_equal_those_over_all_samples(tmp_path):
+    chunks = [CHUNKS[0], {"bus.pd": np.outer([np.nan], NET.bus.pd)}, *CHUNKS[1:]]
+    runs = run(tmp_path, chunks)
+    outputs = runs.gen.pg[runs.optimal]
+    assert len(outputs) == len(runs) - 1 == 11
+    np.testing.assert_allclose(runs.mean("gen.pg"), outputs.mean(axis=0))
+    np.testing.assert_allclose(runs.standard_error("gen.pg"), outputs.std(axis=0, ddof=1) / 11**0.5)
+    names = [path.name for path in write_results(runs, tmp_path / "out")]
+    assert names == ["samples.csv", "gen_summary.csv", "results.json"]

@@ -10,7 +10,6 @@ import pytest
 
 import coneopf as co
 from coneopf import report
-from coneopf.output import provenance
 from tests.networks import ring
 
 NET = ring().set({"bus.name": ["<script>", "=1+1", "$x^$", "a\x07--"]})
@@ -22,7 +21,7 @@ def solution():
 
 
 def page(tmp_path, result, **more):
-    report.write_report(tmp_path / "r.html", "<script>", result, NET, provenance([], 3), **more)
+    report.write_report(result, tmp_path / "r.html", title="<script>", **more)
     return (tmp_path / "r.html").read_text("utf-8")
 
 
@@ -31,10 +30,10 @@ def plots(text):
 
 
 def test_names_stay_text_and_nothing_is_fetched(solution, tmp_path):
-    text = page(tmp_path, solution)
+    text = page(tmp_path, solution, notes=["<script>"], findings={"mine": "<script>"})
     assert plots(text) == ["Loading and price", "Voltage profile"]
     assert not re.search(r'<script|href=|src="(?!data:)', text)
-    assert "<td>&lt;script&gt;</td>" in text
+    assert ">&lt;script&gt;</td>" in text
     for data in re.findall(r'base64,([^"]*)', text):
         svg = base64.b64decode(data)
         ElementTree.fromstring(svg)
@@ -43,8 +42,8 @@ def test_names_stay_text_and_nothing_is_fetched(solution, tmp_path):
 
 
 def test_notebooks_get_escaped_tables(solution):
-    for text in (NET._repr_html_(), solution._repr_html_()):
-        assert "<td>&lt;script&gt;</td>" in text
+    for text in (item._repr_html_() for item in (NET, NET.bus, solution, solution.bus)):
+        assert ">&lt;script&gt;</td>" in text
         assert "<script" not in text
 
 
@@ -52,13 +51,14 @@ def test_without_a_point_there_is_only_the_summary(tmp_path):
     failed = co.compile(NET.set({"bus.pd": 1e4}), "dc").solve()
     text = page(tmp_path, failed)
     assert ("infeasible" in text, plots(text), "<details" in text) == (True, [], False)
+    assert "must give way" in text
     with pytest.raises(co.InputError, match="no operating point"):
         report.plot_network(failed)
 
 
 def test_runs_show_what_was_kept(tmp_path):
     runs = co.compile(NET, "dc").solve_many(co.sample_loads(NET, 9), "clarabel", keep=["gen.pg"])
-    text = page(tmp_path, runs, fits={"$x^$": co.wind.fit([3, 5, 9])})
+    text = page(tmp_path, runs, figures=[report.plot_wind_fit(co.wind.fit([3, 5, 9]), name="$x^$")])
     assert plots(text) == ["Distribution over 9 optimal samples of 9", "Wind speed: $x^$"]
     axes = report.plot_distribution(runs, "gen.pg", 0).axes[0]
     assert sum(bar.get_height() for bar in axes.patches) == 9

@@ -113,7 +113,7 @@ def test_discarding_lowers_the_cost_and_leaves_just_those_samples_outside(model)
 def test_the_violation_rate_stays_under_epsilon():
     net = thirty()
     model, fresh = co.compile(net, "dc", contingencies="n-1"), sampler(net, seed=99)(10_000)
-    assert model.validate(model.solve(), fresh).probability > 0.4
+    assert model.solve().validate(fresh).probability > 0.4
     for seed in range(20):
         sol = model.solve_chance(sampler(net, seed), 0.1, 1e-4)
         assert sol.validate(fresh).probability < 0.1
@@ -141,16 +141,16 @@ def test_a_box_that_is_too_wide_names_the_limits(model):
     sol = model.solve_robust([0, 0], [10, 70])
     assert sol.status == "infeasible"
     assert ("branch.rate_a", 5) in [(b.limit, b.row) for b in sol.security.violations]
-    with pytest.raises(co.InputError, match="operating point"):
+    with pytest.raises(co.InputError, match="no dispatch"):
         sol.validate([[10, 14]])
 
 
-def test_validation_takes_only_this_models_current_solution(model):
-    old = model.solve()
-    model.update({"bus.pd": 0.9 * model.network.bus.pd})
-    for sol in (old, co.compile(model.network, "dc").solve(), None):
-        with pytest.raises(co.InputError, match="operating point"):
-            sol.validate([[10, 14]])
+def test_a_solution_is_validated_on_the_network_that_it_was_solved_for(model):
+    old, fresh = model.solve(), np.random.default_rng(0).uniform(5, 19, (200, 2))
+    before = old.validate(fresh).causes
+    model.update({"bus.pd": 0.5 * model.network.bus.pd})
+    assert old.validate(fresh).causes == before
+    assert model.solve().validate(fresh).causes != before
 
 
 @pytest.mark.parametrize(
@@ -168,7 +168,7 @@ def test_validation_takes_only_this_models_current_solution(model):
         (lambda m: m.solve_robust([5, 9], [9, 5]), "above high"),
         (lambda m: m.solve_robust(5, [9, 9]), "low: .* each of 2 farms"),
         (lambda m: m.solve_robust([5, 5], [9, np.inf]), "high: .*finite"),
-        (lambda m: m.validate(m.solve(), [[1, 1]], confidence=95), "confidence"),
+        (lambda m: m.solve().validate([[1, 1]], confidence=95), "confidence"),
         (lambda m: co.compile(m.network).solve_robust([0, 0], [1, 1]), "formulation dc"),
         (lambda _: co.compile(ring(), "dc").solve_robust([], []), "with wind farms"),
     ],

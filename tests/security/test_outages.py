@@ -24,9 +24,9 @@ def test_n_minus_1_is_every_branch_generator_load_and_link():
     assert "3 cut buses off" in str(report)
 
 
-def test_rows_are_merged_and_those_out_of_service_left_out():
+def test_rows_that_are_out_of_service_are_left_out():
     net = edit(ring(), "gen.status", 1, 0)
-    sol = solve(net, "dc", contingencies=[("branch", [0]), ("branch", [2]), ("gen", [1])])
+    sol = solve(net, "dc", contingencies={"branch": [0, 2], "gen": [1]})
     assert [(o.kind, o.row) for o in sol.security.outages] == [("branch", 0), ("branch", 2)]
 
 
@@ -261,7 +261,7 @@ def test_updates_equal_fresh_models(formulation):
     [
         ({"contingencies": "n-2"}, "kind of outage"),
         ({"contingencies": True}, "contingencies takes"),
-        ({"contingencies": ("branch", [0, 1])}, "kind of outage"),
+        ({"contingencies": ("branch", [0, 1])}, "takes names, or a mapping"),
         ({"contingencies": {"branch": [4]}}, "positions from 0 to 3"),
         ({"corrective": "gen.pg"}, "corrective control"),
         ({"corrective": 1}, "corrective control"),

@@ -27,7 +27,7 @@ CASES = {
     "soc": {"formulation": "soc"},
     "dc": {"formulation": "dc"},
     "some rows": {"first_stage": {"gen.pg": [0, 2]}},
-    "voltages": {"first_stage": ["gen.pg", ("bus.vm", [0, 2])]},
+    "voltages": {"first_stage": {"gen.pg": None, "bus.vm": [0, 2]}},
     "all voltages": {"first_stage": ["bus.vm"]},
     "converters": {"first_stage": ["vsc.p_conv"]},
     "no first stage": {"first_stage": []},
@@ -41,7 +41,7 @@ CASES = {
     "impedances": {"columns": winds(3) | {"branch.x": SCALES * DEMO.branch.x}},
     "coupling": {
         "columns": winds(3) | {"bus.gs": SCALES * np.full(8, 3)},
-        "first_stage": ["gen.pg", ("bus.vm", [0])],
+        "first_stage": {"gen.pg": None, "bus.vm": [0]},
     },
     "line outages": {"columns": {"branch.status": OUTAGES}},
     "generator outages": {"columns": {"gen.status": [[1, 1, 1], [1, 0, 1], [1, 1, 0]]}},

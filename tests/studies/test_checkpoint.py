@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import coneopf as co
+from coneopf.compiler.block import Block
 from coneopf.io.atomic import replacing
 from coneopf.studies.benders import search
 from tests.studies.two_stage import DEMO, assert_closes, benders, demo, optimum, winds
@@ -101,3 +102,16 @@ def test_an_interrupted_write_leaves_the_old_file(path, saved):
         write()
     assert path.read_bytes() == saved
     assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_checkpoint_outlasts_changes_to_the_compiler_and_the_grouping(path, monkeypatch):
+    cone = Block.rotated_cone
+
+    def rebalanced(block, name, a, b, sides, where):
+        cone(block, name, a * 2.0, b / 2.0, sides, where)
+
+    before = demo().program.A.data
+    monkeypatch.setattr(Block, "rotated_cone", rebalanced)
+    monkeypatch.setattr(search, "GROUPS", 2)
+    assert (demo().program.A.data != before).any()
+    assert_closes(benders(demo(), checkpoint=path), optimum(demo()))

@@ -137,4 +137,4 @@ def test_a_long_list_is_cut():
     diagnosis = diagnosed(ring().add("bus", id=range(10, 22), pd=np.arange(1, 13)))
     lines = str(diagnosis).splitlines()
     assert lines[1] == "  bus 21: bus.pd must fall by 12 MW, from 12 to 0"
-    assert lines[11:] == ["  and 2 smaller changes"]
+    assert lines[11:] == ["  and 2 more"]

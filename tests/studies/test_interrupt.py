@@ -6,9 +6,9 @@ import time
 
 import numpy as np
 import pytest
+from tqdm import tqdm
 
 import coneopf as co
-from coneopf.studies import monte_carlo
 from tests.networks import ring
 from tests.studies.reference import CLOSE
 
@@ -107,7 +107,7 @@ def test_interrupted_table_keeps_its_length(monkeypatch):
         if len(calls) == 2:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(monte_carlo.tqdm, "update", update)
+    monkeypatch.setattr(tqdm, "update", update)
     runs = co.compile(NET).solve_many(LOADS, chunk_size=10)
     assert len(runs) == 200
     assert runs.optimal[:20].all()

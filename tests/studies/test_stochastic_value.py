@@ -109,7 +109,7 @@ def test_after_recovery_the_penalties_are_left_out():
 def test_bad_arguments():
     sol, scenarios = newsvendor().solve(), co.Scenarios({"bus.pd": LOADS})
     for arguments in ([{"bus.pd": LOADS}], [scenarios, 95], [scenarios, "95%"]):
-        with pytest.raises(co.InputError, match="confidence between"):
+        with pytest.raises(co.InputError, match=r"takes coneopf\.Scenarios|confidence must be"):
             sol.evaluate(*arguments)
     with pytest.raises(co.InputError, match="with scenarios"):
         co.compile(DEMO).solve().stochastic_value()

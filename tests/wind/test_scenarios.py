@@ -18,7 +18,7 @@ def test_mixed_turbines_and_losses():
     farm = Farm(turbines, Weibull(2, 8), loss=0.25)
     assert farm.rating == 32
     assert farm([8, 22]) == pytest.approx([0.75 * (10 + 6), 0.75 * 20])
-    with pytest.raises(InputError, match="share below 1"):
+    with pytest.raises(InputError, match="between 0 and 1"):
         Farm(turbines, Weibull(2, 8), loss=15)
 
 

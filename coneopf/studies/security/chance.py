@@ -141,7 +141,7 @@ def validate(solved: Solved, samples: ArrayLike, confidence: float) -> Validatio
     study = wind_study(solved.problem, solved.criteria if isinstance(solved, Secured) else None)
     network = solved.point.block.network
     errors, links = wind_errors(network, samples), solved.point["hvdc.p"]
-    after = np.tile(links, (len(study.cases), 1))
+    after = np.full((len(study.cases), len(links)), links)
     if isinstance(solved, Secured):
         after[1:] = solved.security.settings.get("hvdc.p", links)
     box = _box(errors)
