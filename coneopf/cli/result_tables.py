@@ -5,41 +5,26 @@ import numpy as np
 from coneopf.display import text_columns, text_table
 from coneopf.network.schema import Array
 from coneopf.results.access import ResultTable, tables_of
+from coneopf.results.tabular import titled
 from coneopf.solution import Solution
 
 LONGEST_WHOLE_TABLE = 50
 ROWS_OF_A_LONG_TABLE = 20
 
-_FIRST = ("gen", "bus", "branch")
-_TITLES = {
-    "gen": "Generators",
-    "bus": "Buses",
-    "branch": "Branches",
-    "wind": "Wind farms",
-    "hvdc": "HVDC links",
-    "dc_bus": "DC buses",
-    "dc_branch": "DC lines",
-    "dc_gen": "DC generators",
-    "vsc": "VSC stations",
-    "statcom": "STATCOMs",
-    "svc": "SVCs",
-}
-
 
 def rendered(solution: Solution, every_row: bool) -> list[str]:
-    """Generators, buses and branches, then the rest. There are none without a point."""
-    present = tables_of(solution) if solution._has_point else []
-    tables = dict.fromkeys([*filter(present.__contains__, _FIRST), *present])
-    return [_render(solution, table, every_row) for table in tables]
+    """There are none without a point."""
+    titles = titled(tables_of(solution) if solution._has_point else [])
+    return [_render(solution, table, title, every_row) for table, title in titles.items()]
 
 
-def _render(solution: Solution, table: str, every_row: bool) -> str:
+def _render(solution: Solution, table: str, title: str, every_row: bool) -> str:
     columns = ResultTable(solution, table)._listing(solution.__getitem__)
     headings = (heading.partition("\n")[0] for heading in columns)
     results = [name for heading in headings if (name := f"{table}.{heading}") in solution]
     if not results:
         return ""
-    title, rows = _TITLES.get(table, table), columns["row"] - 1
+    rows = columns["row"] - 1
     if len(rows) > LONGEST_WHOLE_TABLE and not every_row:
         ranked, reason = _most_interesting(solution, results[0])
         title += f": {ROWS_OF_A_LONG_TABLE} of {len(rows)}, {reason} (--all shows every row)"

@@ -44,7 +44,7 @@ def literal(text: str) -> str:
 
 def bus_names(network: Network, table: str = "bus") -> list[str]:
     pairs = zip(network[f"{table}.name"].tolist(), network[f"{table}.id"].tolist(), strict=True)
-    names = [name or str(number) for name, number in pairs]
+    names = [name or f"{'DC ' * (table == 'dc_bus')}{number}" for name, number in pairs]
     return [literal(n if len(n) <= _LONGEST_NAME else n[: _LONGEST_NAME - 1] + "…") for n in names]
 
 

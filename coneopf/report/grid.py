@@ -102,7 +102,7 @@ def _draw_buses(axes: Any, result: Solution | Runs, points: Array) -> None:
             paper = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.5}
             for name, point in zip(canvas.bus_names(network, table), at, strict=True):
                 axes.annotate(
-                    name, point, (0, 8), textcoords="offset points", ha="center", size=8, bbox=paper
+                    name, point, (0, 9), textcoords="offset points", ha="center", size=8, bbox=paper
                 )
     if len(known):
         unit = result.units[f"{next(iter(prices))}.lmp"]

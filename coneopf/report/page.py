@@ -23,6 +23,7 @@ from coneopf.report.operation import plot_dispatch, plot_voltages
 from coneopf.report.uncertainty import plot_bounds, plot_box, plot_distribution
 from coneopf.results.access import ResultTable, tables_of
 from coneopf.results.runs import Runs
+from coneopf.results.tabular import titled
 from coneopf.solution import Solution
 
 _MOST_ROWS, _UNFOLDED = 200, 15
@@ -98,10 +99,13 @@ def _key_figures(result: Solution | Runs) -> str:
     if result._has_point:
         shown.append((title, f"{head['objective']:,.2f} {unit}", False))
     if isinstance(result, Solution) and result._has_point:
-        physical = result.check().physical
-        shown.append(("Exact equations", "met" if physical else "not met", not physical))
-    if isinstance(result, Solution) and result.security and result.security.outages:
-        security = result.security
+        check = result.check()
+        miss = f"off by {max(check.mismatch_mw, check.mismatch_mvar):.3g} MVA"
+        shown.append(("Exact equations", "met" if check.physical else miss, not check.physical))
+    elif result._has_point:
+        shown.append(("Exact equations", "not checked", False))
+    security = result.security if isinstance(result, Solution) else None
+    if security and security.outages and (result._has_point or security.violations):
         insecure = f"{len(security.insecure)} of {len(security.outages)}"
         shown.append(("Outages that break a limit", insecure, bool(security.insecure)))
     cards = (
@@ -141,11 +145,13 @@ def _image(figure: Any) -> str:
 def _tables(result: Solution | Runs) -> Iterator[str]:
     if isinstance(result, Solution) and result.security:
         for name, sheet in security_sheets(result.security).items():
-            yield html_section(name, html_table(sheet, _MOST_ROWS), name == "violations")
+            yield html_section(
+                name.capitalize(), html_table(sheet, _MOST_ROWS), name == "violations"
+            )
     over = " and ".join(f"{axis}s" for axis in result._axes)
-    for table in tables_of(result) if result._has_point else ():
+    for table, name in titled(tables_of(result) if result._has_point else []).items():
         columns = ResultTable(result, table)._listing(partial(canvas.mean, result))
-        title = f"{table}: means over {over}" if over else table
+        title = f"{name}: means over {over}" if over else name
         yield html_section(title, html_table(columns, _MOST_ROWS), len(columns["row"]) <= _UNFOLDED)
 
 

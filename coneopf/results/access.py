@@ -131,8 +131,9 @@ class ResultTable:
         """For people: no shadow prices or check figures, and nothing empty or unmodelled."""
         units, columns = self._units, {}
         for name in dict.fromkeys([*filter(units.__contains__, _LEADING), *units]):
-            full, reactive = f"{self._table}.{name}", "MVAr" in units[name]
-            if is_diagnostic(full) or (reactive and self._results.formulation == "dc"):
+            full = f"{self._table}.{name}"
+            ac_only = "MVAr" in units[name] or full in ("bus.vm", "vsc.vm", "branch.p_loss")
+            if is_diagnostic(full) or (ac_only and self._results.formulation == "dc"):
                 continue
             if not np.isnan(values := values_of(full)).all():
                 columns[heading(name, units[name])] = values

@@ -29,7 +29,7 @@ class Check:
     def __str__(self) -> str:
         lines = [self.verdict]
         for name, (_, title, unit, _) in _FIGURES.items():
-            if name in self.where:
+            if name in self.where and getattr(self, name):
                 lines.append(
                     f"  {title:<24}{getattr(self, name):10.3g} {unit:<5}{self.where[name]}"
                 )

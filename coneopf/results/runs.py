@@ -197,8 +197,8 @@ class Runs(Results):
         if solvers := Counter(self.solver[self.solver != ""]).most_common():
             lines.append("Answered by " + ", ".join(f"{name} ({n})" for name, n in solvers))
         if self.optimal.sum() > 1:
-            error = self.standard_error()
-            lines.append(f"Mean objective {self.mean():.8g} +- {error:.2g} {self.objective_unit}")
+            error = float(f"{self.standard_error():.2g}")
+            lines.append(f"Mean objective {self.mean():.8g} +- {error:g} {self.objective_unit}")
         if self.interrupted:
             lines.append("Interrupted: the samples that were not finished have the status limit.")
         for sample, cause in list(self.errors.items())[:3]:

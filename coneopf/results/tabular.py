@@ -7,6 +7,29 @@ import numpy as np
 from coneopf.network.network import Network
 from coneopf.network.schema import SCHEMAS, Array
 
+_TITLES = {
+    "gen": "Generators",
+    "bus": "Buses",
+    "branch": "Branches",
+    "wind": "Wind farms",
+    "storage": "Storage",
+    "pool": "Purchases",
+    "hvdc": "HVDC links",
+    "lcc": "LCC links",
+    "dc_bus": "DC buses",
+    "dc_branch": "DC lines",
+    "dc_gen": "DC generators",
+    "vsc": "VSC stations",
+    "statcom": "STATCOMs",
+    "svc": "SVCs",
+}
+
+
+def titled(tables: Sequence[str]) -> dict[str, str]:
+    """In the order in which people look for them. A device from outside goes by its own name."""
+    known = {table: title for table, title in _TITLES.items() if table in tables}
+    return known | {table: table for table in tables if table not in known}
+
 
 def labels(network: Network, table: str) -> dict[str, Array]:
     """The input columns that tell a table's rows apart."""

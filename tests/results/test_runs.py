@@ -54,5 +54,5 @@ def test_refusals(runs):
 
 def test_text(runs):
     assert repr(runs) == "<Runs of 6 samples: 4 optimal, 1 infeasible, 1 failed>"
-    assert f"Mean objective {runs.mean():.8g} +- 4.4e+02" in str(runs)
+    assert f"Mean objective {runs.mean():.8g} +- 440 $/h" in str(runs)
     assert "sample 4 (index 3)" in str(runs)

@@ -117,7 +117,6 @@ class Search:
         if self._best.cost < np.inf:
             costs = self._recourse.at_scenarios(self._best.x, whole=True)
             duals = self._master.first_stage_duals(self._master.minimise()[0])
-        message = f"Benders: {message} after {len(self._history)} iterations"
         solved = assemble(self._problem, self._split, self._best.x, costs, duals).noting(
             message,
             status=status,

@@ -8,7 +8,7 @@ from coneopf.compiler.problem import Solved
 from coneopf.display import counted, listing
 from coneopf.errors import unknown
 from coneopf.network.schema import Array
-from coneopf.studies.security.outages import Outage
+from coneopf.studies.security.outages import BASE_CASE, Outage
 
 CORRECTABLE = ("hvdc.p", "vsc.p")
 RATINGS = ("rate_a", "rate_b", "rate_c")
@@ -43,7 +43,9 @@ class Breach(NamedTuple):
     unit: str
 
     def __str__(self) -> str:
-        return f"{self.outage}: {self.limit} of {self.element}, {self.amount:.4g} {self.unit}"
+        case = f"with {self.outage}" if self.outage == BASE_CASE else f"without {self.outage}"
+        how = f"in {self.amount:.4g}" if self.unit.startswith("%") else f"by {self.amount:.4g} "
+        return f"{case}: {self.limit} of {self.element} is passed {how}{self.unit}"
 
 
 @dataclass(frozen=True, eq=False)
