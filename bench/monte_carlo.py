@@ -6,6 +6,11 @@ import os
 import resource
 import time
 import warnings
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from coneopf.output import solve_to_parquet, write_results
 
 os.environ["RAYON_NUM_THREADS"] = "1"  # holds Moreau to one core
 
@@ -140,8 +145,25 @@ def million():
     print(f"{runs}\n{seconds:.1f} s on two workers, peak {peak:.2f} GiB")
 
 
+def parquet():
+    """Every result of every sample goes to disk. The peak is that of the process so far."""
+    model, rows = co.compile(co.read("case30_ieee")), []
+    for count in (100_000, 1_000_000):
+        tables = (load_samples(model.network, 10_000, seed=seed) for seed in range(count // 10_000))
+        with TemporaryDirectory() as folder:
+            stream = partial(solve_to_parquet, model, tables, folder, tol=TOL, workers=2)
+            seconds, runs = timed(stream)
+            summary, _ = timed(partial(write_results, runs, Path(folder, "results")))
+            size = sum(path.stat().st_size for path in Path(folder).glob("*.parquet")) / 2**30
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+        times = {"solve, s": seconds, "summarise, s": summary}
+        rows.append({"samples": count, **times, "Parquet, GiB": size, "peak, GiB": peak})
+    show("Streaming case30_ieee to Parquet on two workers", rows)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, five_terminal, overheads, agreement, million)}
+    every = (speed, five_terminal, overheads, agreement, million, parquet)
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     warnings.filterwarnings("ignore", "Solution may be inaccurate")

@@ -26,6 +26,7 @@ class UnavailableError(ConeOPFError):
 def unknown(kind: str, name: object, known: Iterable[str]) -> UnknownNameError:
     """Build the error for a misspelt name, with the nearest known one or else all of them."""
     names = list(known)
-    close = get_close_matches(str(name), names, n=1)
-    hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(names)}"
+    folded = {other.casefold(): other for other in names}
+    close = get_close_matches(str(name).casefold(), folded, n=1)
+    hint = f"did you mean {folded[close[0]]!r}?" if close else f"choose from {', '.join(names)}"
     return UnknownNameError(f"unknown {kind} {name!r}; {hint}")

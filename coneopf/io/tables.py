@@ -18,6 +18,7 @@ from coneopf.network.schema import Array
 
 Row = tuple[int, list[str]]  # the line in the file, and the cells
 
+MAX_CELLS = 100_000_000
 _HEAD_ROWS = 200
 # Two control characters that no table holds, and that count as white space.
 _ONE_COLUMN, _END = "\x1f", "\x1e"
@@ -96,6 +97,10 @@ class TextTable:
                 raise self.fault(int(row), column, "is a gap, but every row needs a value")
         return values
 
+    def is_text(self, column: int) -> bool:
+        """Whether no cell of a column begins as a number does."""
+        return not any(_NUMERIC.match(cells[column]) for _, cells in self.rows)
+
     def across(self, row: int) -> "TextTable":
         """One row stood on end: the header's cells and the row's, without the first of each."""
         line, cells = self.rows[row]
@@ -139,7 +144,7 @@ def read_table(
             (line, names), *rows = islice(_rows(path, text, delimiter), start, None)
             if delimiter == " " and names[0] == "#":  # as numpy.savetxt writes it
                 del names[0]
-            units, rows = _split_units(rows)
+            units, rows = _split_units(rows, len(names))
             rows = _data(path, names, rows, delimiter)
             if not rows:
                 raise InputError(f"{path}, row {line}: there are no data below the header")
@@ -187,13 +192,13 @@ def _header(head: list[Row], is_name: Callable[[str], bool], delimiter: str) -> 
     return found
 
 
-def _split_units(rows: list[Row]) -> tuple[list[str], list[Row]]:
+def _split_units(rows: list[Row], width: int) -> tuple[list[str], list[Row]]:
     """Loggers put a row of units below the header, and some a row such as "Avg" below that."""
     words = [not any(map(_NUMERIC.match, cells)) for _, cells in rows[:2]]
     if not (words and words[0]):
         return [], rows
     first = rows[0][1]
-    unitless = len(first) > 1 and set(first) <= {"", "-"}
+    unitless = width > 1 and set(first) <= {"", "-"}
     if not (unitless or any(_UNIT.fullmatch(c) for c in first if c.casefold() not in _GAPS)):
         return [], rows
     second = words[1:] == [True] and not all(cell.casefold() in _GAPS for cell in rows[1][1])
@@ -201,6 +206,9 @@ def _split_units(rows: list[Row]) -> tuple[list[str], list[Row]]:
 
 
 def _data(path: Path, names: list[str], rows: list[Row], delimiter: str) -> list[Row]:
+    if len(names) * len(rows) > MAX_CELLS:  # short rows are filled up, so a small file can be vast
+        size = f"{len(rows):,} rows of {len(names):,} columns"
+        raise InputError(f"{path}: {size} are more than the {MAX_CELLS:,} cells of a table")
     data = []
     for line, cells in rows:
         first = cells[0].casefold()

@@ -1,6 +1,7 @@
 """Read a text file in whichever encoding an editor saved it."""
 
 import codecs
+import os
 from pathlib import Path
 
 from coneopf.errors import InputError
@@ -20,10 +21,11 @@ def read_text(path: Path, max_bytes: int | None = None) -> str:
         if path.is_dir():
             raise InputError(f"{path} is a directory, not a file")
         with path.open("rb") as file:
-            content = file.read(limit + 1)
+            too_large = os.fstat(file.fileno()).st_size > limit  # a pipe does not say
+            content = b"" if too_large else file.read(limit + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot read the file: {error.strerror}") from None
-    if len(content) > limit:
+    if too_large or len(content) > limit:
         raise InputError(f"{path}: the file is larger than {limit // 1_000_000} MB")
     if content.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")):
         raise InputError(f"{path} is a binary MAT-file; write it as a .m file with savecase")

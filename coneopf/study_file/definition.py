@@ -48,7 +48,9 @@ class Study:
     def series(self, section: str, extra: str | None = None) -> Series:
         keys = self[section]
         path, two_way = self.file(keys["file"]), section == "scenarios" and "periods" in self
-        return read_series(path, self.network, keys.get("decimal"), extra, two_way)
+        series = read_series(path, self.network, keys.get("decimal"), extra, two_way)
+        self.notes += series.notes
+        return series
 
     def _beside(self, name: str) -> Path:
         return self.path.parent / os.path.expanduser(name.replace("\\", "/"))

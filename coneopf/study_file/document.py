@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from coneopf.errors import InputError, unknown
+from coneopf.errors import InputError, UnavailableError, unknown
 from coneopf.io.text import read_text
 
 MAX_BYTES = 1_000_000
@@ -22,6 +22,13 @@ _TEXT_OR_COMMENT = re.compile(
     r"|'[^'\n]*'?|#[^\n]*",
     re.S,
 )
+_HINTS = {
+    "[\u201c-\u201e\u2018\u2019]": "use straight quotation marks",
+    "\xa0": "replace the non-breaking space",
+    r'"[^"]*\\': "write a path with / or in single quotes",
+    r"= *-?\d+,\d": "write decimals with a point",
+    r"= *(?!true|false|inf|nan)[A-Za-z]": "put text in quotes; true and false are in lower case",
+}
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,8 @@ def within(place: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+    except UnavailableError as error:
+        raise UnavailableError(f"{place}: {error}") from None
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -57,7 +66,16 @@ def read_toml(path: Path) -> dict[str, Any]:
         try:
             return tomllib.loads(text)
         except ValueError as error:
-            raise InputError(f"not valid TOML: {error}") from None
+            raise InputError(f"not valid TOML: {error}{_evidence(text, str(error))}") from None
+
+
+def _evidence(text: str, complaint: str) -> str:
+    """The line at fault, and what editors and habits tend to put there."""
+    if not (place := re.search(r"at line (\d+)", complaint)):
+        return ""
+    line = text.split("\n")[int(place[1]) - 1]
+    hints = [hint for pattern, hint in _HINTS.items() if re.search(pattern, line)]
+    return "; ".join([f": {line.strip()[:80]!r}", *hints])
 
 
 def _require_shallow(text: str) -> None:

@@ -1,6 +1,8 @@
 """Tables with a row for each sample, scenario or period, and a column for each element."""
 
 import re
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
@@ -32,6 +34,7 @@ class Series:
 
     columns: dict[str, Array]
     extra: Array | None
+    notes: list[str]
 
 
 def require_room(count: int, width: int, advice: str = "use fewer") -> None:
@@ -50,17 +53,17 @@ def read_series(
     found = _meanings(table, network, extra)
     columns, given = _values(table, network, found), found.get((str(extra), None))
     extras = None if given is None else table.numbers(given)
-    if (period := found.get(("period", None))) is None:
-        return Series(columns, extras)
-    if not two_way:
-        _require_consecutive(table, period, np.arange(len(table.rows)))
-        return Series(columns, extras)
+    notes, period = list(_notes(table, network, found)), found.get(("period", None))
+    if period is None or not two_way:
+        if period is not None:
+            _require_consecutive(table, period, np.arange(len(table.rows)))
+        return Series(columns, extras, notes)
     rows = _scenario_rows(table, found.get(("scenario", None)), period)
     if given is not None and extras is not None:
         for row in rows[extras[rows] != extras[rows[:, :1]]][:1]:
             raise table.fault(int(row), given, "differs from the rest of its scenario")
         extras = extras[rows[:, 0]]
-    return Series({name: values[rows] for name, values in columns.items()}, extras)
+    return Series({name: values[rows] for name, values in columns.items()}, extras, notes)
 
 
 def _meanings(table: TextTable, network: Network, extra: str | None) -> Meanings:
@@ -80,12 +83,26 @@ def _meanings(table: TextTable, network: Network, extra: str | None) -> Meanings
                 if word not in _LABELS:
                     _require_unit(unit, "h" if word == "hours" else "")
                 target = word, None
+            elif table.is_text(index):  # remarks; a misspelt column of numbers is an error
+                continue
             else:
                 raise unknown("column", name[:60], [*words.values(), "table.column:element"])
             if target in found:
                 raise InputError(f"it means the same as the column {table.names[found[target]]!r}")
             found[target] = index
     return found
+
+
+def _notes(table: TextTable, network: Network, found: Meanings) -> Iterator[str]:
+    read = set(found.values())
+    if unread := [name[:40] for index, name in enumerate(table.names) if index not in read]:
+        names = ", ".join(map(repr, unread))
+        yield f"{table.path.name}: columns of text that are not read: {names}."
+    given = Counter(name for name, row in found if row is not None)
+    for name, count in given.items():
+        scaled = name in _LOADS and (_LOAD_FACTOR, None) in found
+        if count < (rows := len(network[name])) and not scaled:
+            yield f"{table.path.name} gives {name} for {count} of {rows} rows; the rest stay put."
 
 
 def _values(table: TextTable, network: Network, found: Meanings) -> dict[str, Array]:

@@ -35,6 +35,7 @@ def load(tmp_path):
         "# hour  load\n 1   1.5\n# checked\n 2  1200\n",
         "hour,load\nh,MW\n,Avg\n1,1.5\nhour,load\n2,1200\n",
         "```\nhour,load\n-,-\n1,\uff11.5\n2,1200\n```\n",
+        "hour,load (MW)\n-,\n1,1.5\n2,1200\n",
         'note,load\n"two\nlines",1.5\n,1200\n',
     ],
 )

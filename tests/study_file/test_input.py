@@ -25,7 +25,11 @@ from coneopf.study_file.shipped import EXAMPLES
         ("single", "formulation", "formulaton", "did you mean 'formulation'"),
         ("single", "pmax", "pmaxx", "did you mean 'pmax'"),
         ("single", '"single"', '"singel"', "did you mean 'single'"),
-        ("single", '"loop"', "loop", "not valid TOML.*line 9"),
+        ("single", '"loop"', "loop", "not valid TOML.*line 9.*'formulation = loop'; put text in"),
+        ("single", '"loop"', "\u201cloop\u201d", "straight quotation marks"),
+        ("single", '"demo"', r'"C:\grids\a.m"', "a path with /"),
+        ("single", "0.96", "0,96", "decimals with a point"),
+        ("single", '"single"', '"SINGLE"', "did you mean 'single'"),
         ("single", '"demo"', '"grid.m"', "grid.m: cannot read"),
         ("single", "City", "Town", "no bus is called 'Town'"),
         ("single", "5 = 95", "3 = 95", "second time"),
@@ -105,3 +109,13 @@ def test_mutated_input_raises_only_our_errors(file, edits):
         (folder / file[1]).write_text("".join(tokens), "utf-8")
         with suppress(co.ConeOPFError):
             prepare(Study(folder / "study.toml"))
+
+
+def test_remarks_and_elements_without_a_column_are_noted(example):
+    path = example("two-stage")
+    path.with_name("scenarios.csv").write_text("wind.available:bus 8,Remarks\n5,calm\n9,\n")
+    prepare(study := Study(path))
+    assert study.notes == [
+        "scenarios.csv: columns of text that are not read: 'Remarks'.",
+        "scenarios.csv gives wind.available for 1 of 2 rows; the rest stay put.",
+    ]

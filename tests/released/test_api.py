@@ -1,0 +1,120 @@
+"""The public names, arguments and flags are those in `api.txt`.
+
+A line there may gain an optional argument at its end, and new lines may be added. None may go.
+`python -m tests.released.test_api` prints the present list.
+"""
+
+import dis
+import inspect
+import re
+from dataclasses import fields, is_dataclass
+from enum import Enum
+from functools import cached_property
+from importlib import import_module
+from pathlib import Path
+
+from coneopf.cli.parser import build_parser
+
+MODULES = ("", ".wind", ".output", ".report", ".extend", "_backends")
+# What public calls return. Users read these, but neither import nor build them.
+RETURNED = {
+    "embedding.bridge": "CvxpyModel",
+    "embedding.joint": "JointSolution",
+    "embedding.names": "Positions",
+    "compiler.problem": "Iteration",
+    "results.check": "Check",
+    "results.cut": "Cut",
+    "results.power_flow.limits": "Violation",
+    "results.power_flow.outcome": "PowerFlow",
+    "studies.diagnosis": "Diagnosis Concession",
+    "studies.security.chance": "Validation",
+    "studies.security.outages": "Outage",
+    "studies.security.report": "Security Breach",
+    "studies.stochastic_value": "Evaluation StochasticValue",
+    "wind.distributions": "Bins",
+    "wind.fitting": "Fit",
+    "wind.reduction": "Reduction",
+}
+NOT_BUILT_BY_USERS = ("Model", "Network", "Runs", "Solution", "Block", "BatchResult", "ConicResult")
+
+# Members that only other layers of the project use. They are not promised.
+INTERNAL = {
+    "Backend": "solve_into",
+    "BatchResult": "blank record",
+    "Block": "after_outage begin end equal_where_set first guide inputs layout linearised_at named "
+    "network parts rating samples",
+    "Column": "structural",
+    "Cones": "heads linear margins sections soc_heads soc_sizes violation whole",
+    "ConicProgram": "changes_since same_pattern",
+    "Network": "inputs",
+    "ProgramBatch": "changes finite single table varies_like with_even_prices with_table",
+    "Schema": "by_name column references",
+}
+
+
+def arguments(function):
+    signature = inspect.signature(function)
+    own = [p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"]
+    return str(signature.replace(parameters=own, return_annotation=signature.empty))
+
+
+def members(cls):
+    if issubclass(cls, Enum):
+        yield from (member.name for member in cls)
+        return
+    declared = [f.name for f in fields(cls)] if is_dataclass(cls) else getattr(cls, "_fields", ())
+    if not declared and inspect.isfunction(cls.__init__):
+        steps = dis.get_instructions(cls.__init__)
+        declared = sorted({step.argval for step in steps if step.opname == "STORE_ATTR"})
+    yield from (name for name in declared if not name.startswith("_"))
+    for name in dir(cls):
+        value = inspect.getattr_static(cls, name)
+        if name.startswith("_"):
+            continue
+        if isinstance(value, property | cached_property):
+            yield name
+        elif inspect.isfunction(value) or isinstance(value, classmethod):
+            yield name + arguments(getattr(cls, name))
+
+
+def described(name, value, built):
+    is_class = inspect.isclass(value)
+    plain = is_class and (issubclass(value, Exception | Enum) or not built)
+    yield name + (arguments(value) if callable(value) and not plain else "")
+    if is_class:
+        hidden = [*INTERNAL.get(value.__name__, "").split(), "writeable"]
+        yield from (f"{name}.{m}" for m in members(value) if m.partition("(")[0] not in hidden)
+
+
+def surface():
+    for suffix in MODULES:
+        module = import_module(f"coneopf{suffix}")
+        for name in module.__all__:
+            built = name not in NOT_BUILT_BY_USERS
+            yield from described(f"{module.__name__}.{name}", getattr(module, name), built)
+    for path, names in RETURNED.items():
+        for name in names.split():
+            yield from described(name, getattr(import_module(f"coneopf.{path}"), name), False)
+    for name, command in build_parser()._subparsers._group_actions[0].choices.items():
+        flags = (a.option_strings[-1] if a.option_strings else a.metavar for a in command._actions)
+        yield f"coneopf {name} {' '.join(flags)}"
+
+
+def test_nothing_public_is_lost_or_added_unnoticed():
+    assert list(surface()) == Path(__file__).with_name("api.txt").read_text().splitlines()
+
+
+def test_the_manual_names_all_that_is_public():
+    root = Path(__file__).parents[2]
+    manual = " ".join(page.read_text("utf-8") for page in root.glob("docs/*.md"))
+    code = " ".join(re.findall(r"```.*?```|`[^`]+`", manual, re.S))
+    words = set(re.findall(r"[\w-]+", code.casefold()))
+    for line in surface():
+        if line.startswith("coneopf "):
+            assert {flag for flag in line.split() if flag.startswith("--")} <= words
+        elif "." in (name := line.partition("(")[0]):
+            assert name.rpartition(".")[2].casefold() in words, line
+
+
+if __name__ == "__main__":
+    print("\n".join(surface()))
