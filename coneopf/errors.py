@@ -27,6 +27,8 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> UnknownNameError:
     """Build the error for a misspelt name, with the nearest known one or else all of them."""
     names = list(known)
     folded = {other.casefold(): other for other in names}
-    close = get_close_matches(str(name).casefold(), folded, n=1)
+    typed = str(name).casefold()
+    longer = [other for other in folded if len(typed) > 2 and other.startswith(typed)]
+    close = longer if len(longer) == 1 else get_close_matches(typed, folded, n=1)
     hint = f"did you mean {folded[close[0]]!r}?" if close else f"choose from {', '.join(names)}"
     return UnknownNameError(f"unknown {kind} {name!r}; {hint}")

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from coneopf.errors import UnavailableError
+from coneopf_backends.advice import install_advice
 
 
 def import_extra(module: str, extra: str) -> Any:
@@ -12,5 +13,5 @@ def import_extra(module: str, extra: str) -> Any:
     except ImportError as error:
         raise UnavailableError(
             f"this needs {module.partition('.')[0]}, which cannot be imported ({error}); "
-            f'to get it, run: pip install ".[{extra}]"'
+            f"to get it, {install_advice(extra)}"
         ) from error

@@ -23,6 +23,7 @@ from coneopf.network.table import as_array
 from coneopf.results.runs import Runs
 from coneopf.solution import Solution
 from coneopf.studies import retry
+from coneopf.studies.benders.plan import Plan
 from coneopf.studies.chunks import Samples
 from coneopf.studies.security.report import Criteria
 from coneopf.studies.security.sample_count import samples_needed
@@ -159,12 +160,12 @@ class Model:
             outcomes, and the rest to the mean of all.
         """
         settings = checked_settings(tol, max_iter, time_limit, verbose, options)
+        plan = Plan(gap, workers, executor, checkpoint, progress, cvar, cvar_weight)
         if method == "benders":
-            from coneopf.studies.benders.search import Plan, Search  # keeps start-up short
+            from coneopf.studies.benders.search import Search  # keeps start-up short
 
             if not self.scenarios:
                 raise InputError('the method "benders" needs a model with scenarios')
-            plan = Plan(gap, workers, executor, checkpoint, progress, cvar, cvar_weight)
             return Solution(Search(self._problem, solver, settings, plan).run())
         if method not in ("auto", "extensive"):
             raise unknown("method", method, ("auto", "extensive", "benders"))
@@ -244,18 +245,14 @@ class Model:
         solver: "auto" takes "lanes" unless there are only a few samples.
         workers, executor: threads, or a `concurrent.futures` executor or Dask client.
         keep: the results to keep; by default all but shadow prices and the check's figures.
-            "gradient:bus.pd" and "cut:bus.pd" keep what `Runs.gradient` and `Runs.cut` give.
+            "gradient:bus.pd" and "cut:bus.pd" keep gradients under that name, and `Runs.cut()`.
         progress: whether to show a bar; by default only on a terminal.
 
         Limits apply to each sample. Ctrl-C returns what is finished.
         """
         from coneopf.studies.monte_carlo import solve_many  # keeps start-up short
 
-        if self.scenarios or self.periods or self._criteria:
-            raise InputError(
-                "solve_many takes a model without scenarios, periods or contingencies; "
-                "for this one, call update and solve"
-            )
+        self._require_one_program()
         settings = checked_settings(tol, max_iter, time_limit, options=options)
         return solve_many(
             self._assembly,
@@ -268,6 +265,13 @@ class Model:
             chunk_size=chunk_size,
             progress=progress,
         )
+
+    def _require_one_program(self) -> None:
+        if self.scenarios or self.periods or self._criteria:
+            raise InputError(
+                "solve_many takes a model without scenarios, periods or contingencies; "
+                "for this one, call update and solve"
+            )
 
     def export(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write the program as `.cbf`, `.cbf.gz`, or `.npz` with names."""

@@ -1,30 +1,24 @@
 """Back ends by name. A solver is imported when it is first asked for."""
 
 from importlib import import_module
-from typing import NamedTuple
 
+from coneopf_backends.advice import install_advice
 from coneopf_backends.backend import Backend, Settings
 from coneopf_backends.errors import SettingsError, SolverUnavailableError
 from coneopf_backends.program import ConicProgram
 from coneopf_backends.result import ConicResult
 from coneopf_backends.spelling import unknown_name
 
-
-class _BuiltIn(NamedTuple):
-    """An adapter in the module of this package that has the back end's name."""
-
-    class_name: str
-    install_command: str
-
-
-_backends: dict[str, type[Backend] | _BuiltIn] = {
-    "clarabel": _BuiltIn("ClarabelBackend", "pip install ."),
-    "scs": _BuiltIn("ScsBackend", "pip install ."),
-    "lanes": _BuiltIn("LanesBackend", "pip install ."),
-    "mosek": _BuiltIn("MosekBackend", 'pip install ".[mosek]"'),
-    "qoco": _BuiltIn("QocoBackend", 'pip install ".[qoco]"'),
-    "ecos": _BuiltIn("EcosBackend", 'pip install ".[ecos]"'),
+# A built-in adapter is the class of this name, in the module that has the back end's name.
+_backends: dict[str, type[Backend] | str] = {
+    "clarabel": "ClarabelBackend",
+    "scs": "ScsBackend",
+    "lanes": "LanesBackend",
+    "mosek": "MosekBackend",
+    "qoco": "QocoBackend",
+    "ecos": "EcosBackend",
 }
+_EXTRAS = ("mosek", "qoco", "ecos")
 
 
 def register_backend(name: str, cls: type[Backend]) -> None:
@@ -46,16 +40,16 @@ def backend_class(name: str) -> type[Backend]:
     if not isinstance(name, str) or name not in _backends:
         raise unknown_name("solver", name, _backends, f"The solvers are {', '.join(_backends)}.")
     entry = _backends[name]
-    if not isinstance(entry, _BuiltIn):
+    if not isinstance(entry, str):
         return entry
     try:
         module = import_module(f"coneopf_backends.{name}")
     except ImportError as error:
+        advice = install_advice(name) if name in _EXTRAS else "install coneopf again"
         raise SolverUnavailableError(
-            f"the {name} solver cannot be imported ({error}). "
-            f"Run `{entry.install_command}` in the coneopf checkout."
+            f"the {name} solver cannot be imported ({error}); to get it, {advice}"
         ) from error
-    cls: type[Backend] = getattr(module, entry.class_name)
+    cls: type[Backend] = getattr(module, entry)
     return cls
 
 

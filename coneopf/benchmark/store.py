@@ -15,7 +15,7 @@ from coneopf.io.atomic import require_writable
 from coneopf.io.csv_text import write_csv
 from coneopf.io.json_text import write_json
 
-FORMAT, FORMAT_VERSION = "coneopf-bench", 1
+FORMAT, FORMAT_VERSION = "coneopf bench", 1
 
 
 def load(path: Path) -> list[Run]:

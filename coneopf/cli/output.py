@@ -7,10 +7,8 @@ from typing import NamedTuple, TextIO
 
 from coneopf.display import plain
 from coneopf.io.json_text import json_text
+from coneopf.output.documents import FORMAT_VERSION
 from coneopf_backends import Status
-
-# Raised when a key is removed or changes its meaning, not when one is added.
-FORMAT_VERSION = 1
 
 
 class ExitStatus(IntEnum):

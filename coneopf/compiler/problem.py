@@ -48,6 +48,17 @@ class Problem:
             return np.tile(shared[~self.horizon.stand_in], len(self.horizon.tiling.weights))
         return shared
 
+    def shared_names(self) -> list[str]:
+        """Such as "gen.pg 2 0", by row and period from 0, for each shared column in its order."""
+        layout, names = self.assembly.block.layout, dict[int, str]()
+        for name, rows in self.first_stage.items():
+            group = layout.groups[layout.decisions[name]]
+            names |= {
+                group.index[row]: f"{name} {row}" for row in np.flatnonzero(rows & group.kept)
+            }
+        periods = range(self.assembly.block.options.copies.periods)
+        return [f"{names[column]} {period}" for period in periods for column in sorted(names)]
+
     @cached_property
     def tiling(self) -> Tiling | None:
         if self.probability is None:
@@ -72,12 +83,10 @@ class Problem:
 
     def fingerprint(self) -> str:
         """Of the inputs and choices, and not of the program, which a later release may improve."""
-        block, layout = self.assembly.block, self.assembly.block.layout
-        plain = asdict(Options())
+        block, plain = self.assembly.block, asdict(Options())
         choices = {n: v for n, v in asdict(block.options).items() if v != plain[n]}
         choices |= {n: v for n, v in choices.pop("copies", {}).items() if v}
-        for name, rows in self.first_stage.items():
-            choices[f"first stage {name}"] = rows & layout.groups[layout.decisions[name]].kept
+        choices |= {f"first stage {name}": rows for name, rows in self.first_stage.items()}
         if self.probability is not None:
             choices["probability"] = self.probability
         network = network_fingerprint(block.network)

@@ -38,6 +38,11 @@ def remove(paths: Iterable[Path]) -> None:
             raise InputError(f"{path}: cannot be removed: {error.strerror or error}") from None
 
 
+def remove_drafts(folder: Path) -> None:
+    """Those that a kill left behind."""
+    remove(folder.glob(f".*.{'[0-9a-f]' * 8}.tmp"))
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     with _draft(path) as draft:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from coneopf.errors import InputError
 from coneopf.io.atomic import replacing
 
 
@@ -28,7 +29,11 @@ def as_stored(value: Any) -> Any:
         return [as_stored(item) for item in value]
     if isinstance(value, float):
         return value if math.isfinite(value) else None
-    return value if isinstance(value, int | None) else str(value)
+    if isinstance(value, str | Path):
+        return str(value)
+    if isinstance(value, int | None):
+        return value
+    raise InputError(f"a {type(value).__name__} cannot be stored as JSON; give its arrays instead")
 
 
 def json_text(document: Mapping[str, object], indent: int | None = None) -> str:

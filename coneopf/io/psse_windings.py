@@ -41,7 +41,7 @@ def add_stars(ppc: dict[str, Any], transformers: Sequence[Any], notes: list[str]
         admittances += [magnetising * windings[0]["tap"] ** 2, 0, 0]
         ppc["bus_name"].append(f"{transformer['name'] or ends} star")
         added.append(f"{star} for {ends}")
-        if (impedances.real[on] < -_ROUNDING).any():
+        if (impedances.real[on] < 0).any():
             negative.append(star)
     ppc["bus"], ppc["branch"] = np.vstack([ppc["bus"], stars]), np.vstack([ppc["branch"], legs])
     notes.append(f"Added as star points of three-winding transformers: bus {listed(added)}.")
@@ -56,7 +56,9 @@ def add_stars(ppc: dict[str, Any], transformers: Sequence[Any], notes: list[str]
 def _star_impedances(transformer: Any) -> Array:
     """The file has the impedance between each pair of windings, which is the sum of two legs."""
     z12, z23, z31 = (complex(z["r"], z["x"]) for z in transformer["z"])
-    return np.array([(z12 + z23 + z31) / 2 - opposite for opposite in (z23, z31, z12)])
+    legs = np.array([(z12 + z23 + z31) / 2 - opposite for opposite in (z23, z31, z12)])
+    r, x = (np.where(np.abs(part) < _ROUNDING, 0.0, part) for part in (legs.real, legs.imag))
+    return np.asarray(r + 1j * x)
 
 
 def _star_bus(star: int, transformer: Any, buses: Array, on: Array) -> list[float]:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coneopf.devices import vsc_controls
+from coneopf.devices.dc_branch import resistance
 from coneopf.devices.dc_bus import grids
 from coneopf.io import dc_grids
 from coneopf.io.case_file import Columns
@@ -95,7 +96,7 @@ def _branches(net: Network, solved: Lookup) -> dict[str, ArrayLike]:
     return {
         "fbusdc": line.from_bus,
         "tbusdc": line.to_bus,
-        "r": line.r / line.poles**2 * poles(net),
+        "r": resistance(net.inputs()["dc_branch"]) * poles(net),
         **dict.fromkeys(("l", "c"), 0),
         **dict.fromkeys(("rateA", "rateB", "rateC"), line.rate_a),
         "status": net.inputs()["dc_branch"].in_service(),

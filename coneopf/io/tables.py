@@ -26,6 +26,7 @@ _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 # Commas and spaces come late, because they also occur inside names and numbers.
 _DELIMITERS = ("\t", ";", "|", ",", _ONE_COLUMN, " ")
 _GAPS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
+_TRUTH = {"true": "1", "false": "0"}
 _SUMMARIES = {"total", "totals", "grand total", "sum", "subtotal", "mean", "average"}
 _UNIT = re.compile(r"[(\[].*[)\]]|[a-z]+/[a-z]+\S*|[km]?(w|var?)|%|pu|knots|kts?|mph", re.I)
 _NUMERIC = re.compile(r"[-+\u2212]?[.,]?\d")
@@ -75,9 +76,15 @@ class TextTable:
         place = f"{self.path}, row {line}, column {self.names[column]!r}"
         return InputError(f"{place}: {cells[column][:40]!r} {cause}")
 
-    def numbers(self, column: int, *, gaps: bool = False) -> Array:
-        """A column's values. Gaps are nan if they are allowed, and otherwise an error."""
-        texts = [cells[column] for _, cells in self.rows]
+    def numbers(self, column: int, *, gaps: bool = False, unitless: bool = False) -> Array:
+        """A column's values. Gaps are nan if they are allowed, and otherwise an error.
+
+        unitless: a cell may also be a percentage, TRUE or FALSE.
+        """
+        texts, divisor = [cells[column] for _, cells in self.rows], np.ones(len(self.rows))
+        if unitless:
+            divisor[[text.endswith("%") for text in texts]] = 100
+            texts = [_TRUTH.get(text.casefold(), text.removesuffix("%").strip()) for text in texts]
         readings = {
             point: np.array([_number(text, point) for text in texts])
             for point in self.decimal or ".,"
@@ -95,7 +102,7 @@ class TextTable:
                 raise self.fault(int(row), column, cause)
             if not gaps:
                 raise self.fault(int(row), column, "is a gap, but every row needs a value")
-        return values
+        return np.asarray(values / divisor)
 
     def is_text(self, column: int) -> bool:
         """Whether no cell of a column begins as a number does."""

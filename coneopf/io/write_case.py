@@ -25,11 +25,21 @@ _HEADINGS = {
 }
 
 
+def require_writable_case(path: Path, net: Network) -> None:
+    """Fail before the solve if the format has no place for this network."""
+    _require_suffix(path)
+    solved_case(net, lambda name: np.zeros(len(getattr(net, name.partition(".")[0]))))
+
+
+def _require_suffix(path: Path) -> None:
+    if path.suffix != ".m":
+        raise InputError(f"{path}: a MATPOWER file must end in .m")
+
+
 def write_case(
     path: Path, net: Network, result: Lookup, remarks: Sequence[str], overwrite: bool
 ) -> None:
-    if path.suffix != ".m":
-        raise InputError(f"{path}: a MATPOWER file must end in .m")
+    _require_suffix(path)
     require_free(path, overwrite)
     case = solved_case(net, result)
     function = re.sub(r"^(?![A-Za-z])", "case_", re.sub(r"[^A-Za-z0-9_]", "_", path.stem))

@@ -1,6 +1,6 @@
 """One immutable table, and how values become its columns."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -47,6 +47,9 @@ class Table:
 
     def __dir__(self) -> Iterable[str]:
         return [*self._columns, "keys"]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
 
     def keys(self) -> list[str]:
         return list(self._columns)

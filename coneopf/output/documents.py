@@ -10,11 +10,13 @@ from coneopf.network.network import Network
 from coneopf.network.schema import Array
 from coneopf.results.access import tables_of
 from coneopf.results.runs import Runs
-from coneopf.results.tabular import labels
+from coneopf.results.tabular import labels, table_of
 from coneopf.solution import Solution
 from coneopf_backends import Status
 
 Document = dict[str, Any]
+# Raised when a key or column is removed or changes its meaning, not when one is added.
+FORMAT_VERSION = 1
 
 
 def origin(network: Network, given: Mapping[str, Any] | None) -> Document:
@@ -31,6 +33,7 @@ def headline(result: Solution | Runs) -> Document:
     else:
         statuses = Counter(result.status)
         status = next((s for s, _ in statuses.most_common() if s != Status.OPTIMAL), Status.OPTIMAL)
+        status = Status.LIMIT if result.interrupted else status
         objective = float(result.mean()) if result._has_point else float("nan")
         own = {"samples": len(result), "statuses": statuses, "interrupted": result.interrupted}
     return {
@@ -53,7 +56,7 @@ def explained(result: Solution | Runs) -> list[str]:
 
 def document(result: Solution | Runs) -> Document:
     tables = tables_of(result) if result._has_point else []
-    units = {name: unit for name, unit in result.units.items() if name.split(".")[0] in tables}
+    units = {name: unit for name, unit in result.units.items() if table_of(name) in tables}
     own = _runs(result, units) if isinstance(result, Runs) else _solution(result, units)
     names = full_labels(result.network, tables)
     return {**headline(result), "labels": names, "units": units, **own}

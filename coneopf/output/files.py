@@ -8,14 +8,13 @@ from typing import Any
 from coneopf.errors import InputError
 from coneopf.io.atomic import make_folder, remove, require_free
 from coneopf.io.csv_text import write_csv
-from coneopf.io.json_text import read_json, write_json
-from coneopf.output.documents import document, origin
+from coneopf.io.json_text import as_stored, read_json, write_json
+from coneopf.output.documents import FORMAT_VERSION, document, origin
 from coneopf.output.sheets import sheets
 from coneopf.results.runs import Runs
 from coneopf.solution import Solution
 
-# Raised when a key or column is removed or changes its meaning, not when one is added.
-FORMAT, FORMAT_VERSION = "coneopf results", 1
+FORMAT = "coneopf results"
 DOCUMENT = "results.json"
 
 
@@ -41,7 +40,7 @@ def write_results(
         "format_version": FORMAT_VERSION,
         "provenance": origin(result.network, provenance),
         "files": [path.name for path in tables],
-        "findings": findings or {},
+        "findings": as_stored(findings or {}),
         **document(result),
     }
     make_folder(folder)

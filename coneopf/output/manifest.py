@@ -16,56 +16,63 @@ PARTS = "part-*.parquet"
 
 
 class Manifest:
-    """`identity` is what must agree for a run to go on. The provenance is only recorded."""
+    """`identity` is what must agree for a run to go on. The provenance is only recorded.
+
+    It lists a mark for each part, which it learns before the part is written.
+    """
 
     def __init__(
         self, folder: Path, identity: Mapping[str, Any], origin: Mapping[str, Any], overwrite: bool
     ) -> None:
-        self._folder, self._overwrite = folder, overwrite
+        self._folder, self._overwrite, self._origin = folder, overwrite, as_stored(origin)
         identity = as_stored({"format": FORMAT, "format_version": FORMAT_VERSION, **identity})
-        found, self._origin = read_json(folder / MANIFEST), as_stored(origin)
-        self._content = {**identity, **self._fresh, "complete": False}
-        # Parts from this number on are another run's.
-        self.foreign_from: int | None = None
-        if not found:
+        self._content = identity | {"complete": False, "parts": []}
+        if not (found := read_json(folder / MANIFEST)):
             if os.path.lexists(folder / MANIFEST) or any(folder.glob(PARTS)):
-                self.disown(0, f"its {MANIFEST} is missing or cannot be read")
+                self._disown(0, f"its {MANIFEST} is missing or cannot be read")
         elif changed := _differences(identity, found):
-            self.disown(0, f"it differs in {', '.join(changed)}")
+            self._disown(0, f"it differs in {', '.join(changed)}")
         else:
             self._content |= found
 
-    @property
-    def _fresh(self) -> dict[str, Any]:
-        return {"provenance": self._origin, "resumed_with": []}
+    def knows(self, index: int, mark: str) -> bool:
+        """Whether the part of this number, if it exists, holds these samples."""
+        marks = self._content["parts"]
+        if index < len(marks) and marks[index] != mark:
+            self._disown(index, f"{part_path(self._folder, index).name} is for other samples")
+        elif index >= len(marks) and self._content["complete"]:
+            self._disown(index, "it ended after fewer samples")
+        return index < len(self._content["parts"])
 
-    @property
-    def parts(self) -> int | None:
-        """How many a complete run has."""
-        return self._content.get("parts") if self._content["complete"] else None
+    def announce(self, index: int, mark: str, **about: Any) -> None:
+        """Only now is the folder changed, so that a run that cannot start leaves it as it was."""
+        marks = self._content["parts"]
+        self._save(
+            marks, complete=False, parts=[*marks[:index], mark, *marks[index + 1 :]], **about
+        )
 
-    def disown(self, first: int, cause: str) -> None:
-        """Refuse the folder, or else mark its parts from `first` on for replacement."""
+    def finish(self, parts: int, samples: int) -> None:
+        if len(self._content["parts"]) > parts:
+            self._disown(parts, f"it has more than these {samples} samples")
+        self._save(self._content["parts"], complete=True, samples=samples)
+
+    def _disown(self, first: int, cause: str) -> None:
+        """Refuse the folder, or else give up its parts from `first` on."""
         if not self._overwrite:
             raise InputError(f"{self._folder} holds another run: {cause}; {HOW_TO_REPLACE}")
-        if self.foreign_from is None:
-            self.foreign_from = first
-            self._content |= {} if first else self._fresh
+        self._content |= {"complete": False, "parts": self._content["parts"][:first]}
 
-    def claim(self, **entries: Any) -> None:
-        """Call it before a part is written, so that a run that cannot start changes nothing."""
+    def _save(self, kept: list[str], **entries: Any) -> None:
         make_folder(self._folder)
-        if self.foreign_from is not None:
-            first = part_path(self._folder, self.foreign_from)
-            remove(path for path in sorted(self._folder.glob(PARTS), reverse=True) if path >= first)
-            self.foreign_from = None
-        content = {k: v for k, v in self._content.items() if k not in ("parts", "samples")}
-        if self._origin not in (content["provenance"], *content["resumed_with"]):
+        first_foreign = part_path(self._folder, len(kept))
+        remove(path for path in self._folder.glob(PARTS) if path >= first_foreign)
+        content = {name: value for name, value in self._content.items() if name != "samples"}
+        if not kept:
+            content |= {"provenance": self._origin, "resumed_with": []}
+        elif self._origin not in (content["provenance"], *content["resumed_with"]):
             content["resumed_with"] = [*content["resumed_with"], self._origin]
-        content |= as_stored({"complete": False, **entries})
-        if content != read_json(self._folder / MANIFEST):
-            write_json(self._folder / MANIFEST, content)
-        self._content = content
+        self._content = content | as_stored(entries)
+        write_json(self._folder / MANIFEST, self._content)
 
 
 def part_path(folder: Path, index: int) -> Path:

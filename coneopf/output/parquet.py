@@ -1,5 +1,6 @@
 """Monte Carlo that streams to Parquet, and resumes where it was stopped."""
 
+import json
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -7,13 +8,13 @@ from typing import Any
 
 from coneopf.errors import InputError
 from coneopf.extras import import_extra
-from coneopf.io.atomic import remove
+from coneopf.io.atomic import remove_drafts
 from coneopf.model import Model
 from coneopf.network.fingerprint import fingerprint
 from coneopf.network.samples import sample_count
 from coneopf.output.documents import full_labels, origin
-from coneopf.output.manifest import PARTS, Manifest, part_path
-from coneopf.output.parts import StoredRuns, read_answers, write_part
+from coneopf.output.manifest import Manifest, part_path
+from coneopf.output.parts import Part, StoredRuns, read_answers, write_part
 from coneopf.progress import progress_bar
 from coneopf.results.runs import Answers, Runs
 from coneopf.studies.chunks import Samples, checked_tables
@@ -42,50 +43,57 @@ def solve_to_parquet(
     is asked for them. Ctrl-C returns the parts that are finished.
     """
     import_extra("pyarrow.parquet", "parquet")
-    folder, network, options = Path(folder), model.network, solve_many_options
+    model._require_one_program()
+    folder, network, options = Path(folder).absolute(), model.network, solve_many_options
     if (keep := options.get("keep")) is not None:
         options["keep"] = [keep] if isinstance(keep, str) else sorted(keep)
     units = kept_units(model._assembly, options.get("keep"))
-    asked = {name: v for name, v in options.items() if name not in _SCHEDULING and v is not None}
-    identity = {"model": model._problem.fingerprint(), "options": asked}
+    identity = {"model": model._problem.fingerprint(), "options": _asked(options)}
     manifest = Manifest(folder, identity, origin(network, provenance), overwrite)
-    about = {"units": units, "labels": full_labels(network, network.tables)}
-    remove(folder.glob(f".{PARTS}.*.tmp"))  # drafts that a kill left behind
+    run = json.dumps(identity, sort_keys=True)
+    remove_drafts(folder)
 
-    done: dict[Path, Answers] = {}
+    done: dict[Part, Answers] = {}
     count, interrupted = 0, False
     with progress_bar(progress, unit="sample") as bar:
         try:
             for index, table in enumerate(checked_tables(network, samples, PART_SAMPLES)):
-                path, mark = part_path(folder, index), f"{count} {fingerprint(table)}"
-                if (answers := _stored(manifest, index, path, mark)) is None:
+                mark = fingerprint({"run": run, "start": count, **table})
+                part = Part(part_path(folder, index), mark)
+                if not (manifest.knows(index, mark) and _is_usable(part, overwrite)):
                     runs = model.solve_many(table, progress=False, **options)
                     if interrupted := runs.interrupted:
                         break
-                    manifest.claim(**about)
-                    write_part(path, runs, count, mark)
-                    answers = read_answers(path)[0]
-                done[path], count = answers, count + sample_count(table)
-                bar.update(len(answers))
+                    labels = full_labels(network, network.tables)
+                    manifest.announce(index, mark, units=units, labels=labels)
+                    write_part(part, runs, count)
+                done[part], count = read_answers(part), count + sample_count(table)
+                bar.update(sample_count(table))
         except KeyboardInterrupt:
             interrupted = True
     if not interrupted:
         if not done:
             raise InputError("there are no samples to solve")
-        if max(len(list(folder.glob(PARTS))), manifest.parts or 0) > len(done):
-            manifest.disown(len(done), f"it has more than these {count} samples")
-        manifest.claim(complete=True, parts=len(done), samples=count)
+        manifest.finish(len(done), count)
     return StoredRuns(model._assembly.block, units, done, interrupted)
 
 
-def _stored(manifest: Manifest, index: int, path: Path, mark: str) -> Answers | None:
-    """None if the part has yet to be solved."""
-    if manifest.parts is not None and index >= manifest.parts:
-        manifest.disown(index, "it ended after fewer samples")
-    if manifest.foreign_from is not None or not path.exists():
-        return None
-    answers, found = read_answers(path)
-    if found == mark:
-        return answers
-    manifest.disown(index, f"{path.name} is for other samples")
-    return None
+def _asked(options: Mapping[str, Any]) -> dict[str, str]:
+    """Leaves out what only spells out a default."""
+    given = {**options, "options": sorted((options.get("options") or {}).items()) or None}
+    return {
+        name: str(value)
+        for name, value in given.items()
+        if name not in _SCHEDULING and value is not None and (name, value) != ("solver", "auto")
+    }
+
+
+def _is_usable(part: Part, overwrite: bool) -> bool:
+    """Without `overwrite`, a damaged part is left for the reading to refuse."""
+    if not (overwrite and part.path.exists()):
+        return part.path.exists()
+    try:
+        read_answers(part)
+    except InputError:
+        return False
+    return True

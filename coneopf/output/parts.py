@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import reduce
 from operator import add
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,27 @@ from coneopf_backends import Status
 _MARK = b"coneopf.samples"
 
 
-def write_part(path: Path, runs: Runs, start: int, mark: str) -> None:
-    """`mark` says which samples these are."""
+class Part(NamedTuple):
+    """A file, and the mark of the run and samples that it must hold."""
+
+    path: Path
+    mark: str
+
+    def read(self, columns: Sequence[str]) -> Any:
+        pa, pq = _arrow()
+        try:
+            with pq.ParquetFile(self.path) as file:
+                table = file.read(columns, use_threads=False)
+        except (OSError, pa.ArrowException) as error:
+            cause = f"is damaged or gone ({error})"
+        else:
+            if (table.schema.metadata or {}).get(_MARK) == self.mark.encode():
+                return table
+            cause = "now holds another run"
+        raise InputError(f"{self.path} {cause}; to solve it again, delete it and run again")
+
+
+def write_part(part: Part, runs: Runs, start: int) -> None:
     pa, pq = _arrow()
     columns = {
         name: pa.array(values.astype(str) if values.dtype == object else values)
@@ -31,25 +50,24 @@ def write_part(path: Path, runs: Runs, start: int, mark: str) -> None:
     for name in runs.units:
         if rows := runs[name].shape[1]:
             columns[name] = pa.FixedSizeListArray.from_arrays(pa.array(runs[name].ravel()), rows)
-    with replacing(path) as file:
+    with replacing(part.path) as file:
         # Results hardly ever repeat, so a dictionary of them only costs time and space.
         text = ["status", "solver", "error"]
-        pq.write_table(pa.table(columns, metadata={_MARK: mark}), file, use_dictionary=text)
+        pq.write_table(pa.table(columns, metadata={_MARK: part.mark}), file, use_dictionary=text)
 
 
-def read_answers(path: Path) -> tuple[Answers, str]:
-    """Without the results, and with the part's mark."""
-    table = _read(path, [*FIELDS, "error"])
+def read_answers(part: Part) -> Answers:
+    """Without the results."""
+    table = part.read([*FIELDS, "error"])
     status, solver, error = (table[name].to_pylist() for name in ("status", "solver", "error"))
     names = {name: name for name in solver}  # one object for each name, not for each sample
-    answers = Answers(
+    return Answers(
         status=np.array(list(map(Status, status)), dtype=object),
         solver=np.array([names[name] for name in solver], dtype=object),
         **{name: np.array(table[name]) for name in ("objective", "tie_break", "iterations")},
         results={},
         errors={sample: cause for sample, cause in enumerate(error) if cause},
     )
-    return answers, (table.schema.metadata or {}).get(_MARK, b"").decode()
 
 
 class StoredRuns(Runs):
@@ -58,16 +76,16 @@ class StoredRuns(Runs):
     _in_memory = False
 
     def __init__(
-        self, block: Block, units: dict[str, str], parts: dict[Path, Answers], interrupted: bool
+        self, block: Block, units: dict[str, str], parts: dict[Part, Answers], interrupted: bool
     ) -> None:
         nothing = Answers.unsolved(0, (), block.network)
         super().__init__(block, units, [nothing, *parts.values()], interrupted)
-        self._counts = {path: len(answers) for path, answers in parts.items()}
+        self._counts = {part: len(answers) for part, answers in parts.items()}
         self._known: dict[str, Moments] = {}
 
     def _kept(self, name: str) -> Array:
         none = Answers.unsolved(0, [name], self.network).results[name]
-        return np.concatenate([none, *(self._of_part(path, name) for path in self._counts)])
+        return np.concatenate([none, *(self._of_part(part, name) for part in self._counts)])
 
     def _moments(self, name: str) -> Moments:
         if name not in self._units:
@@ -76,27 +94,18 @@ class StoredRuns(Runs):
         if name not in self._known:
             masks = np.split(self.optimal, np.cumsum(list(self._counts.values()))[:-1])
             each = (
-                Moments.of(self._of_part(path, name)[optimal])
-                for path, optimal in zip(self._counts, masks, strict=True)
+                Moments.of(self._of_part(part, name)[optimal])
+                for part, optimal in zip(self._counts, masks, strict=True)
                 if optimal.any()
             )
             self._known[name] = reduce(add, each)
         return self._known[name]
 
-    def _of_part(self, path: Path, name: str) -> Array:
-        table, count = _read(path, [name]), self._counts[path]
+    def _of_part(self, part: Part, name: str) -> Array:
+        table, count = part.read([name]), self._counts[part]
         if name not in table.column_names:  # its table has no rows
             return np.zeros((count, 0))
         return np.array(table[name].combine_chunks().flatten()).reshape(count, -1)
-
-
-def _read(path: Path, columns: Sequence[str]) -> Any:
-    pa, pq = _arrow()
-    try:
-        with pq.ParquetFile(path) as file:
-            return file.read(columns, use_threads=False)
-    except (OSError, pa.ArrowException) as error:
-        raise InputError(f"{path} is damaged; delete it to solve it again: {error}") from None
 
 
 def _arrow() -> tuple[Any, Any]:

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from coneopf.network.schema import Array
+from coneopf.network.schema import SCHEMAS, Array
 from coneopf.results.access import ResultTable, tables_of
-from coneopf.results.runs import FIELDS, Runs
+from coneopf.results.runs import FIELDS, INTERCEPT, Runs
 from coneopf.solution import Solution
 from coneopf.studies.security.report import Security
 
@@ -31,10 +31,18 @@ def sheets(result: Solution | Runs) -> dict[str, Callable[[], Sheet]]:
     return {table: partial(_elements, result, table) for table in tables} | found
 
 
+def is_sheet(file_name: str) -> bool:
+    """Whether some result would be written under this name."""
+    stem, _, suffix = file_name.casefold().rpartition(".")
+    known = ("samples", "outages", "violations", *SCHEMAS)
+    return suffix == "csv" and stem.removesuffix("_summary") in known
+
+
 def sample_sheet(runs: Runs, start: int = 0) -> Sheet:
     return {
         "sample": start + 1 + np.arange(len(runs)),
         **{name: getattr(runs, name) for name in FIELDS},
+        **({"cut intercept": runs[INTERCEPT][:, 0]} if INTERCEPT in runs else {}),
         "error": np.array([runs.errors.get(k, "") for k in range(len(runs))], dtype=object),
     }
 
@@ -67,17 +75,30 @@ def security_sheets(security: Security) -> dict[str, Sheet]:
 
 
 def _elements(result: Solution | Runs, table: str) -> Sheet:
-    return _in_full(table, ResultTable(result, table)._flat())
+    results = ResultTable(result, table)
+    sheet = _in_full(results, results._flat())
+    if isinstance(result, Runs):
+        return sheet
+    # With these beside them, a spreadsheet can weigh the lines.
+    weights = {
+        "scenario": ("probability", result.probability),
+        "period": ("hours", result._copies.hours),
+    }
+    return sheet | {
+        name: np.asarray(values)[sheet[axis] - 1]
+        for axis, (name, values) in weights.items()
+        if axis in sheet
+    }
 
 
 def _summary(runs: Runs, table: str) -> Sheet:
     """Over the optimal samples."""
     results, columns = ResultTable(runs, table), Sheet()
-    for name in results.keys():  # noqa: SIM118 (it is no dictionary)
-        moments = runs._moments(f"{table}.{name}")
+    for name in results:
+        moments = runs._moments(results._full(name))
         columns |= {f"{name} {title}": getattr(moments, key) for title, key in _STATISTICS.items()}
-    return _in_full(table, results._labelled(columns))
+    return _in_full(results, results._labelled(columns))
 
 
-def _in_full(table: str, sheet: Sheet) -> Sheet:
-    return {name if name in _COUNTERS else f"{table}.{name}": v for name, v in sheet.items()}
+def _in_full(results: ResultTable, sheet: Sheet) -> Sheet:
+    return {name if name in _COUNTERS else results._full(name): v for name, v in sheet.items()}

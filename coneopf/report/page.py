@@ -9,10 +9,12 @@ from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Any
+from warnings import catch_warnings, filterwarnings
 
 import numpy as np
 
 from coneopf.display import html_section, html_table
+from coneopf.extras import import_extra
 from coneopf.io.atomic import replacing, require_free
 from coneopf.output.documents import explained, headline, origin
 from coneopf.output.files import require_result
@@ -135,7 +137,10 @@ def _figures(result: Solution | Runs) -> Iterator[Any]:
 def _image(figure: Any) -> str:
     """As an image rather than inline, so that the figures' ids cannot clash."""
     svg = io.BytesIO()
-    figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None})
+    # Text stays text, so the browser finds the letters that matplotlib's own font lacks.
+    with import_extra("matplotlib", "plot").rc_context({"svg.fonttype": "none"}), catch_warnings():
+        filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None})
     titles = (axes.get_title(side) for axes in figure.axes for side in ("left", "center"))
     title = escape(next(filter(None, titles), "Plot").replace(r"\$", "$"))
     data = base64.b64encode(svg.getvalue()).decode()

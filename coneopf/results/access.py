@@ -1,7 +1,7 @@
 """`result.bus.vm` as another spelling of `result["bus.vm"]`, and results as tables."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from html import escape
 from typing import Any
 
@@ -13,7 +13,7 @@ from coneopf.extras import import_extra
 from coneopf.network.network import Network
 from coneopf.network.schema import SCHEMAS, Array
 from coneopf.results.check import is_diagnostic
-from coneopf.results.tabular import flatten, labels
+from coneopf.results.tabular import flatten, labels, table_of
 
 _LEADING = ("vm", "va", "lmp", "lmp_q")
 
@@ -41,6 +41,9 @@ class Results(ABC):
 
     def keys(self) -> list[str]:
         return list(self.units)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.units)
 
     def __contains__(self, name: object) -> bool:
         return name in self.units
@@ -78,7 +81,7 @@ class Results(ABC):
 
 def tables_of(results: Results) -> list[str]:
     """Those that have rows and results."""
-    offered = {name.partition(".")[0] for name in results.units}
+    offered = {table_of(name) for name in results.units}
     return [table for table in results.network.tables if table in offered]
 
 
@@ -89,7 +92,15 @@ class ResultTable:
         self._results, self._table = results, table
 
     def __getitem__(self, column: str) -> Array:
-        return self._results[f"{self._table}.{column}"]
+        return self._results[self._full(column)]
+
+    def _full(self, column: str) -> str:
+        """A kept "gradient:bus.pd" is "gradient:pd" here."""
+        kind, colon, name = str(column).rpartition(":")
+        return f"{kind}{colon}{self._table}.{name}"
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._units)
 
     def __getattr__(self, column: str) -> Array:
         if column.startswith("_"):
@@ -120,18 +131,18 @@ class ResultTable:
 
     @property
     def _units(self) -> dict[str, str]:
-        prefix, units = f"{self._table}.", self._results.units.items()
-        return {name.removeprefix(prefix): unit for name, unit in units if name.startswith(prefix)}
+        own = ((n, unit) for n, unit in self._results.units.items() if table_of(n) == self._table)
+        return {name.replace(f"{self._table}.", "", 1): unit for name, unit in own}
 
     def _flat(self) -> dict[str, Array]:
         """Every result, for frames and files."""
-        return self._labelled({name: self[name] for name in self.keys()})
+        return self._labelled({name: self[name] for name in self})
 
     def _listing(self, values_of: Callable[[str], Array]) -> dict[str, Array]:
         """For people: no shadow prices or check figures, and nothing empty or unmodelled."""
         units, columns = self._units, {}
         for name in dict.fromkeys([*filter(units.__contains__, _LEADING), *units]):
-            full = f"{self._table}.{name}"
+            full = self._full(name)
             ac_only = "MVAr" in units[name] or full in ("bus.vm", "vsc.vm", "branch.p_loss")
             if is_diagnostic(full) or (ac_only and self._results.formulation == "dc"):
                 continue

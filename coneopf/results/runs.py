@@ -11,10 +11,11 @@ from coneopf.compiler.block import Block
 from coneopf.display import counted
 from coneopf.errors import InputError, UnknownNameError
 from coneopf.network.network import Network
-from coneopf.network.schema import Array, split_name
+from coneopf.network.schema import Array
 from coneopf.results.access import Results
 from coneopf.results.cut import Cut
 from coneopf.results.moments import Moments
+from coneopf.results.tabular import table_of
 from coneopf_backends import Status
 from coneopf_backends.batch import repeated
 
@@ -41,8 +42,7 @@ class Answers:
     @classmethod
     def unsolved(cls, count: int, names: Iterable[str], network: Network) -> "Answers":
         def width(name: str) -> int:
-            table = split_name(name.rpartition(":")[2])[0]
-            return 2 if name == INTERCEPT else len(getattr(network, table))
+            return 2 if name == INTERCEPT else len(getattr(network, table_of(name)))
 
         return cls(
             status=repeated(Status.LIMIT, count),
@@ -118,10 +118,6 @@ class Runs(Results):
     @property
     def _caption(self) -> str:
         return f"Means over {counted(int(self.optimal.sum()), 'optimal sample')}."
-
-    def gradient(self, column: str) -> Array:
-        """Each sample's derivative by an input column, kept as "gradient:bus.pd"."""
-        return self[GRADIENT + column]
 
     def cut(self) -> Cut:
         """Each sample's cut in all the columns that were kept as "cut:bus.pd"."""
@@ -200,7 +196,7 @@ class Runs(Results):
             error = float(f"{self.standard_error():.2g}")
             lines.append(f"Mean objective {self.mean():.8g} +- {error:g} {self.objective_unit}")
         if self.interrupted:
-            lines.append("Interrupted: the samples that were not finished have the status limit.")
+            lines.append("Interrupted before every sample was solved.")
         for sample, cause in list(self.errors.items())[:3]:
             lines.append(f"Invalid data in sample {sample + 1} (index {sample}): {cause}")
         if 1 < self.optimal.sum() < len(self):

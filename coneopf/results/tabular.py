@@ -25,6 +25,11 @@ _TITLES = {
 }
 
 
+def table_of(name: str) -> str:
+    """Of a result, such as "bus.vm" or "gradient:bus.pd"."""
+    return name.rpartition(":")[2].partition(".")[0]
+
+
 def titled(tables: Sequence[str]) -> dict[str, str]:
     """In the order in which people look for them. A device from outside goes by its own name."""
     known = {table: title for table, title in _TITLES.items() if table in tables}

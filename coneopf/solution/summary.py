@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 def describe(sol: "Solution") -> str:
     about = [sol.formulation]
     about += [] if sol.probability is None else [counted(len(sol.probability), "scenario")]
-    about += [counted(sol._copies.periods, "period")] if sol._copies.hours else []
+    if hours := sol._copies.hours:
+        about.append(f"{counted(len(hours), 'period')} over {sum(hours):g} h")
     effort = f"{counted(sol.iterations, 'iteration')}, {sol.solve_time:.3g} s"
     lines = [
         f"{sol.network.name} ({', '.join(about)}): {sol.status}",

@@ -1,31 +1,54 @@
 """The sections of a study that name a network's tables, columns and elements."""
 
 from collections.abc import Callable, Iterator
+from itertools import groupby
 from typing import Any
 
 from coneopf.errors import InputError
 from coneopf.network.network import Network
-from coneopf.network.schema import Array, schema_of, split_name
+from coneopf.network.schema import SCHEMAS, Array, schema_of, split_name
 from coneopf.study_file.document import Section, Value, check, within
 from coneopf.study_file.elements import Elements
 from coneopf.study_file.keys import CELL, ELEMENTS, RANGE
 
+_READ_BY_STUDIES = ("name", "rate_b", "rate_c")
+
 
 def added(network: Network, section: dict[str, Any]) -> Network:
-    for table, rows in section.items():
+    order = list(SCHEMAS)  # what is referred to comes first
+    for table, rows in sorted(section.items(), key=lambda t: order.index(schema_of(t[0]).name)):
         columns = dict.fromkeys(schema_of(table).by_name, CELL)
         check(rows, Section(columns, repeated=True), f"add.{table}")
-        for number, row in enumerate(rows, 1):
-            with within(f"[[add.{table}]] number {number}"):
-                network = network.add(table, **row)
+        # Rows with the same keys are added at once: a cost curve needs all its points.
+        for keys, run in groupby(enumerate(rows, 1), lambda item: sorted(item[1])):
+            numbers, alike = zip(*run, strict=True)
+            which = f"{numbers[0]} to {numbers[-1]}" if len(numbers) > 1 else numbers[0]
+            with within(f"[[add.{table}]] number {which}"):
+                given = {
+                    key: _resolved(network, table, key, [r[key] for r in alike]) for key in keys
+                }
+                network = network.add(table, **given)
     return network
+
+
+def _resolved(network: Network, table: str, column: str, values: list[Any]) -> list[Any]:
+    """A column that refers to another table takes that table's identifiers."""
+    if not (target := schema_of(table).references.get(column)):
+        return values
+    rows = list(map(Elements(network, target).row, values))
+    return list(network[f"{target}.id"][rows]) if "id" in schema_of(target).by_name else rows
 
 
 def changed(network: Network, section: dict[str, Any]) -> Network:
     """All columns change at once, so that a pair of limits can move past each other."""
     changes: dict[str, Any] = {}
     for name, given in _by_column(section):
-        values = network[name].tolist()
+        values, (table, column) = network[name].tolist(), split_name(name)
+        if not values:
+            raise InputError(f"{name}: the network has no {table}; add one with [[add.{table}]]")
+        if not (schema_of(table).column(column).modelled or column in _READ_BY_STUDIES):
+            hint = "; to hold an output or a voltage, set both its limits"
+            raise InputError(f"{name} is only carried along, so setting it has no effect{hint}")
         if isinstance(given, list):
             raise InputError(f'{name} takes one value, or values by identifier: {{ "row 1" = 5 }}')
         if not isinstance(given, dict):

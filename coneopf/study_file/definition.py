@@ -47,7 +47,7 @@ class Study:
 
     def series(self, section: str, extra: str | None = None) -> Series:
         keys = self[section]
-        path, two_way = self.file(keys["file"]), section == "scenarios" and "periods" in self
+        path, two_way = self.file(keys["file"]), self.kind == "two-stage" and section != "periods"
         series = read_series(path, self.network, keys.get("decimal"), extra, two_way)
         self.notes += series.notes
         return series

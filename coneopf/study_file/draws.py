@@ -36,8 +36,8 @@ def from_file(study: Study, section: str) -> bool:
 def drawn_tables(study: Study, section: str) -> Iterator[Columns]:
     """The same study gives the same samples again, which is what lets a run resume."""
     keys = study[section]
-    if section == "validation" and "load_sigma" not in keys:
-        keys |= picked(study["scenarios"], _LOAD_KEYS)
+    if section == "validation":
+        keys = picked(study["scenarios"], _LOAD_KEYS) | keys
     if "count" not in keys or not ("load_sigma" in keys or "wind" in study):
         raise InputError(f"[{section}] needs a file, or a count with load_sigma or [[wind.farm]]")
     if "load_correlation" in keys and "load_sigma" not in keys:

@@ -28,9 +28,13 @@ class Elements:
         if rows:
             choices = " or ".join(f"'row {row + 1}'" for row in rows[:5])
             raise InputError(f"{shown} fits {len(rows)} rows of {self._table}; write {choices}")
-        some = ", ".join(repr(next(self._identifiers(r))) for r in range(min(self._count, 5)))
+        some = ", ".join(repr(self._own_name(row)) for row in range(min(self._count, 5)))
         hint = f"write one such as {some}" if some else "the network has none"
         raise InputError(f"no {self._table} is called {shown}; {hint}")
+
+    def _own_name(self, row: int) -> str:
+        names = self._identifiers(row)
+        return next((n for n in names if len(self._rows[_key(n)]) == 1), f"row {row + 1}")
 
     def _identifiers(self, row: int) -> Iterator[str]:
         table, columns = getattr(self._network, self._table), self._schema.by_name

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from coneopf.results.runs import Runs
 from coneopf.solution import Solution
 
-PARQUET, CHECKPOINT = "parquet", "benders.npz"
+PARQUET, CHECKPOINT, SOLVED_CASE = "parquet", "benders.npz", "solved.m"
 
 
 class Target(NamedTuple):

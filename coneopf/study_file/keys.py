@@ -54,11 +54,12 @@ _CHOICE = _either("a name, a list of names, or a table of identifiers", TEXT, _N
 _RISK = Value("a number from 1e-12 to below 1", lambda v: _is_number(v) and 1e-12 <= v < 1)
 _COUNT, _WORKERS = _whole(1, MAX_COUNT), _whole(1, 1024)
 
+_SHARE = Value("a share from 0 to 1, such as 0.05", lambda v: _is_number(v) and 0 <= v <= 1)
 _NUMBERS = _list_of(NUMBER, "a list of numbers")
 _HOURS = _either("a number, or a list with one for each period", NUMBER, _NUMBERS)
 RANGE = Value("[lowest, highest] in MW", lambda v: _NUMBERS.accepts(v) and len(v) == 2)
 _FILE = {"file": TEXT, "decimal": TEXT}
-_DRAWS = {**_FILE, "count": _COUNT, "load_sigma": NUMBER, "load_correlation": NUMBER}
+_DRAWS = {**_FILE, "count": _COUNT, "load_sigma": _SHARE, "load_correlation": NUMBER}
 _MEASURED = {**_FILE, "column": TEXT, "unit": TEXT}
 _FARM = Section(
     {
@@ -139,6 +140,9 @@ def check_study(document: dict[str, Any]) -> None:
         raise InputError(
             f"the format's version is {document['version']}, but this coneopf reads {VERSION}"
         )
+    for key in ("kind", "case", "title", "seed", "recover", "matpower"):
+        if any(_holds(section, key) for section in document.values()):
+            raise InputError(f"{key} belongs at the top of the file, before the first section")
     check(document, STUDY)
     if (kind := document["kind"]) not in KINDS:
         raise unknown("kind", kind, KINDS)
@@ -148,6 +152,14 @@ def check_study(document: dict[str, Any]) -> None:
             raise InputError(f"a {kind} study does not use {key}; it is for {', '.join(users)}")
     if KINDS[kind][0] not in document:
         raise InputError(f"a {kind} study needs the section [{KINDS[kind][0]}]")
+
+
+def _holds(section: Any, key: str) -> bool:
+    """In a section, or in one of its repeated ones. A deeper key may be an element's name."""
+    if not isinstance(section, dict):
+        return False
+    repeated = (row for rows in section.values() if isinstance(rows, list) for row in rows)
+    return key in section or any(isinstance(row, dict) and key in row for row in repeated)
 
 
 def picked(section: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]:

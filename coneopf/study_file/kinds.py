@@ -1,12 +1,16 @@
 """From a study to its compiled model and the call that solves it."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from coneopf import wind
 from coneopf.compilation import compile
 from coneopf.errors import InputError
 from coneopf.io.atomic import remove
+from coneopf.io.write_case import require_writable_case
 from coneopf.model import Model
 from coneopf.output import solve_to_parquet
 from coneopf.results.runs import Runs
@@ -19,7 +23,7 @@ from coneopf.study_file import draws, tables
 from coneopf.study_file.changes import first_stage_rows, selected_rows, wind_box
 from coneopf.study_file.definition import Study
 from coneopf.study_file.document import within
-from coneopf.study_file.job import CHECKPOINT, PARQUET, Job, Target
+from coneopf.study_file.job import CHECKPOINT, PARQUET, SOLVED_CASE, Job, Target
 from coneopf.study_file.keys import MAX_COUNT, picked
 
 Findings = dict[str, Callable[[Solution], object]]
@@ -28,6 +32,8 @@ Findings = dict[str, Callable[[Solution], object]]
 def prepare(study: Study) -> Job:
     """Read every table and compile, but solve nothing."""
     with within(study.path):
+        if study.document.get("matpower"):
+            require_writable_case(Path(SOLVED_CASE), study.network)
         job = _PREPARE[study.kind](study)
         if "wind" in study and not study.farms:
             raise InputError("nothing is drawn from [wind], so it would not be used; remove it")
@@ -112,6 +118,8 @@ def _two_stage_findings(study: Study) -> Findings:
         findings["validation"] = lambda solution: solution.evaluate(others, **options)
     if keys.get("stochastic_value"):
         findings["stochastic_value"] = lambda solution: solution.stochastic_value(**workers)
+    if workers and not (findings or keys.get("method") == "benders"):
+        raise InputError('scenarios.workers needs method = "benders"')
     # The library would refuse these only after the solve.
     if findings and "periods" in study:
         raise InputError(f"{next(iter(findings))} is not available with [periods]")
@@ -127,6 +135,11 @@ def _secure(study: Study) -> Job:
         return Job(lambda _: model.solve(**study["solve"]), findings)
     with within("[box]"):
         low, high = wind_box(study.network, study["box"])
+    forecast = study.network.wind.available
+    for row in np.flatnonzero((forecast < low) | (forecast > high)).tolist():
+        farm = study.network.label("wind", row)
+        mw = f"{forecast[row]:g} MW"
+        study.notes.append(f"{farm}: its forecast of {mw} is outside [box], and is secured too.")
     options = _wind_solver(study)
     return Job(lambda _: model.solve_robust(low, high, **options), findings)
 

@@ -1,21 +1,18 @@
 """Run a study, and write its results and report to a folder."""
 
-import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from coneopf import report
-from coneopf.errors import InputError, UnavailableError
-from coneopf.io.atomic import make_folder, remove, require_writable
+from coneopf.errors import UnavailableError
 from coneopf.output import provenance, write_results
 from coneopf.results.runs import Runs
 from coneopf.solution import Solution
 from coneopf.study_file.definition import Study
 from coneopf.study_file.document import within
-from coneopf.study_file.job import Target
+from coneopf.study_file.folder import REPORT, claimed, left_over
+from coneopf.study_file.job import SOLVED_CASE, Job, Target
 from coneopf.study_file.kinds import prepare
-
-REPORT, SOLVED_CASE = "report.html", "solved.m"
 
 
 @dataclass
@@ -28,37 +25,35 @@ class Outcome:
 
 def run_study(study: Study, folder: Path, overwrite: bool = False) -> Outcome:
     job = prepare(study)
-    _require_usable(folder, study, job.progress, overwrite)
     target = Target(folder, provenance(study.inputs, study.seed), overwrite)
-    make_folder(folder)
-    require_writable(folder / REPORT)
-    with within(study.path):
-        outcome = Outcome(result := job.solve(target), list(study.notes))
-        for name, find in job.findings.items():
-            if isinstance(result, Solution) and result._has_point:
-                outcome.findings[name] = find(result)
-            else:
-                outcome.notes.append(f"There is no dispatch, so {name} was skipped.")
-    remove([folder / REPORT, folder / SOLVED_CASE])  # they would pass for this run's
-    if job.progress and (folder / job.progress).exists():
-        outcome.files.append(folder / job.progress)
-    outcome.files += write_results(
-        result, folder, provenance=target.provenance, findings=outcome.findings, overwrite=overwrite
-    )
-    if study.document.get("matpower"):
-        _write_case(outcome, folder / SOLVED_CASE)
-    _write_report(outcome, study, target)
+    with claimed(folder, study, overwrite):
+        with within(study.path):
+            outcome = _solve(job, target, list(study.notes))
+        result = outcome.result
+        outcome.files += write_results(
+            result, folder, provenance=target.provenance, findings=outcome.findings, overwrite=True
+        )
+        if study.document.get("matpower") and isinstance(result, Solution) and result._has_point:
+            result.write_matpower(folder / SOLVED_CASE, overwrite=True)
+            outcome.files.append(folder / SOLVED_CASE)
+        _write_report(outcome, study, target)
+    if names := left_over(folder, outcome.files):
+        outcome.notes.append(f"Not of this run, and left as they were: {', '.join(names)}.")
     return outcome
 
 
-def _write_case(outcome: Outcome, path: Path) -> None:
-    """A case that the format cannot hold must not cost the other results."""
-    assert isinstance(outcome.result, Solution)
-    try:
-        outcome.result.write_matpower(path)
-        outcome.files.append(path)
-    except InputError as error:
-        outcome.notes.append(f"{path.name} was not written: {error}")
+def _solve(job: Job, target: Target, notes: list[str]) -> Outcome:
+    progress = [target.folder / job.progress] if job.progress else []
+    if any(path.exists() for path in progress):
+        notes.append(f"{job.progress} held saved progress; what was of this study was used.")
+    outcome = Outcome(result := job.solve(target), notes)
+    outcome.files += filter(Path.exists, progress)
+    for name, find in job.findings.items():
+        if isinstance(result, Solution) and result._has_point:
+            outcome.findings[name] = find(result)
+        else:
+            notes.append(f"There is no dispatch, so {name} was skipped.")
+    return outcome
 
 
 def _write_report(outcome: Outcome, study: Study, target: Target) -> None:
@@ -72,22 +67,8 @@ def _write_report(outcome: Outcome, study: Study, target: Target) -> None:
             findings=outcome.findings,
             notes=outcome.notes,
             figures=fits,
+            overwrite=True,
         )
         outcome.files.append(target.folder / REPORT)
     except UnavailableError as error:
         outcome.notes.append(f"The report was skipped: {error}")
-
-
-def _require_usable(folder: Path, study: Study, progress: str | None, overwrite: bool) -> None:
-    if not os.path.lexists(folder):
-        return
-    try:
-        # What holds nothing but progress, or a draft of it, is a run that was cut short.
-        taken = [n for n in os.listdir(folder) if n != progress and not n.startswith(".")]
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be used as a folder: {error.strerror}") from None
-    for path in study.inputs:
-        if folder.samefile(path.parent):
-            raise InputError(f"{folder}: holds the input {path.name}; choose another --output")
-    if taken and not overwrite:
-        raise InputError(f"{folder}: is not empty; pass --force to overwrite, or another --output")

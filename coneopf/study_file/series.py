@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from coneopf.display import counted
 from coneopf.errors import InputError, unknown
 from coneopf.io.tables import TextTable, name_key, read_table
 from coneopf.network.network import Network
@@ -20,7 +21,8 @@ from coneopf.study_file.elements import Elements
 MAX_VALUES = 250_000_000  # 2 GB
 
 _LOAD_FACTOR, _LOADS = "load factor", ("bus.pd", "bus.qd")
-_LABELS = ("sample", "scenario", "period", "time", "date", "note")
+_MOST_FACTOR = 10
+_LABELS = ("sample", "scenario", "period", "hour", "time", "date", "note")
 _ELEMENT_COLUMN = re.compile(r"([a-z_]+\.\w+)\s*:(.*)", re.I | re.S)
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]$")
 
@@ -52,7 +54,7 @@ def read_series(
     table = read_table(path, _is_data, "a column such as 'bus.pd:3' or 'load factor'", decimal)
     found = _meanings(table, network, extra)
     columns, given = _values(table, network, found), found.get((str(extra), None))
-    extras = None if given is None else table.numbers(given)
+    extras = None if given is None else table.numbers(given, unitless=extra == "probability")
     notes, period = list(_notes(table, network, found)), found.get(("period", None))
     if period is None or not two_way:
         if period is not None:
@@ -98,6 +100,9 @@ def _notes(table: TextTable, network: Network, found: Meanings) -> Iterator[str]
     if unread := [name[:40] for index, name in enumerate(table.names) if index not in read]:
         names = ", ".join(map(repr, unread))
         yield f"{table.path.name}: columns of text that are not read: {names}."
+    lines = [line for line, _ in table.rows]
+    if len(table.names) == 1 and (skipped := lines[-1] - lines[0] + 1 - len(lines)):
+        yield f"{table.path.name}: {counted(skipped, 'row')} without a value did not count."
     given = Counter(name for name, row in found if row is not None)
     for name, count in given.items():
         scaled = name in _LOADS and (_LOAD_FACTOR, None) in found
@@ -112,13 +117,15 @@ def _values(table: TextTable, network: Network, found: Meanings) -> dict[str, Ar
     with within(table.path):
         require_room(len(table.rows), sum(len(network[name]) for name in names))
     if (_LOAD_FACTOR, None) in found:
-        factor = table.numbers(found[_LOAD_FACTOR, None])[:, None]
-        columns = {name: factor * network[name] for name in _LOADS}
+        factor = table.numbers(index := found[_LOAD_FACTOR, None], unitless=True)
+        for line in np.flatnonzero(factor > _MOST_FACTOR)[:1]:
+            raise table.fault(int(line), index, f"is above {_MOST_FACTOR}; write 0.7 or 70%")
+        columns = {name: factor[:, None] * network[name] for name in _LOADS}
     for (name, row), index in found.items():
         if row is not None:
             if name not in columns:
                 columns[name] = np.tile(network[name].astype(np.float64), (len(table.rows), 1))
-            columns[name][:, row] = table.numbers(index)
+            columns[name][:, row] = table.numbers(index, unitless=not changeable(name).unit)
     return columns
 
 

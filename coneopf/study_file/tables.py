@@ -18,7 +18,8 @@ def scenarios(study: Study, section: str) -> Scenarios:
     series = study.series(section, "probability")
     with within(study[section]["file"]):
         found = Scenarios(series.columns, series.extra)
-        count = _period_count(found)
+        if (count := _period_count(found)) and "periods" not in study:
+            raise InputError("it has a row for each period, but the study has no [periods]")
         crossed(study.network, found, Periods({}, np.ones(count)) if count else None)
     return found
 
@@ -28,11 +29,18 @@ def periods(study: Study, scenarios: Scenarios | None) -> Periods | None:
         return None
     keys = study["periods"]
     hours = keys.get("hours", 1.0)
-    if not draws.from_file(study, "periods"):
+    series = study.series("periods", "hours") if draws.from_file(study, "periods") else None
+    if "hours" not in keys and (series is None or series.extra is None):
+        study.notes.append("Each period lasts one hour, as hours is not given.")
+    if series is None:
         if not (count := scenarios and _period_count(scenarios)):
             raise InputError("[periods] needs a file, or a table of scenarios by period")
         return Periods({}, hours if isinstance(hours, list) else np.full(count, hours))
-    series = study.series("periods", "hours")
+    for name in sorted(series.columns.keys() & (scenarios.columns if scenarios else ())):
+        raise InputError(
+            f"{name} varies in both [scenarios] and [periods]; give it in the scenarios' table "
+            "alone, with the columns scenario and period"
+        )
     if series.extra is not None and "hours" in keys:
         raise InputError(f"hours is both in [periods] and in {keys['file']}; remove one")
     with within(keys["file"]):

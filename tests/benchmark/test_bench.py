@@ -71,7 +71,7 @@ def test_the_memory_limit_stops_a_run():
 
 @pytest.mark.parametrize("option", ["--results", "--csv"])
 @pytest.mark.parametrize(
-    "content", ["mine", "[]", '{"format": "coneopf-bench", "format_version": 2, "runs": []}']
+    "content", ["mine", "[]", '{"format": "coneopf bench", "format_version": 2, "runs": []}']
 )
 def test_other_files_are_not_overwritten(tmp_path, option, content):
     (path := tmp_path / "file").write_text(content)

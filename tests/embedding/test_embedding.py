@@ -87,7 +87,7 @@ def test_cuts_hold_far_away_and_after_an_inexact_solve(formulation, start):
     runs = model.solve_many(
         far, "clarabel", keep=[f"cut:{c}" for c in far] + ["gradient:bus.pd", "bus.lmp"]
     )
-    assert runs.gradient("bus.pd") == pytest.approx(runs.bus.lmp)
+    assert runs["gradient:bus.pd"] == pytest.approx(runs.bus.lmp)
     assert runs.cut()(far) == pytest.approx(runs.objective, rel=1e-5)
     for k, optimum in enumerate(runs.objective):
         there = {c: values[k] for c, values in far.items()}

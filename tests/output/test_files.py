@@ -93,7 +93,9 @@ def test_a_frame_counts_scenarios_and_periods():
 
 def test_a_missing_extra_gives_the_command(solution, monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
-    with pytest.raises(co.UnavailableError, match=r'pip install "\.\[pandas\]"'):
+    with pytest.raises(
+        co.UnavailableError, match=r'pip install "pandas>=.*pip install "\.\[pandas\]"'
+    ):
         solution.frame("bus")
 
 
@@ -124,3 +126,30 @@ def test_outages_and_their_violations_have_tables(tmp_path):
     assert violated == {outage.name for outage in sol.security.insecure}
     assert len(outages) == len(sol.security.outages)
     assert float(worst["amount"]) == sol.security.violations[0].amount
+
+
+def test_kept_gradients_and_cuts_are_written(tmp_path):
+    net, keep = ring(), ["gradient:bus.pd", "cut:bus.pd"]
+    runs = co.compile(net, "dc").solve_many(co.sample_loads(net, 2), keep=keep)
+    document = json.loads(write_results(runs, tmp_path)[-1].read_text())
+    bus, samples = lines(tmp_path / "bus.csv"), lines(tmp_path / "samples.csv")
+    for name in keep:
+        assert [float(line[name]) for line in bus] == runs[name].ravel().tolist()
+        assert document["mean"][name] == runs.mean(name).tolist()
+    assert [float(line["cut intercept"]) for line in samples] == runs.cut().intercept.tolist()
+    assert list(runs.bus) == list(runs.frame("bus"))[-2:] == ["gradient:pd", "cut:pd"]
+
+
+def test_lines_carry_their_weights(tmp_path):
+    wind, day = co.Scenarios({"wind.available": [5, 25]}, [0.2, 0.8]), co.Periods({}, [1, 3])
+    net = ring().add("wind", bus=2, rating=30)
+    write_results(co.compile(net, "dc", scenarios=wind, periods=day).solve(), tmp_path)
+    farm = lines(tmp_path / "wind.csv")
+    energy = sum(float(f["probability"]) * float(f["hours"]) * float(f["wind.p"]) for f in farm)
+    assert energy == pytest.approx(4 * (0.2 * 5 + 0.8 * 25))
+
+
+def test_a_finding_that_json_cannot_hold_is_refused(solution, tmp_path):
+    with pytest.raises(co.InputError, match="DataFrame cannot be stored"):
+        write_results(solution, tmp_path, findings={"mine": solution.frame("bus")})
+    assert not list(tmp_path.iterdir())

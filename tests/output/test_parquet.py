@@ -100,6 +100,7 @@ def test_ctrl_c_returns_the_finished_chunks(tmp_path):
 
     runs = run(tmp_path, stopped())
     assert (len(runs), runs.interrupted) == (3, True)
+    assert json.loads(write_results(runs, tmp_path / "out")[-1].read_text())["status"] == "limit"
     assert len(run(tmp_path)) == 11
 
 
@@ -107,6 +108,8 @@ def test_a_damaged_part_is_named_and_errors_keep_their_sample(tmp_path):
     chunks = [CHUNKS[0], {"bus.pd": np.outer([1, np.nan], NET.bus.pd)}]
     run(tmp_path, chunks)
     (part := tmp_path / "part-00000000.parquet").write_bytes(b"cut")
+    assert len(run(tmp_path, chunks, overwrite=True)) == 5
+    part.write_bytes(b"cut")
     with pytest.raises(co.InputError, match=r"00\.parquet is damaged"):
         run(tmp_path, chunks)
     part.unlink()
@@ -131,3 +134,28 @@ def test_summaries_over_parts_equal_those_over_all_samples(tmp_path):
     np.testing.assert_allclose(runs.standard_error("gen.pg"), outputs.std(axis=0, ddof=1) / 11**0.5)
     names = [path.name for path in write_results(runs, tmp_path / "out")]
     assert names == ["samples.csv", "gen_summary.csv", "results.json"]
+
+
+def test_runs_never_read_the_parts_that_replaced_theirs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runs = run("parts")
+    monkeypatch.chdir(tmp_path.parent)
+    assert runs.gen.pg.shape == (11, len(NET.gen))
+    run(tmp_path / "parts", net=NET.set({"gen.c1": 99}), overwrite=True)
+    with pytest.raises(co.InputError, match="now holds another run"):
+        runs["gen.pg"]
+
+
+def test_a_missing_part_is_not_filled_with_other_samples(tmp_path):
+    run(tmp_path)
+    (part := tmp_path / "part-00000000.parquet").unlink()
+    with pytest.raises(co.InputError, match="for other samples"):
+        run(tmp_path, [CHUNKS[1], *CHUNKS[1:]])
+    assert not part.exists()
+
+
+def test_a_secure_model_is_not_given_the_plain_ones_results(tmp_path):
+    solve_to_parquet(co.compile(NET, "dc"), CHUNKS[0], tmp_path, options={})
+    assert len(solve_to_parquet(co.compile(NET, "dc"), CHUNKS[0], tmp_path, solver="auto")) == 3
+    with pytest.raises(co.InputError, match="without scenarios, periods or contingencies"):
+        solve_to_parquet(co.compile(NET, "dc", contingencies="n-1"), CHUNKS[0], tmp_path)

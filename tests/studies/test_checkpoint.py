@@ -64,7 +64,7 @@ def test_another_risk_measure_is_refused(path):
 @pytest.mark.parametrize(
     ("changes", "match"),
     [
-        ({"version": 2}, "version 2 needs a newer"),
+        ({"format_version": 2}, "version 2 needs a newer"),
         ({"format": "other"}, "not a readable"),
         ({"history": np.zeros((0, 3))}, "not a readable"),
         ({"cut_group": np.zeros(1, dtype=int)}, "not a readable"),
@@ -115,3 +115,22 @@ def test_a_checkpoint_outlasts_changes_to_the_compiler_and_the_grouping(path, mo
     monkeypatch.setattr(search, "GROUPS", 2)
     assert (demo().program.A.data != before).any()
     assert_closes(benders(demo(), checkpoint=path), optimum(demo()))
+
+
+def test_columns_are_matched_by_name(path):
+    with np.load(path) as stored:
+        contents = dict(stored)
+    turned = {name: contents[name][..., ::-1] for name in ("columns", "cut_slope", "best")}
+    np.savez(path, **contents | turned)
+    assert_closes(benders(demo(), checkpoint=path), optimum(demo()))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_updated_model_and_a_fresh_one_share_a_checkpoint(tmp_path, order):
+    change, updated = {"gen.status": [1, 0, 1]}, demo()
+    updated.update(change)
+    first, second = [updated, demo(net=DEMO.set(change))][::order]
+    stopped = benders(first, checkpoint=tmp_path / "run", max_iter=2)
+    resumed = benders(second, checkpoint=tmp_path / "run")
+    assert resumed.history[:2] == stopped.history
+    assert_closes(resumed, optimum(second))

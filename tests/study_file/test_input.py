@@ -14,6 +14,7 @@ from coneopf.study_file.definition import Study
 from coneopf.study_file.elements import Elements
 from coneopf.study_file.keys import KINDS
 from coneopf.study_file.kinds import prepare
+from coneopf.study_file.series import read_series
 from coneopf.study_file.shipped import EXAMPLES
 
 
@@ -32,6 +33,12 @@ from coneopf.study_file.shipped import EXAMPLES
         ("single", '"single"', '"SINGLE"', "did you mean 'single'"),
         ("single", '"demo"', '"grid.m"', "grid.m: cannot read"),
         ("single", "City", "Town", "no bus is called 'Town'"),
+        ("single", "bus.vmin = 0.96", "gen.pg = 5", "has no effect; to hold an output"),
+        ("single", "bus.vmin = 0.96", "svc.bmax = 5", "the network has no svc"),
+        ("single", "pmax = 20", "pmax = 20\nseed = 1", "seed belongs at the top"),
+        ("single", "to_bus = 4", "to_bus = 40", "no bus is called '40'"),
+        ("monte-carlo", "load_sigma = 0.05", "load_sigma = 5", "a share from 0 to 1"),
+        ("two-stage", 'method = "benders"', "workers = 2", "workers needs method"),
         ("single", "5 = 95", "3 = 95", "second time"),
         ("single", "0.96", "[0.96]", "by identifier"),
         ("single", "[[add.hvdc]]", "[add.hvdc]", r"\[\[add.hvdc\]\]"),
@@ -65,6 +72,7 @@ def test_wrong_study(example, kind, old, new, message):
         ("bus 7", "1", "row 1, .*no wind is called '1'; write one such as 'bus 7'"),
         ("bus 7", "row 2", "means the same"),
         ("bus 7", "bus 7 (kW)", "must be in MW"),
+        ("0.75,40", "75,40", "row 3, column 'load factor': '75' is above 10"),
         ("load factor", "load facter", "did you mean 'load factor'"),
     ],
 )
@@ -78,6 +86,8 @@ def test_parallel_lines_must_be_told_apart():
     assert (branches.row("3 - 2"), branches.row("Row 11")) == (1, 10)
     with pytest.raises(co.InputError, match="'row 1' or 'row 11'"):
         branches.row("1-2")
+    with pytest.raises(co.InputError, match="such as 'row 1', '2-3'"):
+        branches.row("1-9")
 
 
 FILES = [(kind, path.name) for kind in KINDS for path in sorted((EXAMPLES / kind).iterdir())]
@@ -119,3 +129,19 @@ def test_remarks_and_elements_without_a_column_are_noted(example):
         "scenarios.csv: columns of text that are not read: 'Remarks'.",
         "scenarios.csv gives wind.available for 1 of 2 rows; the rest stay put.",
     ]
+
+
+def test_percentages_truth_values_and_empty_rows(tmp_path):
+    def read(text):
+        (tmp_path / "t.csv").write_text(text)
+        return read_series(tmp_path / "t.csv", co.read("demo"), None, "probability", False)
+
+    series = read("probability;load factor;gen.status:bus 3\n12,5 %;50%;TRUE\n0,875;1;false\n")
+    assert series.extra.tolist() == [0.125, 0.875]
+    assert series.columns["bus.pd"][:, 1].tolist() == [20, 40]
+    assert series.columns["gen.status"][:, 1].tolist() == [1, 0]
+    assert read("load factor\n1\n\n2\n").notes == ["t.csv: 1 row without a value did not count."]
+    with pytest.raises(co.InputError, match="'5%' is not a number"):
+        read("bus.pd:3\n5%\n")
+    with pytest.raises(co.InputError, match="did you mean 'probability'"):
+        read("prob,bus.pd:3\n1,5\n")

@@ -1,7 +1,6 @@
 """`coneopf run` gives what the Python API gives, and guards its output."""
 
 import json
-import re
 import subprocess
 import sys
 import time
@@ -96,17 +95,56 @@ def test_an_infeasible_study_exits_with_1(example, capfd):
     assert "infeasible" in capfd.readouterr().out
 
 
-def test_results_never_land_among_the_inputs(example, run):
+def test_results_never_replace_an_input(example, run):
     path = example("chance-constrained")
     code, out = run(path, "--output", path.parent, "--force")
-    assert (code, "holds the input" in out["message"]) == (2, True)
+    assert (code, "samples.csv: results would replace" in out["message"]) == (2, True)
 
 
-def test_a_case_that_cannot_be_written_costs_no_other_result(example, run):
+def test_a_case_that_cannot_be_written_is_refused_before_the_work(example, run, monkeypatch):
+    monkeypatch.setattr(co.Model, "solve", lambda *_, **__: pytest.fail("solved"))
     store = "[[add.storage]]\nbus = 1\npmin = 0\npmax = 1\nemax = 1\n[[add.hvdc]]"
-    code, out = run(example("single", "[[add.hvdc]]", store))
-    assert (code, "results.json" in out["files"][-1]) == (0, True)
-    assert re.match(r"solved\.m was not written: .*storage", out["notes"][0])
+    assert "no place for storage" in run(example("single", "[[add.hvdc]]", store))[1]["message"]
+
+
+def test_other_files_stay_and_those_that_could_mislead_are_named(example, run, tmp_path):
+    (folder := tmp_path / "out").mkdir()
+    for name in ("solved.m", "notes.txt"):
+        (folder / name).write_text("mine")
+    for force in ([], ["--force"]):
+        code, out = run(example("n-1"), "--output", folder, *force)
+        assert (code, out["notes"][-1]) == (0, "Not of this run, and left as they were: solved.m.")
+    assert (folder / "solved.m").read_text() == (folder / "notes.txt").read_text() == "mine"
+
+
+def test_a_run_that_is_cut_short_while_it_writes_needs_no_force(example, run, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    path = example("n-1")
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
+        patch.setattr("coneopf.output.files.write_json", interrupt)
+        run(path)
+    assert (path.with_name("study-results") / "bus.csv").exists()
+    assert [run(path)[0], run(path)[0]] == [0, 2]
+
+
+def test_a_refused_run_does_not_unlock_the_results_before_it(example, run):
+    assert run(example("two-stage"))[0] == 0
+    assert run(example("two-stage", '"clarabel"', '"none"'), "--force")[0] == 2
+    assert "--force" in run(example("two-stage"))[1]["message"]
+
+
+def test_added_rows_refer_to_elements_by_identifier(example, run):
+    rows = [("cost_point", f'gen = "bus 3"\npower = {mw}\ncost = {-30 * mw}') for mw in (0, 120)]
+    rows += [("pool", 'bus = "Quay"\nprice = 1\npmax = 5'), ("bus", 'id = 20\nname = "Quay"')]
+    rows += [("branch", 'from_bus = "City"\nto_bus = 20\nx = 0.1')]
+    path = example("n-1", '"n-1"', '"single"')
+    text = path.read_text().partition("[set]")[0]
+    path.write_text(text + "".join(f"[[add.{table}]]\n{keys}\n" for table, keys in rows))
+    net = co.read("demo").add("bus", id=20).add("branch", from_bus=3, to_bus=20, x=0.1)
+    net = net.add("pool", bus=20, price=1, pmax=5).set({"gen.c1": [16, 8, 27]})
+    assert run(path)[1]["objective"] == pytest.approx(co.compile(net, "dc").solve().objective)
 
 
 def test_a_checkpoint_resumes_and_is_replaced_only_by_force(example, run):
@@ -138,7 +176,8 @@ def test_a_killed_command_resumes_with_no_sample_lost_or_repeated(run, tmp_path)
             time.sleep(0.005)
         victim.kill()
     assert 0 < len(list(parts.glob("part-*"))) < 4
-    assert run(path)[1]["samples"] == count
+    out = run(path)[1]
+    assert (out["samples"], "saved progress" in out["notes"][0]) == (count, True)
     table, net = pq.read_table(parts), co.read("demo")
     whole = co.compile(net).solve_many(co.sample_loads(net, count, sigma=0.02, seed=4), keep=[])
     assert table["sample"].to_pylist() == list(range(1, count + 1))

@@ -78,10 +78,13 @@ def test_wrong_scenarios_by_period(study, old, new, message):
 
 
 def test_a_first_stage_is_evaluated_on_draws_of_its_own(study):
-    draws = "count = 6\nload_sigma = 0.03\nstochastic_value = true\n[validation]\ncount = 30"
+    draws = "count = 6\nload_sigma = 0.03\nload_correlation = 0.0\nstochastic_value = true\n"
+    draws += "[validation]\ncount = 30\nload_correlation = 0.9"
     found = study(TWO_STAGE + draws)["findings"]
     sol = two_stage(co.Scenarios(co.sample_loads(NET, 6, sigma=0.03, seed=0)))
-    expected = sol.evaluate(co.Scenarios(co.sample_loads(NET, 30, sigma=0.03, seed=2)))
+    expected = sol.evaluate(
+        co.Scenarios(co.sample_loads(NET, 30, sigma=0.03, correlation=0.9, seed=2))
+    )
     assert found["validation"]["interval"] == pytest.approx(expected.interval)
     assert found["stochastic_value"]["evpi"] == pytest.approx(sol.stochastic_value().evpi)
 
@@ -104,3 +107,7 @@ def test_farms_that_nothing_is_drawn_from_are_refused(study):
     farm = "[[wind.farm]]\nat = 'bus 7'\nturbines = 1\npower_curve = { file = 'c.csv' }"
     out = study(f'{TWO_STAGE}file = "wind.csv"\n{farm}', wind="wind.available:bus 7\n5\n")
     assert "nothing is drawn from [wind]" in out["message"]
+
+
+def test_a_table_by_period_needs_periods(study):
+    assert "has no [periods]" in study(f'{TWO_STAGE}file = "wind.csv"', wind=BY_PERIOD)["message"]

@@ -31,12 +31,20 @@ class State(NamedTuple):
     scenario_group: Array
 
 
-def save(path: Path, problem: str, state: State) -> None:
+class Subject(NamedTuple):
+    """What a checkpoint is of: a fingerprint, and the names of the first stage's columns."""
+
+    problem: str
+    columns: list[str]
+
+
+def save(path: Path, subject: Subject, state: State) -> None:
+    arrays = {**subject._asdict(), **state._asdict()}
     with replacing(path) as file:
-        np.savez(file, format=FORMAT, version=VERSION, problem=problem, **state._asdict())
+        np.savez(file, format=FORMAT, format_version=VERSION, **arrays)
 
 
-def load(path: Path, problem: str, scenarios: int, size: int) -> State | None:
+def load(path: Path, subject: Subject, scenarios: int) -> State | None:
     """None if there is no file yet. One that is not this problem's is never overwritten."""
     if not os.path.exists(path):
         return None
@@ -44,11 +52,11 @@ def load(path: Path, problem: str, scenarios: int, size: int) -> State | None:
         with path.open("rb") as file, NpzFile(file) as stored:
             if str(stored["format"]) != FORMAT:
                 raise ValueError("it has another format")
-            if (version := int(stored["version"])) > VERSION:
+            if (version := int(stored["format_version"])) > VERSION:
                 raise InputError(f"{path}: checkpoint version {version} needs a newer coneopf")
-            matches = str(stored["problem"]) == problem
+            matches, columns = str(stored["problem"]) == subject.problem, stored["columns"].tolist()
             state = State(*(stored[name] for name in State._fields))
-        cuts = len(state.cut_slope)
+        cuts, size = len(state.cut_slope), len(columns)
         shapes = [(cuts,), (cuts,), (cuts, size), (len(state.best) and size,)]
         shapes += [(len(state.history) or 1, 3), (scenarios,)]
         if matches and [array.shape for array in state] != shapes:
@@ -59,4 +67,8 @@ def load(path: Path, problem: str, scenarios: int, size: int) -> State | None:
         raise InputError(f"{path}: not a readable Benders checkpoint ({error})") from None
     if not matches:
         raise ForeignCheckpointError(f"{path}: this checkpoint is of another problem")
-    return state
+    # An update can leave columns of elements that are now off. They have no slope, and stay at 0.
+    place = {name: column for column, name in enumerate(columns)}
+    order = np.array([place.get(name, size) for name in subject.columns], dtype=np.intp)
+    best = np.append(state.best, 0.0)[order] if len(state.best) else state.best
+    return state._replace(cut_slope=np.pad(state.cut_slope, ((0, 0), (0, 1)))[:, order], best=best)

@@ -3,7 +3,6 @@
 import logging
 from dataclasses import dataclass, replace
 from functools import cached_property
-from os import PathLike
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -11,7 +10,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from coneopf.arguments import require_count, share
 from coneopf.compiler.problem import Iteration, Problem, Solved
 from coneopf.errors import InputError
 from coneopf.io.atomic import require_writable
@@ -22,6 +20,7 @@ from coneopf.studies.benders import checkpoint
 from coneopf.studies.benders.groups import partition, tail_weights
 from coneopf.studies.benders.master import FEASIBILITY, Cuts, Master
 from coneopf.studies.benders.outcome import assemble, mean_first_stage
+from coneopf.studies.benders.plan import Plan
 from coneopf.studies.benders.recourse import Costs, Recourse
 from coneopf.studies.benders.risk import RiskAverse
 from coneopf.studies.benders.split import Split
@@ -32,28 +31,6 @@ GROUPS = 32
 MOST_ITERATIONS, MOST_REHEARSALS, MOST_FAILURES = 500, 200, 3
 # A cautious step aims this share of the gap above the lower bound.
 LEVEL = 0.3
-
-
-@dataclass(frozen=True)
-class Plan:
-    """The options of `Model.solve` that belong to Benders."""
-
-    gap: float
-    workers: int
-    executor: Any
-    checkpoint: str | PathLike[str] | None
-    progress: bool | None
-    cvar: float | None
-    cvar_weight: float
-
-    def __post_init__(self) -> None:
-        require_count("workers", self.workers)
-        share("gap", self.gap)
-        if self.cvar is not None:
-            share("cvar", self.cvar)
-        share("cvar_weight", self.cvar_weight, or_zero=True, or_one=True)
-        if not isinstance(self.checkpoint, str | PathLike | None):
-            raise InputError(f"checkpoint must be a path, not {self.checkpoint!r}")
 
 
 @dataclass
@@ -238,19 +215,19 @@ class Search:
         if self._plan.checkpoint is not None:
             history = np.array(self._history)
             state = checkpoint.State(*self._master.cuts, self._best.x, history, self._group)
-            checkpoint.save(Path(self._plan.checkpoint), self._fingerprint, state)
+            checkpoint.save(Path(self._plan.checkpoint), self._subject, state)
 
     @cached_property
-    def _fingerprint(self) -> str:
+    def _subject(self) -> checkpoint.Subject:
         risk = [self._plan.cvar or 0.0, self._tail_weight]
-        return fingerprint({"problem": self._problem.fingerprint(), "risk": risk})
+        whole = fingerprint({"problem": self._problem.fingerprint(), "risk": risk})
+        return checkpoint.Subject(whole, self._problem.shared_names())
 
     def _load(self) -> checkpoint.State | None:
         if self._plan.checkpoint is None:
             return None
         require_writable(path := Path(self._plan.checkpoint))
-        sizes = len(self._probability), int(self._split.shared.sum())
-        return checkpoint.load(path, self._fingerprint, *sizes)
+        return checkpoint.load(path, self._subject, len(self._probability))
 
     def _resume(self, state: checkpoint.State) -> None:
         self._master.cuts = Cuts(state.cut_group, state.cut_intercept, state.cut_slope)
