@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -44,9 +45,14 @@ _PLAIN = {
 }
 
 
+def folded(text: str) -> str:
+    """Text without letter case. Programs save an accented letter as one character or as two."""
+    return unicodedata.normalize("NFC", text).casefold()
+
+
 def name_key(name: str) -> str:
     """What is left of a name without letter case, spaces, hyphens and underscores."""
-    return re.sub(r"[\s_-]+", "", name.casefold())
+    return re.sub(r"[\s_-]+", "", folded(name))
 
 
 @dataclass(frozen=True)

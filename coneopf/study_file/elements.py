@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from coneopf.errors import InputError
+from coneopf.io.tables import folded
 from coneopf.network.network import Network
 from coneopf.network.schema import schema_of
 
@@ -55,4 +56,4 @@ class Elements:
 
 def _key(identifier: str) -> str:
     """Hyphens stay, or the branches 1-23 and 12-3 would be one."""
-    return re.sub(r"[\s_]+", "", identifier.casefold())
+    return re.sub(r"[\s_]+", "", folded(identifier))

@@ -11,7 +11,7 @@ import numpy as np
 
 from coneopf.display import counted
 from coneopf.errors import InputError, unknown
-from coneopf.io.tables import TextTable, name_key, read_table
+from coneopf.io.tables import TextTable, folded, name_key, read_table
 from coneopf.network.network import Network
 from coneopf.network.samples import changeable
 from coneopf.network.schema import Array, split_name
@@ -138,11 +138,12 @@ def _scenario_rows(table: TextTable, scenario: int | None, period: int) -> Array
     for row, (_, cells) in enumerate(table.rows):
         if not cells[scenario]:
             raise table.fault(row, scenario, "is a gap, but every row needs its scenario")
-        by_name.setdefault(cells[scenario].casefold(), []).append(row)
+        by_name.setdefault(folded(cells[scenario]), []).append(row)
     first, *others = by_name.values()
     for rows in others:
         if len(rows) != len(first):
-            cause = f"has {len(rows)} periods, but the first scenario has {len(first)}"
+            name = table.rows[first[0]][1][scenario][:40]
+            cause = f"has {counted(len(rows), 'period')}, but {name!r} has {len(first)}"
             raise table.fault(rows[0], scenario, cause)
     grid, numbers = np.array([first, *others]), table.numbers(period)
     _require_consecutive(table, period, grid[0])

@@ -59,10 +59,23 @@ def test_scenarios_by_period(study, section, periods):
     assert out["objective"] == pytest.approx(expected.objective)
 
 
+def test_an_accent_is_the_same_in_one_character_and_in_two(study):
+    text = f'{TWO_STAGE}file = "wind.csv"\n[periods]\nhours = 3'
+    mixed = BY_PERIOD.replace("windy,1", "b\u00f6ig,1").replace("windy,2", "bo\u0308ig,2")
+    out = study(text, wind=mixed)
+    mw = [[[5, 40], [10, 40]], [[40, 40], [60, 40]]]
+    expected = two_stage(co.Scenarios({"wind.available": mw}, [0.25, 0.75]), co.Periods({}, [3, 3]))
+    assert out["objective"] == pytest.approx(expected.objective)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("windy,2,0.75,60\n", "", "row 3, column 'scenario': 'windy' has 1 periods"),
+        (
+            "windy,2,0.75,60\n",
+            "",
+            "row 3, column 'scenario': 'windy' has 1 period, but 'Calm' has 2",
+        ),
         ("calm,2", "calm,3", "row 4, column 'period': '3' does not follow"),
         ("windy,2", "windy,3", "row 5, column 'period': '3' is not the period"),
         ("2,0.75", "2,0.7", "row 5, column 'probability': '0.7' differs"),
