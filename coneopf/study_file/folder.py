@@ -7,6 +7,7 @@ from pathlib import Path
 
 from coneopf.errors import ConeOPFError, InputError
 from coneopf.io.atomic import make_folder, remove, remove_drafts, replacing
+from coneopf.io.text import read_text
 from coneopf.output.files import DOCUMENT
 from coneopf.output.sheets import is_sheet
 from coneopf.study_file.definition import Study
@@ -14,6 +15,7 @@ from coneopf.study_file.job import CHECKPOINT, PARQUET, SOLVED_CASE
 
 REPORT = "report.html"
 # It is there from the start of a run to its end. The results beside it are partial, and may go.
+# It names the solved case if the run writes one, since any other such file is the user's.
 UNFINISHED = ".unfinished"
 
 
@@ -25,15 +27,18 @@ def claimed(folder: Path, study: Study, overwrite: bool) -> Iterator[None]:
     for path in study.inputs:
         if path.name in taken and folder.samefile(path.parent):
             raise InputError(f"{path}: results would replace this input; choose another --output")
-    if taken and not (was_cut_short or overwrite):
+    if was_cut_short:
+        wrote_case = read_text(marker) == SOLVED_CASE
+        taken = [name for name in taken if name.casefold() == SOLVED_CASE and not wrote_case]
+    if taken and not overwrite:
         raise InputError(
             f"{folder}: already holds {taken[0]}; choose another --output, or pass --force to "
             "replace the results. That keeps any saved progress of this same study"
         )
     make_folder(folder)
     remove_drafts(folder)
-    with replacing(marker):
-        pass
+    with replacing(marker) as file:
+        file.write(_case_name(study).encode())
     try:
         yield
     except ConeOPFError:
@@ -54,5 +59,9 @@ def _taken(folder: Path, study: Study) -> list[str]:
         names = sorted(os.listdir(folder)) if os.path.lexists(folder) else []
     except OSError as error:
         raise InputError(f"{folder}: cannot be used as a folder: {error.strerror}") from None
-    own = (DOCUMENT, REPORT, SOLVED_CASE if study.document.get("matpower") else "")
+    own = (DOCUMENT, REPORT, _case_name(study))
     return [name for name in names if name.casefold() in own or is_sheet(name)]
+
+
+def _case_name(study: Study) -> str:
+    return SOLVED_CASE if study.document.get("matpower") else ""

@@ -129,6 +129,25 @@ def test_a_run_that_is_cut_short_while_it_writes_needs_no_force(example, run, mo
     assert [run(path)[0], run(path)[0]] == [0, 2]
 
 
+@pytest.mark.parametrize(("first_writes_a_case", "code"), [("true", 0), ("false", 2)])
+def test_a_run_cut_short_gives_up_only_its_own_solved_case(
+    tmp_path, run, monkeypatch, first_writes_a_case, code
+):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    path, case = tmp_path / "study.toml", tmp_path / "study-results" / "solved.m"
+    text = 'version = 1\nkind = "single"\ncase = "demo"\nmatpower = '
+    path.write_text(text + first_writes_a_case)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
+        patch.setattr("coneopf.output.files.write_json", interrupt)
+        run(path)
+    case.write_text("before")
+    path.write_text(text + "true")
+    assert run(path)[0] == code
+    assert (case.read_text() == "before") == (code == 2)
+
+
 def test_a_refused_run_does_not_unlock_the_results_before_it(example, run):
     assert run(example("two-stage"))[0] == 0
     assert run(example("two-stage", '"clarabel"', '"none"'), "--force")[0] == 2
