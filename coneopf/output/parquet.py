@@ -50,7 +50,7 @@ def solve_to_parquet(
     units = kept_units(model._assembly, options.get("keep"))
     identity = {"model": model._problem.fingerprint(), "options": _asked(options)}
     manifest = Manifest(folder, identity, origin(network, provenance), overwrite)
-    run = json.dumps(identity, sort_keys=True)
+    run, labels = json.dumps(identity, sort_keys=True), full_labels(network, network.tables)
     remove_drafts(folder)
 
     done: dict[Part, Answers] = {}
@@ -60,14 +60,15 @@ def solve_to_parquet(
             for index, table in enumerate(checked_tables(network, samples, PART_SAMPLES)):
                 mark = fingerprint({"run": run, "start": count, **table})
                 part = Part(part_path(folder, index), mark)
-                if not (manifest.knows(index, mark) and _is_usable(part, overwrite)):
+                answers = _stored(part, overwrite) if manifest.knows(index, mark) else None
+                if answers is None:
                     runs = model.solve_many(table, progress=False, **options)
                     if interrupted := runs.interrupted:
                         break
-                    labels = full_labels(network, network.tables)
                     manifest.announce(index, mark, units=units, labels=labels)
                     write_part(part, runs, count)
-                done[part], count = read_answers(part), count + sample_count(table)
+                    answers = read_answers(part)
+                done[part], count = answers, count + sample_count(table)
                 bar.update(sample_count(table))
         except KeyboardInterrupt:
             interrupted = True
@@ -88,12 +89,11 @@ def _asked(options: Mapping[str, Any]) -> dict[str, str]:
     }
 
 
-def _is_usable(part: Part, overwrite: bool) -> bool:
-    """Without `overwrite`, a damaged part is left for the reading to refuse."""
-    if not (overwrite and part.path.exists()):
-        return part.path.exists()
+def _stored(part: Part, overwrite: bool) -> Answers | None:
+    """None if it has to be solved. A damaged part is refused, unless it may be replaced."""
     try:
-        read_answers(part)
+        return read_answers(part) if part.path.exists() else None
     except InputError:
-        return False
-    return True
+        if overwrite:
+            return None
+        raise

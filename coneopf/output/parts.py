@@ -83,6 +83,9 @@ class StoredRuns(Runs):
         self._counts = {part: len(answers) for part, answers in parts.items()}
         self._known: dict[str, Moments] = {}
 
+    def mean(self, name: str = "objective") -> Array:
+        return self._moments(name).mean
+
     def _kept(self, name: str) -> Array:
         none = Answers.unsolved(0, [name], self.network).results[name]
         return np.concatenate([none, *(self._of_part(part, name) for part in self._counts)])

@@ -133,7 +133,7 @@ class Runs(Results):
         return np.asarray(self.status == Status.OPTIMAL)
 
     def mean(self, name: str = "objective") -> Array:
-        return self._moments(name).mean
+        return np.asarray(self._counted(name).mean(axis=0))
 
     def quantile(self, name: str, q: ArrayLike) -> Array:
         levels = np.asarray(q, dtype=np.float64)

@@ -109,8 +109,9 @@ class Part:
 
 def _submatrix(matrix: Csc, rows: Array, columns: Array) -> tuple[Csc, Array]:
     """The submatrix with its explicit zeros, and a mask of the entries that it took."""
-    inside = rows[matrix.indices] & columns[owners(matrix.indptr)]
-    counts = np.bincount(owners(matrix.indptr)[inside], minlength=len(columns))[columns]
+    column_of = owners(matrix.indptr)
+    inside = rows[matrix.indices] & columns[column_of]
+    counts = np.bincount(column_of[inside], minlength=len(columns))[columns]
     indptr = np.concatenate([[0], np.cumsum(counts)]).astype(np.int32)
     indices = (np.cumsum(rows) - 1)[matrix.indices[inside]].astype(np.int32)
     return csc(matrix.data[inside], indices, indptr, int(rows.sum())), inside
