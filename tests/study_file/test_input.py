@@ -81,6 +81,11 @@ def test_wrong_table(example, old, new, message):
         prepare(Study(example("multi-period", old, new, "profile.csv")))
 
 
+def test_an_element_is_found_however_its_accent_is_saved():
+    net = co.Network.from_tables({"bus": {"id": [1, 2], "name": ["Zurich", "Z\u00fcrich"]}})
+    assert Elements(net, "bus").row("zu\u0308rich") == 1
+
+
 def test_parallel_lines_must_be_told_apart():
     branches = Elements(co.read("demo").add("branch", from_bus=2, to_bus=1, r=0, x=0.1), "branch")
     assert (branches.row("3 - 2"), branches.row("Row 11")) == (1, 10)

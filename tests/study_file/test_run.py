@@ -117,31 +117,34 @@ def test_other_files_stay_and_those_that_could_mislead_are_named(example, run, t
     assert (folder / "solved.m").read_text() == (folder / "notes.txt").read_text() == "mine"
 
 
-def test_a_run_that_is_cut_short_while_it_writes_needs_no_force(example, run, monkeypatch):
+@pytest.fixture
+def cut_short(run, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
+    def run_until_it_writes(path):
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
+            patch.setattr("coneopf.output.files.write_json", interrupt)
+            run(path)
+
+    return run_until_it_writes
+
+
+def test_a_run_that_is_cut_short_while_it_writes_needs_no_force(example, run, cut_short):
     path = example("n-1")
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
-        patch.setattr("coneopf.output.files.write_json", interrupt)
-        run(path)
+    cut_short(path)
     assert (path.with_name("study-results") / "bus.csv").exists()
     assert [run(path)[0], run(path)[0]] == [0, 2]
 
 
 @pytest.mark.parametrize(("first_writes_a_case", "code"), [("true", 0), ("false", 2)])
 def test_a_run_cut_short_gives_up_only_its_own_solved_case(
-    tmp_path, run, monkeypatch, first_writes_a_case, code
+    tmp_path, run, cut_short, first_writes_a_case, code
 ):
-    def interrupt(*_):
-        raise KeyboardInterrupt
-
     path, case = tmp_path / "study.toml", tmp_path / "study-results" / "solved.m"
     text = 'version = 1\nkind = "single"\ncase = "demo"\nmatpower = '
     path.write_text(text + first_writes_a_case)
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
-        patch.setattr("coneopf.output.files.write_json", interrupt)
-        run(path)
+    cut_short(path)
     case.write_text("before")
     path.write_text(text + "true")
     assert run(path)[0] == code
