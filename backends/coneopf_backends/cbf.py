@@ -11,6 +11,7 @@ from scipy import sparse
 from coneopf_backends.arrays import Floats, Ints
 from coneopf_backends.epigraph import to_epigraph
 from coneopf_backends.errors import ProgramError
+from coneopf_backends.matrices import canonical
 from coneopf_backends.program import Cones, ConicProgram
 
 _VERSION = 3
@@ -64,8 +65,7 @@ def read_cbf(file: IO[bytes]) -> ConicProgram:
     F = sparse.coo_array((values, (row, column)), shape=(rows, columns))
     F_and_x = sparse.vstack([F, sparse.eye_array(columns)], format="csr")
     order, cones = _ordering(reader.blocks.get("CON", []) + reader.blocks["VAR"])
-    A = sparse.csc_array(-(order @ F_and_x))
-    A.sum_duplicates()
+    A = canonical(-(order @ F_and_x))
     c = reader.sign * np.bincount(j, costs, columns).astype(float)
     # Solvers and the check expect costs near 1. A power of two divides without rounding.
     scale = math.ldexp(1.0, math.frexp(max(1.0, np.abs(c).max()))[1] - 1)

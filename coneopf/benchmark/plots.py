@@ -9,7 +9,7 @@ from typing import Any
 from coneopf.benchmark.records import Run
 from coneopf.benchmark.summary import by_contender, performance_ratios
 from coneopf.extras import import_extra
-from coneopf.io.atomic import make_folder, replacing, require_free, require_writable
+from coneopf.io.atomic import make_folder, replacing, require_output
 
 
 def prepare(folder: Path, overwrite: bool) -> None:
@@ -17,8 +17,7 @@ def prepare(folder: Path, overwrite: bool) -> None:
     _figure()
     make_folder(folder)
     for name in _PLOTS:
-        require_free(folder / name, overwrite)
-        require_writable(folder / name)
+        require_output(folder / name, overwrite)
 
 
 def draw(folder: Path, runs: Sequence[Run]) -> None:

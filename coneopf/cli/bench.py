@@ -17,7 +17,7 @@ from coneopf.cli.output import Report, add_force, as_json, paragraphs
 from coneopf.compiler.options import FORMULATIONS
 from coneopf.display import TextColumn, number, plain, text_table
 from coneopf.errors import InputError
-from coneopf.io.atomic import require_free, require_writable
+from coneopf.io.atomic import require_output
 from coneopf.progress import progress_bar
 from coneopf_backends import backend_names
 
@@ -67,8 +67,7 @@ def run(arguments: argparse.Namespace) -> Report:
     if arguments.csv:
         if arguments.results and arguments.csv.resolve() == arguments.results.resolve():
             raise InputError("--csv and --results must be different files")
-        require_free(arguments.csv, arguments.force)
-        require_writable(arguments.csv)
+        require_output(arguments.csv, arguments.force)
     if arguments.plots:
         plots.prepare(arguments.plots, arguments.force)
     pending = campaign.run_all(jobs, arguments.results, arguments.plugins)

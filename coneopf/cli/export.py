@@ -5,7 +5,7 @@ from pathlib import Path
 
 from coneopf.cli.output import Report, add_force, as_json
 from coneopf.cli.solve import add_model_options, compile_model
-from coneopf.io.atomic import require_free, require_writable
+from coneopf.io.atomic import require_output
 from coneopf.io.programs import format_of
 
 SUMMARY = "write the conic program of one case to a file"
@@ -20,8 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> Report:
     path = arguments.output
     kind = format_of(path)
-    require_free(path, arguments.force)
-    require_writable(path)
+    require_output(path, arguments.force)
     model = compile_model(arguments)
     model.export(path, overwrite=arguments.force)
     rows, columns = model.program.A.shape

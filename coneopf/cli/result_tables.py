@@ -4,7 +4,7 @@ import numpy as np
 
 from coneopf.display import text_columns, text_table
 from coneopf.network.schema import Array
-from coneopf.results.access import ResultTable, tables_of
+from coneopf.results.access import ResultTable, shown_tables
 from coneopf.results.tabular import titled
 from coneopf.solution import Solution
 
@@ -14,7 +14,7 @@ ROWS_OF_A_LONG_TABLE = 20
 
 def rendered(solution: Solution, every_row: bool) -> list[str]:
     """There are none without a point."""
-    titles = titled(tables_of(solution) if solution._has_point else [])
+    titles = titled(shown_tables(solution))
     return [_render(solution, table, title, every_row) for table, title in titles.items()]
 
 

@@ -7,7 +7,7 @@ import coneopf as co
 from coneopf.cli import result_tables
 from coneopf.cli.output import ExitStatus, Report, add_force, as_json, notes_text, paragraphs
 from coneopf.compiler.options import FORMULATIONS, OBJECTIVES, RATINGS
-from coneopf.io.atomic import require_free, require_writable
+from coneopf.io.atomic import require_output
 from coneopf.io.write_case import require_writable_case
 from coneopf.output.documents import document, explained
 from coneopf_backends import backend_names
@@ -79,8 +79,7 @@ def run(arguments: argparse.Namespace) -> Report:
     model = compile_model(arguments)
     if arguments.write:
         require_writable_case(arguments.write, model.network)
-        require_free(arguments.write, arguments.force)
-        require_writable(arguments.write)
+        require_output(arguments.write, arguments.force)
     solution = model.solve(
         arguments.solver,
         arguments.tol,

@@ -23,6 +23,12 @@ def require_free(path: Path, overwrite: bool) -> None:
         raise InputError(f"{path} already exists; {HOW_TO_REPLACE}")
 
 
+def require_output(path: Path, overwrite: bool) -> None:
+    """Fail before long work if its result could not be written here."""
+    require_free(path, overwrite)
+    require_writable(path)
+
+
 def make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -8,10 +8,11 @@ from coneopf.io.provenance import provenance
 from coneopf.network.fingerprint import network_fingerprint
 from coneopf.network.network import Network
 from coneopf.network.schema import Array
-from coneopf.results.access import tables_of
+from coneopf.results.access import shown_tables
 from coneopf.results.runs import Runs
 from coneopf.results.tabular import labels, table_of
 from coneopf.solution import Solution
+from coneopf.studies.diagnosis import Diagnosis
 from coneopf_backends import Status
 
 Document = dict[str, Any]
@@ -27,9 +28,8 @@ def origin(network: Network, given: Mapping[str, Any] | None) -> Document:
 def headline(result: Solution | Runs) -> Document:
     """Runs count as solved only if every sample is, and their objective is the mean."""
     if isinstance(result, Solution):
-        diagnosis = result.diagnose() if result.status is Status.INFEASIBLE else None
         status, objective = result.status, result.objective
-        own: Document = {"message": result.message, "diagnosis": diagnosis}
+        own: Document = {"message": result.message, "diagnosis": _diagnosis(result)}
     else:
         statuses = Counter(result.status)
         status = next((s for s, _ in statuses.most_common() if s != Status.OPTIMAL), Status.OPTIMAL)
@@ -49,13 +49,13 @@ def headline(result: Solution | Runs) -> Document:
 
 def explained(result: Solution | Runs) -> list[str]:
     """The summary in words, and why there is no solution if there is none."""
-    summary, diagnosis = str(result), str(headline(result).get("diagnosis") or "")
+    summary, diagnosis = str(result), str(_diagnosis(result) or "")
     # A security diagnosis repeats what the summary has just said.
     return [summary] if diagnosis in summary else [summary, diagnosis]
 
 
 def document(result: Solution | Runs) -> Document:
-    tables = tables_of(result) if result._has_point else []
+    tables = shown_tables(result)
     units = {name: unit for name, unit in result.units.items() if table_of(name) in tables}
     own = _runs(result, units) if isinstance(result, Runs) else _solution(result, units)
     names = full_labels(result.network, tables)
@@ -64,6 +64,12 @@ def document(result: Solution | Runs) -> Document:
 
 def full_labels(network: Network, tables: list[str]) -> dict[str, Array]:
     return {f"{t}.{name}": values for t in tables for name, values in labels(network, t).items()}
+
+
+def _diagnosis(result: Solution | Runs) -> Diagnosis | None:
+    if isinstance(result, Solution) and result.status is Status.INFEASIBLE:
+        return result.diagnose()
+    return None
 
 
 def _runs(runs: Runs, units: Mapping[str, str]) -> Document:

@@ -47,14 +47,12 @@ class Manifest:
     def announce(self, index: int, mark: str, **about: Any) -> None:
         """Only now is the folder changed, so that a run that cannot start leaves it as it was."""
         marks = self._content["parts"]
-        self._save(
-            marks, complete=False, parts=[*marks[:index], mark, *marks[index + 1 :]], **about
-        )
+        self._save(complete=False, parts=[*marks[:index], mark, *marks[index + 1 :]], **about)
 
     def finish(self, parts: int, samples: int) -> None:
         if len(self._content["parts"]) > parts:
             self._disown(parts, f"it has more than these {samples} samples")
-        self._save(self._content["parts"], complete=True, samples=samples)
+        self._save(complete=True, samples=samples)
 
     def _disown(self, first: int, cause: str) -> None:
         """Refuse the folder, or else give up its parts from `first` on."""
@@ -62,7 +60,8 @@ class Manifest:
             raise InputError(f"{self._folder} holds another run: {cause}; {HOW_TO_REPLACE}")
         self._content |= {"complete": False, "parts": self._content["parts"][:first]}
 
-    def _save(self, kept: list[str], **entries: Any) -> None:
+    def _save(self, **entries: Any) -> None:
+        kept = self._content["parts"]
         make_folder(self._folder)
         first_foreign = part_path(self._folder, len(kept))
         remove(path for path in self._folder.glob(PARTS) if path >= first_foreign)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from coneopf.network.schema import SCHEMAS, Array
-from coneopf.results.access import ResultTable, tables_of
+from coneopf.results.access import ResultTable, shown_tables
 from coneopf.results.runs import FIELDS, INTERCEPT, Runs
 from coneopf.solution import Solution
 from coneopf.studies.security.report import Security
@@ -19,7 +19,7 @@ _STATISTICS = {"mean": "mean", "standard_error": "standard_error", "min": "low",
 def sheets(result: Solution | Runs) -> dict[str, Callable[[], Sheet]]:
     """Each is made only when it is called for, since some are large."""
     found: dict[str, Callable[[], Sheet]] = {}
-    tables = tables_of(result) if result._has_point else []
+    tables = shown_tables(result)
     if isinstance(result, Runs):
         found["samples"] = partial(sample_sheet, result)
         found |= {f"{table}_summary": partial(_summary, result, table) for table in tables}

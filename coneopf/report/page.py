@@ -23,7 +23,7 @@ from coneopf.report import canvas
 from coneopf.report.grid import plot_network
 from coneopf.report.operation import plot_dispatch, plot_voltages
 from coneopf.report.uncertainty import plot_bounds, plot_box, plot_distribution
-from coneopf.results.access import ResultTable, tables_of
+from coneopf.results.access import ResultTable, shown_tables
 from coneopf.results.runs import Runs
 from coneopf.results.tabular import titled
 from coneopf.solution import Solution
@@ -154,7 +154,7 @@ def _tables(result: Solution | Runs) -> Iterator[str]:
                 name.capitalize(), html_table(sheet, _MOST_ROWS), name == "violations"
             )
     over = " and ".join(f"{axis}s" for axis in result._axes)
-    for table, name in titled(tables_of(result) if result._has_point else []).items():
+    for table, name in titled(shown_tables(result)).items():
         columns = ResultTable(result, table)._listing(partial(canvas.mean, result))
         title = f"{name}: means over {over}" if over else name
         yield html_section(title, html_table(columns, _MOST_ROWS), len(columns["row"]) <= _UNFOLDED)

@@ -52,13 +52,13 @@ class Results(ABC):
         """A pandas frame with a line for each element in each sample, scenario and period."""
         pandas, results = import_extra("pandas", "pandas"), ResultTable(self, table)
         if not results.keys():
-            raise unknown("table of results", table, tables_of(self))
+            raise unknown("table of results", table, _offered_tables(self))
         frame = pandas.DataFrame(results._flat())
         frame.attrs["units"] = results._units
         return frame
 
     def _repr_html_(self) -> str:
-        names = tables_of(self) if self._has_point else []
+        names = shown_tables(self)
         sections = (html_section(name, ResultTable(self, name)._repr_html_()) for name in names)
         return f"<pre>{escape(str(self))}</pre>{''.join(sections)}"
 
@@ -79,7 +79,12 @@ class Results(ABC):
         return ResultTable(self, table)
 
 
-def tables_of(results: Results) -> list[str]:
+def shown_tables(results: Results) -> list[str]:
+    """There are none without an operating point."""
+    return _offered_tables(results) if results._has_point else []
+
+
+def _offered_tables(results: Results) -> list[str]:
     """Those that have rows and results."""
     offered = {table_of(name) for name in results.units}
     return [table for table in results.network.tables if table in offered]
@@ -124,7 +129,7 @@ class ResultTable:
 
     def _shown(self, render: Callable[[dict[str, Array]], str], caption: str) -> str:
         results = self._results
-        if not (results._has_point and self._table in tables_of(results)):
+        if self._table not in shown_tables(results):
             return ""
         table = render(self._listing(results._glanced))
         return table + caption.format(results._caption) if results._caption else table
