@@ -153,24 +153,30 @@ class Runs(Results):
         above: ArrayLike | None = None,
         below: ArrayLike | None = None,
         tol: float = 1e-4,
+        strict: bool = False,
     ) -> Array:
-        """The share of samples that reach a limit: `probability("branch.loading", above=100)`.
+        """Return the share of samples that reach a limit, or with `strict` those that pass it.
 
-        An interior-point answer stops just short of its limits, so a value counts if it is within
-        `tol` times the limit, or within `tol` of a limit smaller than 1.
+        A solver ends near a limit, never on it. A value is on the limit if it is within `tol`
+        times the limit, or within `tol` of a limit smaller than 1. Such a value reaches the limit
+        but does not pass it, so loss of load and violations need `strict`:
+
+            runs.probability("branch.loading", above=100)  # how often each line is full
+            runs.probability("bus.shed", above=0, strict=True)  # how often each bus sheds load
         """
         if above is None and below is None:
             raise InputError("give the limit as `above`, `below` or both")
         values = self._counted(name)
-        reached = np.zeros(values.shape, dtype=bool)
+        counts = np.zeros(values.shape, dtype=bool)
         for limit, sign in ((above, 1.0), (below, -1.0)):
             if limit is not None:
                 bound = np.asarray(limit, dtype=np.float64)
                 if bound.shape not in ((), values.shape[1:]):
                     raise InputError(f"the limit must be one value, or one for each row of {name}")
                 near = np.where(np.isfinite(bound), tol * np.maximum(np.abs(bound), 1.0), 0.0)
-                reached |= sign * (values - bound) >= -near
-        return np.asarray(reached.mean(axis=0))
+                beyond = sign * (values - bound)
+                counts |= beyond > near if strict else beyond >= -near
+        return np.asarray(counts.mean(axis=0))
 
     def _moments(self, name: str) -> Moments:
         return Moments.of(self._counted(name))

@@ -34,10 +34,22 @@ def test_summaries_count_only_optimal_samples(runs):
         ({"below": 20}, 0.5),
         ({"below": 10, "above": 50}, 0.75),
         ({"below": -np.inf, "above": np.inf}, 0),
+        ({"above": 200, "strict": True}, 0),
+        ({"above": 199.99, "strict": True}, 0),
+        ({"above": 199.99, "tol": 1e-6, "strict": True}, 0.25),
+        ({"below": 20, "above": 50, "strict": True}, 0.5),
+        ({"above": -np.inf, "strict": True}, 1),
     ],
 )
 def test_probability(runs, limits, share):
     assert runs.probability("gen.pg", **limits).tolist() == [share]
+
+
+def test_the_solvers_noise_is_no_loss_of_load():
+    model = co.compile(one_bus(), "dc", shed_cost=1000)
+    runs = model.solve_many({"bus.pd": [10, 50, 200, 201]})
+    assert runs.probability("bus.shed", above=0).tolist() == [1]
+    assert runs.probability("bus.shed", above=0, strict=True).tolist() == [0.25]
 
 
 def test_refusals(runs):
