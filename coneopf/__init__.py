@@ -1,5 +1,8 @@
 """Conic optimal power flow, compiled straight to sparse matrices."""
 
+from coneopf import startup as startup  # before the slow imports
+
+# isort: split
 from coneopf import devices as devices  # registers the built-in devices
 from coneopf import wind
 from coneopf.compilation import compile

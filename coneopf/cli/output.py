@@ -29,10 +29,10 @@ class Report(NamedTuple):
     exit_status: ExitStatus = ExitStatus.SOLVED
 
 
-def write(text: str, stream: TextIO, end: str = "\n") -> None:
+def write(text: str, stream: TextIO) -> None:
     text = "\n".join(plain(line) for line in text.split("\n"))
     encoding = stream.encoding or "utf-8"
-    stream.write(text.encode(encoding, "backslashreplace").decode(encoding) + end)
+    stream.write(text.encode(encoding, "backslashreplace").decode(encoding) + "\n")
     stream.flush()
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -80,3 +81,49 @@ def test_ctrl_c_is_quiet():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True)
     assert (done.returncode, done.stderr) == (-signal.SIGINT, b"")
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("solve demo > /dev/full", "No space left"),
+        ("solve missing.m --json > /dev/full", "No space left"),
+        ("--help > /dev/full", "No space left"),
+        ("--version >&-", "closed"),
+        ("solve missing.m 2> /dev/full", None),
+    ],
+)
+def test_output_that_cannot_be_written_is_one_line(line, cause):
+    done = subprocess.run(f"{shlex.join(COMMAND)} {line}", shell=True, capture_output=True)
+    assert done.returncode == 2
+    assert b"Traceback" not in done.stderr
+    if cause:
+        last = done.stderr.decode().splitlines()[-1]
+        assert last.startswith("coneopf: error: standard output")
+        assert cause in last
+
+
+@posix_only
+@pytest.mark.parametrize("start", ["module", "script", "library"])
+def test_ctrl_c_during_the_imports_is_quiet_unless_coneopf_is_a_library(tmp_path, start):
+    (tmp_path / "numba.py").write_text("import signal\nsignal.raise_signal(signal.SIGINT)")
+    script = tmp_path / "bin" / ("coneopf" if start == "script" else "mine.py")
+    script.parent.mkdir()
+    script.write_text("from coneopf.cli import main\nmain()")
+    done = subprocess.run(
+        [*(COMMAND if start == "module" else [sys.executable, script]), "solve", "demo"],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        capture_output=True,
+    )
+    assert done.returncode == -signal.SIGINT
+    assert b"KeyboardInterrupt" in done.stderr if start == "library" else done.stderr == b""
+
+
+def test_running_out_of_memory_is_an_error_like_any_other(run, monkeypatch):
+    monkeypatch.setattr("coneopf.read", lambda case: bytearray(2**62))
+    code, _, err = run("solve", "demo")
+    assert code == 2
+    assert err.startswith("coneopf: error: out of memory")
+    assert run("solve", "demo", "--json").json["message"].startswith("out of memory")
