@@ -156,6 +156,14 @@ def test_the_function_line_says_what_is_returned(text, names):
         pytest.param("mpc.y = " + "[" * 10_000, 2, "nested", id="deep brackets"),
         pytest.param("if 1\n" * 10_000, 51, "nested", id="deep ifs"),
         pytest.param("mpc.y = 1" + "+1" * 5_000, 2, "too long", id="long sum"),
+        pytest.param("x" + ".a" * 5_000 + "=1", 2, "nested", id="deep fields"),
+        pytest.param("c = {1};\n" + "c = {c};\n" * 60, 52, "nested", id="deep cells"),
+        pytest.param("c = {1};\n" + "c{1} = [c c]';\n" * 60, 52, "nested", id="deep entries"),
+        pytest.param("x" * 2_000 + " = idx_dcline;", 2, "name has more", id="long name"),
+        pytest.param(f"c = {{\n'{'x' * 20_000}'}};", 3, "text has more", id="long entry"),
+        pytest.param(f"c = '{'x' * 20_000}';", 2, "text has more", id="long text"),
+        pytest.param(f"c = [{'1 ' * 6_000_000}];", 2, "row has more", id="long row"),
+        pytest.param("a = zeros(2e7, 0);" + " b = a;" * 20, 2, "computes more", id="empty rows"),
     ],
 )
 def test_faults_are_refused_at_their_line(text, line, cause):
@@ -167,6 +175,19 @@ def test_total_work_is_bounded(monkeypatch):
     monkeypatch.setattr("coneopf.io.matlab.interpreter.MAX_TOTAL_ENTRIES", 250)
     with pytest.raises(InputError, match="line 3: the file computes more than 250"):
         read_fields("a = zeros(10);\n" * 5, "tiny.m")
+
+
+def test_defining_column_numbers_is_work(monkeypatch):
+    monkeypatch.setattr("coneopf.io.matlab.interpreter.MAX_TOTAL_ENTRIES", 1_000_000)
+    with pytest.raises(InputError, match="the file computes more than"):
+        read_fields("define_constants\n" * 100, "tiny.m")
+
+
+@pytest.mark.parametrize("text", ["a = [" + "1;" * 200 + "];", "a = 1;" * 50, "a = 1" + "'" * 200])
+def test_the_syntax_tree_is_bounded(monkeypatch, text):
+    monkeypatch.setattr("coneopf.io.matlab.scanner.MAX_PIECES", 100)
+    with pytest.raises(InputError, match="line 1: the file has more than 100 rows and tokens"):
+        read_fields(text, "tiny.m")
 
 
 @pytest.mark.parametrize("function", ["idx_bus", "idx_brch", "idx_gen", "idx_cost"])

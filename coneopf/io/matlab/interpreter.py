@@ -24,6 +24,8 @@ from coneopf.io.matlab.values import Cell, Entry, EvaluationError, Matrix, Subsc
 
 # Bounds the time and memory that many large results, each within its own limit, can take.
 MAX_TOTAL_ENTRIES = 8 * values.MAX_ENTRIES
+# What a column number counts for. One short statement can define a hundred of them.
+_ENTRIES_PER_NAME = 1_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,6 +112,7 @@ class _Interpreter:
             raise EvaluationError(f"unsupported statement {call.function!r}")
 
     def _define_numbers(self, numbers: dict[str, int], line: int) -> None:
+        self._spend(_ENTRIES_PER_NAME * len(numbers))
         for name, number in numbers.items():
             self._define(name, Field(Matrix(values.numbers(float(number))), line))
 
@@ -215,6 +218,7 @@ class _Interpreter:
             isinstance(row, array) or all(isinstance(entry, float) for entry in row) for row in rows
         ):
             values.check_widths([len(row) for row in rows], lines)
+            values.check_size(len(rows), len(rows[0]))
             return Matrix(np.array(rows, dtype=float), np.array(lines, dtype=np.int64))
         return values.concatenate(rows, lines)
 
@@ -230,7 +234,12 @@ class _Interpreter:
             raise LineError(line, str(error)) from None
 
     def _count(self, value: Value) -> None:
-        self.entries_made += 0 if isinstance(value, str) else value.entries.size
+        if not isinstance(value, str):
+            # A matrix without entries still has a position and a line for each of its rows.
+            self._spend(max(value.entries.size, *value.entries.shape))
+
+    def _spend(self, entries: int) -> None:
+        self.entries_made += entries
         if self.entries_made > MAX_TOTAL_ENTRIES:
             raise EvaluationError(f"the file computes more than {MAX_TOTAL_ENTRIES:,} numbers")
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from coneopf.io.matlab.scanner import LineError, Scanner, constant
+from coneopf.io.matlab.scanner import MAX_NESTING, LineError, Scanner, constant
 from coneopf.io.matlab.syntax import (
     Assignment,
     Call,
@@ -15,8 +15,6 @@ from coneopf.io.matlab.syntax import (
     Reference,
     Statement,
 )
-
-MAX_NESTING = 50
 
 _PRECEDENCE = {
     symbol: level

@@ -5,6 +5,11 @@ from array import array
 from collections.abc import Sequence
 from typing import NamedTuple
 
+MAX_NESTING = 50
+MAX_NAME_LENGTH, MAX_TEXT_LENGTH, MAX_ROW_LENGTH = 1_000, 10_000, 10_000_000
+# Tokens and plain rows. Each takes a hundred times more memory in the tree than in the file.
+MAX_PIECES = 10_000_000
+
 _NUMBER = r"(?:[0-9]++(?:\.(?![*/^']|\.\.)[0-9]*+)?|\.[0-9]++)(?:[eEdD][-+]?[0-9]++)?"
 _QUOTED = r"'(?:[^'\n]|'')*+'"
 _GAP = re.compile(r"(?:[^\S\n]++|[%#][^\n]*+|\.\.\.[^\n]*+\n?)*+")
@@ -53,6 +58,7 @@ class Scanner:
     def __init__(self, text: str) -> None:
         self.text = _blank_block_comments(text.replace("\r\n", "\n").replace("\r", "\n"))
         self._column_names: tuple[str, ...] = ()
+        self._pieces = 0
         self.token = self._scan(0, 1, after_value=False)
 
     def advance(self) -> Token:
@@ -98,13 +104,16 @@ class Scanner:
         while True:
             entries: Sequence[float | str] | None
             if match := _NUMBER_ROW.match(self.text, position):
-                entries = _numbers(match[1], line)
+                entries = _numbers(_short(match[1], MAX_ROW_LENGTH, "row", line), line)
             elif in_cell and (match := _CELL_ROW.match(self.text, position)):
-                entries = [constant(entry) for entry in _CELL_ENTRY.findall(match[1])]
+                found = _CELL_ENTRY.findall(_short(match[1], MAX_ROW_LENGTH, "row", line))
+                self._count(len(found), line)
+                entries = [constant(_short(text, MAX_TEXT_LENGTH, "text", line)) for text in found]
             else:
                 break
             if not entries:
                 break
+            self._count(1, line)
             rows.append((line, entries))
             position = match.end()
             line += self.text[position - 1] == "\n"
@@ -120,13 +129,34 @@ class Scanner:
         if start == len(self.text):
             return Token("eof", "", line, start, spaced)
         if self.text[start] == "'" and after_value and not spaced:
+            self._count(1, line)
             return Token("'", "'", line, start, spaced)
         if match := _TOKEN.match(self.text, start):
             kind = match[0] if match.lastgroup == "symbol" else str(match.lastgroup)
-            return Token(kind, match[0], line, start, spaced)
+            self._count(1, line)
+            if kind == "name":
+                _check_name(match[0], line)
+            return Token(kind, _short(match[0], MAX_TEXT_LENGTH, "text", line), line, start, spaced)
         if self.text[start] in "'\"":
             raise LineError(line, "the string is not closed")
         raise LineError(line, f"cannot understand {self.text[start : start + 20].split()[0]!r}")
+
+    def _count(self, pieces: int, line: int) -> None:
+        self._pieces += pieces
+        if self._pieces > MAX_PIECES:
+            raise LineError(line, f"the file has more than {MAX_PIECES:,} rows and tokens")
+
+
+def _check_name(name: str, line: int) -> None:
+    if name.count(".") > MAX_NESTING:
+        raise LineError(line, f"fields are nested more than {MAX_NESTING} levels deep")
+    _short(name, MAX_NAME_LENGTH, "name", line)
+
+
+def _short(text: str, limit: int, what: str, line: int) -> str:
+    if len(text) > limit:
+        raise LineError(line, f"this {what} has more than {limit:,} characters")
+    return text
 
 
 def constant(text: str) -> float | str:

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from coneopf.io.matlab.scanner import LineError
+from coneopf.io.matlab.scanner import MAX_NESTING, LineError
 
 # Ten times the branch table of the largest public case.
 MAX_ENTRIES = 25_000_000
@@ -38,6 +38,8 @@ class Cell:
 
     entries: NDArray[Any]
     lines: NDArray[np.int64] | None = None
+    # The levels of cell arrays that it is made of. It is set once it is put inside another.
+    depth: int = 0
 
 
 Value = Matrix | Cell | str
@@ -90,9 +92,19 @@ def check_widths(widths: Sequence[int], lines: Sequence[int]) -> None:
 
 def build_cell(rows: Sequence[Sequence[Entry]], lines: Sequence[int]) -> Cell:
     check_widths([len(row) for row in rows], lines)
-    entries = np.fromiter((unwrap(entry) for row in rows for entry in row), dtype=object)
+    entries = np.fromiter((_nested(entry) for row in rows for entry in row), dtype=object)
     shape = (len(rows), len(rows[0]) if rows else 0)
     return Cell(entries.reshape(shape), np.array(lines, dtype=np.int64))
+
+
+def _nested(entry: Entry) -> Entry:
+    """`c = {c}` nests without brackets, and NumPy overflows the stack when it frees the result."""
+    if not isinstance(entry, Cell):
+        return unwrap(entry)
+    depth = 1 + max((e.depth for e in entry.entries.flat if isinstance(e, Cell)), default=0)
+    if depth >= MAX_NESTING:
+        raise EvaluationError(f"cell arrays are nested more than {MAX_NESTING} levels deep")
+    return replace(entry, depth=depth)
 
 
 def concatenate(rows: Sequence[Sequence[Entry]], lines: Sequence[int]) -> Matrix | Cell:
