@@ -7,6 +7,7 @@ import numpy as np
 
 from coneopf.errors import InputError
 from coneopf.io.matlab import Cell, Field, Matrix
+from coneopf.io.matlab.values import MAX_ENTRIES
 from coneopf.network.schema import Array
 
 Columns = dict[str, Array]
@@ -103,7 +104,11 @@ class CaseFile:
         field = self._take(name)
         entries = list(field.value.entries.flat) if isinstance(field.value, Cell) else []
         if len(entries) == rows and all(isinstance(entry, str) for entry in entries):
-            return [entry.strip() for entry in entries]
+            # A column of text is as wide as its longest entry in every row.
+            if rows * max(map(len, entries), default=0) <= MAX_ENTRIES:
+                return [entry.strip() for entry in entries]
+            self.notes.append(f"Not used: {with_line(name, field.line)} has too long a name.")
+            return None
         self.notes.append(f"Not used: {with_line(name, field.line)} is not a list of {rows} names.")
         return None
 

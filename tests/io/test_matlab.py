@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from coneopf.errors import InputError
+from coneopf.io import read
 from coneopf.io.catalogue import locate
 from coneopf.io.matlab import read_fields
 from coneopf.io.text import read_text
@@ -214,3 +215,16 @@ def test_named_tables_of_the_dc_grid_cases(case, table, shape):
     field = read_fields(read_text(locate(case)), case)[table]
     assert field.value.entries.shape == shape
     assert len(field.column_names) == shape[1]
+
+
+def test_one_long_name_is_not_given_room_in_every_row(tmp_path):
+    (path := tmp_path / "names.m").write_text(
+        "mpc.version = '2'; mpc.baseMVA = 100; n = 3000;\n"
+        "mpc.bus = [(1:n)' ones(n, 1) * [3 0 0 0 0 1 1 0 20 1 1.1 0.9]];\n"
+        "mpc.gen = [1 0 0 50 -50 1 100 1 100 0];\n"
+        "mpc.branch = [1 2 0.01 0.1 0 40 0 0 0 0 1 -360 360];\n"
+        f"name = {{'{'x' * 9000}'}}; mpc.bus_name = name(ones(n, 1));"
+    )
+    network = read(path)
+    assert network.bus.name.nbytes < 1e6
+    assert any("too long a name" in note for note in network.notes)
