@@ -15,6 +15,7 @@ from coneopf.embedding.bridge import CvxpyModel
 from coneopf.embedding.names import Positions, locate, names, program_names
 from coneopf.errors import InputError, unknown
 from coneopf.io.atomic import require_free
+from coneopf.io.locks import locked_file
 from coneopf.io.programs import save_program
 from coneopf.network.network import Network
 from coneopf.network.periods import Periods, crossed, require_periods
@@ -166,7 +167,8 @@ class Model:
 
             if not self.scenarios:
                 raise InputError('the method "benders" needs a model with scenarios')
-            return Solution(Search(self._problem, solver, settings, plan).run())
+            with locked_file(checkpoint):
+                return Solution(Search(self._problem, solver, settings, plan).run())
         if method not in ("auto", "extensive"):
             raise unknown("method", method, ("auto", "extensive", "benders"))
         if not (executor is None and checkpoint is None and cvar is None):

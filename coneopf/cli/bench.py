@@ -3,6 +3,7 @@
 import argparse
 import json
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from coneopf.compiler.options import FORMULATIONS
 from coneopf.display import TextColumn, number, plain, text_table
 from coneopf.errors import InputError
 from coneopf.io.atomic import require_output
+from coneopf.io.locks import locked_file, locked_folder
 from coneopf.progress import progress_bar
 from coneopf_backends import backend_names
 
@@ -64,18 +66,20 @@ def run(arguments: argparse.Namespace) -> Report:
         arguments.time_limit,
         arguments.memory_limit,
     )
-    if arguments.csv:
-        if arguments.results and arguments.csv.resolve() == arguments.results.resolve():
-            raise InputError("--csv and --results must be different files")
-        require_output(arguments.csv, arguments.force)
-    if arguments.plots:
-        plots.prepare(arguments.plots, arguments.force)
-    pending = campaign.run_all(jobs, arguments.results, arguments.plugins)
-    runs = list(progress_bar(None, iterable=pending, total=len(jobs), unit="run", leave=False))
-    if arguments.csv:
-        store.save_csv(arguments.csv, runs)
-    if arguments.plots:
-        plots.draw(arguments.plots, runs)
+    csv, results, folder = arguments.csv, arguments.results, arguments.plots
+    if csv and results and csv.resolve() == results.resolve():
+        raise InputError("--csv and --results must be different files")
+    with locked_file(results), locked_file(csv), locked_folder(folder) if folder else nullcontext():
+        if csv:
+            require_output(csv, arguments.force)
+        if folder:
+            plots.prepare(folder, arguments.force)
+        pending = campaign.run_all(jobs, results, arguments.plugins)
+        runs = list(progress_bar(None, iterable=pending, total=len(jobs), unit="run", leave=False))
+        if csv:
+            store.save_csv(csv, runs)
+        if folder:
+            plots.draw(folder, runs)
     table = standings(runs, arguments.shift)
     if arguments.json:
         summary = {"shift": arguments.shift, "summary": table, "runs": runs}

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from coneopf.errors import InputError
-from coneopf.io.atomic import make_folder, remove, require_free
+from coneopf.io.atomic import remove, require_free
 from coneopf.io.csv_text import write_csv
 from coneopf.io.json_text import as_stored, read_json, write_json
+from coneopf.io.locks import locked_folder
 from coneopf.output.documents import FORMAT_VERSION, document, origin
 from coneopf.output.sheets import sheets
 from coneopf.results.runs import Runs
@@ -33,8 +34,6 @@ def write_results(
     require_result(result)
     folder = Path(folder)
     tables = {folder / f"{name}.csv": make for name, make in sheets(result).items()}
-    for path in (folder / DOCUMENT, *tables):
-        require_free(path, overwrite)
     content = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -43,11 +42,13 @@ def write_results(
         "findings": as_stored(findings or {}),
         **document(result),
     }
-    make_folder(folder)
-    remove([folder / DOCUMENT, *_earlier_tables(folder)])
-    for path, make in tables.items():
-        write_csv(path, make())
-    write_json(folder / DOCUMENT, content)
+    with locked_folder(folder):
+        for path in (folder / DOCUMENT, *tables):
+            require_free(path, overwrite)
+        remove([folder / DOCUMENT, *_earlier_tables(folder)])
+        for path, make in tables.items():
+            write_csv(path, make())
+        write_json(folder / DOCUMENT, content)
     return [*tables, folder / DOCUMENT]
 
 

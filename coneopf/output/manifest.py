@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from coneopf.errors import InputError
-from coneopf.io.atomic import HOW_TO_REPLACE, make_folder, remove
+from coneopf.io.atomic import HOW_TO_REPLACE, remove
 from coneopf.io.json_text import as_stored, read_json, write_json
 
 FORMAT, FORMAT_VERSION = "coneopf parquet", 1
@@ -62,7 +62,6 @@ class Manifest:
 
     def _save(self, **entries: Any) -> None:
         kept = self._content["parts"]
-        make_folder(self._folder)
         first_foreign = part_path(self._folder, len(kept))
         remove(path for path in self._folder.glob(PARTS) if path >= first_foreign)
         content = {name: value for name, value in self._content.items() if name != "samples"}

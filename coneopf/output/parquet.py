@@ -9,6 +9,7 @@ from typing import Any
 from coneopf.errors import InputError
 from coneopf.extras import import_extra
 from coneopf.io.atomic import remove_drafts
+from coneopf.io.locks import locked_folder
 from coneopf.model import Model
 from coneopf.network.fingerprint import fingerprint
 from coneopf.network.samples import sample_count
@@ -49,13 +50,13 @@ def solve_to_parquet(
         options["keep"] = [keep] if isinstance(keep, str) else sorted(keep)
     units = kept_units(model._assembly, options.get("keep"))
     identity = {"model": model._problem.fingerprint(), "options": _asked(options)}
-    manifest = Manifest(folder, identity, origin(network, provenance), overwrite)
     run, labels = json.dumps(identity, sort_keys=True), full_labels(network, network.tables)
-    remove_drafts(folder)
 
     done: dict[Part, Answers] = {}
     count, interrupted = 0, False
-    with progress_bar(progress, unit="sample") as bar:
+    with locked_folder(folder), progress_bar(progress, unit="sample") as bar:
+        manifest = Manifest(folder, identity, origin(network, provenance), overwrite)
+        remove_drafts(folder)
         try:
             for index, table in enumerate(checked_tables(network, samples, PART_SAMPLES)):
                 mark = fingerprint({"run": run, "start": count, **table})
@@ -72,10 +73,10 @@ def solve_to_parquet(
                 bar.update(sample_count(table))
         except KeyboardInterrupt:
             interrupted = True
-    if not interrupted:
-        if not done:
-            raise InputError("there are no samples to solve")
-        manifest.finish(len(done), count)
+        if not interrupted:
+            if not done:
+                raise InputError("there are no samples to solve")
+            manifest.finish(len(done), count)
     return StoredRuns(model._assembly.block, units, done, interrupted)
 
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from coneopf.errors import ConeOPFError, InputError
-from coneopf.io.atomic import make_folder, remove, remove_drafts, replacing
+from coneopf.io.atomic import remove, remove_drafts, replacing
 from coneopf.io.text import read_text
 from coneopf.output.files import DOCUMENT
 from coneopf.output.sheets import is_sheet
@@ -35,7 +35,6 @@ def claimed(folder: Path, study: Study, overwrite: bool) -> Iterator[None]:
             f"{folder}: already holds {taken[0]}; choose another --output, or pass --force to "
             "replace the results. That keeps any saved progress of this same study"
         )
-    make_folder(folder)
     remove_drafts(folder)
     with replacing(marker) as file:
         file.write(_case_name(study).encode())

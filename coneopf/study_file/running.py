@@ -5,6 +5,7 @@ from pathlib import Path
 
 from coneopf import report
 from coneopf.errors import UnavailableError
+from coneopf.io.locks import locked_folder
 from coneopf.output import provenance, write_results
 from coneopf.results.runs import Runs
 from coneopf.solution import Solution
@@ -26,7 +27,7 @@ class Outcome:
 def run_study(study: Study, folder: Path, overwrite: bool = False) -> Outcome:
     job = prepare(study)
     target = Target(folder, provenance(study.inputs, study.seed), overwrite)
-    with claimed(folder, study, overwrite):
+    with locked_folder(folder), claimed(folder, study, overwrite):
         with within(study.path):
             outcome = _solve(job, target, list(study.notes))
         result = outcome.result

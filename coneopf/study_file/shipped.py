@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from coneopf.errors import unknown
-from coneopf.io.atomic import make_folder, replacing, require_free
+from coneopf.io.atomic import replacing, require_free
+from coneopf.io.locks import locked_folder
 from coneopf.study_file.keys import KINDS
 
 EXAMPLES = Path(__file__).parent / "examples"
@@ -13,10 +14,10 @@ def copy_example(kind: str, folder: Path, overwrite: bool = False) -> list[Path]
     if kind not in KINDS:
         raise unknown("example", kind, KINDS)
     copies = {folder / source.name: source for source in sorted((EXAMPLES / kind).iterdir())}
-    for path in copies:
-        require_free(path, overwrite)
-    make_folder(folder)
-    for path, source in copies.items():
-        with replacing(path) as file:
-            file.write(source.read_bytes())
+    with locked_folder(folder):
+        for path in copies:
+            require_free(path, overwrite)
+        for path, source in copies.items():
+            with replacing(path) as file:
+                file.write(source.read_bytes())
     return list(copies)
