@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from coneopf.compiler.assembly import Assembly
 from coneopf.compiler.copies import Copies
 from coneopf.compiler.options import OBJECTIVES, Options
+from coneopf.compiler.overflow import require_finite
 from coneopf.compiler.problem import Problem
 from coneopf.compiler.stages import Selection, chosen_rows
 from coneopf.errors import InputError, unknown
@@ -61,6 +62,7 @@ def compile(
     copies = Copies(bool(scenarios), tuple(periods.hours.tolist()) if periods else None)
     options = Options(formulation, objective, ratings, shed_cost, spill_cost, tie_break, copies)
     assembly = Assembly.of(network, options, crossed(network, scenarios, periods))
+    require_finite(assembly)
     chosen = chosen_rows(first_stage, assembly.block.layout)
     problem = Problem(assembly, scenarios.probability if scenarios else None, chosen)
     several = isinstance(corrective, Iterable) and not isinstance(corrective, str)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from coneopf.compiler.assembly import Assembly
+from coneopf.compiler.overflow import require_finite
 from coneopf.compiler.problem import Problem
 from coneopf.devices.ramps import require_reachable
 from coneopf.embedding.answers import solution_from
@@ -125,6 +126,7 @@ class Model:
                 periods = Periods({**periods.columns, name: plain.pop(name)}, periods.hours)
         network = self.network.set(plain)
         problem = self._problem.changed(network, crossed(network, scenarios, periods), plain)
+        require_finite(problem.assembly)
         if any(name.startswith(("gen.", "bus.type")) for name in changes):
             require_reachable(problem.assembly.block)
         self._problem, self.scenarios, self.periods = problem, scenarios, periods

@@ -10,6 +10,7 @@ import numpy as np
 from coneopf.arguments import require_count
 from coneopf.compiler.assembly import Assembly
 from coneopf.compiler.layout import Kind
+from coneopf.compiler.overflow import overflow_cause
 from coneopf.compiler.point import Point, result_units
 from coneopf.compiler.problem import Problem
 from coneopf.errors import InputError, unknown
@@ -149,5 +150,7 @@ class _Job:
             overflowing = ~self._assembly.batch.finite()
             if not overflowing.any():
                 break
-            errors |= dict.fromkeys(good[overflowing].tolist(), "its values are too large")
+            for sample in good[overflowing].tolist():
+                own = {name: values[[sample]] for name, values in chunk.items()}
+                errors[sample] = overflow_cause(self._assembly, own)
         return good
