@@ -4,6 +4,9 @@ from collections.abc import Iterable
 
 from coneopf.compiler.assembly import Assembly
 from coneopf.compiler.copies import Copies
+from coneopf.compiler.memory import (
+    require_room_to_compile,
+)
 from coneopf.compiler.options import OBJECTIVES, Options
 from coneopf.compiler.overflow import require_finite
 from coneopf.compiler.problem import Problem
@@ -59,6 +62,7 @@ def compile(
         raise unknown("objective", objective, OBJECTIVES)
     if not isinstance(periods, Periods | None):
         raise InputError("periods must be a coneopf.Periods")
+    require_room_to_compile(scenarios, periods)
     copies = Copies(bool(scenarios), tuple(periods.hours.tolist()) if periods else None)
     options = Options(formulation, objective, ratings, shed_cost, spill_cost, tie_break, copies)
     assembly = Assembly.of(network, options, crossed(network, scenarios, periods))

@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from coneopf.compiler.assembly import Assembly
+from coneopf.compiler.memory import (
+    require_room_to_solve,
+)
 from coneopf.compiler.overflow import require_finite
 from coneopf.compiler.problem import Problem
 from coneopf.devices.ramps import require_reachable
@@ -164,6 +167,7 @@ class Model:
         """
         settings = checked_settings(tol, max_iter, time_limit, verbose, options)
         plan = Plan(gap, workers, executor, checkpoint, progress, cvar, cvar_weight)
+        require_room_to_solve(self._assembly, method)
         if method == "benders":
             from coneopf.studies.benders.search import Search  # keeps start-up short
 

@@ -12,6 +12,9 @@ from coneopf.compiler.extension import Extension
 from coneopf.compiler.guide import Guide
 from coneopf.compiler.horizon import Horizon, join_periods
 from coneopf.compiler.layout import Kind
+from coneopf.compiler.memory import (
+    require_room_to_build,
+)
 from coneopf.compiler.options import Options
 from coneopf.compiler.point import Point
 from coneopf.compiler.stages import shared_columns
@@ -33,6 +36,7 @@ class Problem:
 
     @cached_property
     def horizon(self) -> Horizon | None:
+        require_room_to_build(self.assembly, 1)
         return join_periods(self.assembly) if self.assembly.block.options.copies.hours else None
 
     @property
@@ -63,6 +67,7 @@ class Problem:
     def tiling(self) -> Tiling | None:
         if self.probability is None:
             return None
+        require_room_to_build(self.assembly, len(self.probability))
         return tile(self.batch, self.probability, self.shared)
 
     @property

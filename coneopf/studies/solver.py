@@ -5,6 +5,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from coneopf.compiler.memory import (
+    require_room_for_solver,
+)
 from coneopf.errors import InputError, UnavailableError
 from coneopf_backends import (
     Backend,
@@ -83,5 +86,6 @@ class Solver:
             self._backend.update(program)
         else:
             self._backend = None  # frees its memory first
+            require_room_for_solver(program)
             self._backend = backend_class(self.name)(program, settings)
         return self._backend

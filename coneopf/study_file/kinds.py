@@ -8,6 +8,9 @@ import numpy as np
 
 from coneopf import wind
 from coneopf.compilation import compile
+from coneopf.compiler.memory import (
+    require_room_to_solve,
+)
 from coneopf.errors import InputError
 from coneopf.io.atomic import remove
 from coneopf.io.write_case import require_writable_case
@@ -76,7 +79,10 @@ def _monte_carlo(study: Study) -> Job:
 
 
 def _two_stage(study: Study) -> Job:
-    keys, scenarios = study["scenarios"], tables.scenarios(study, "scenarios")
+    keys = study["scenarios"]
+    if "count" in keys and "reduce" not in keys:  # before the time is spent on drawing them
+        require_room_to_solve(_compile(study)._assembly, keys.get("method", "auto"), keys["count"])
+    scenarios = tables.scenarios(study, "scenarios")
     if "reduce" in keys:
         reduction = wind.reduce(scenarios, keys["reduce"], seed=study.seed)
         moves = (f"{error:.3g} in {name}" for name, error in reduction.mean_error.items())
