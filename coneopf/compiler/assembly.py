@@ -140,6 +140,7 @@ def _pattern(block: Block) -> tuple[Pattern, dict[str, list[Array]]]:
     return pattern, {name: [next(slots) for _ in part.terms] for name, part in block.parts.items()}
 
 
+@np.errstate(all="ignore")  # what overflows is traced to its input afterwards
 def _fill(block: Block, like: ConicProgram, slots: Mapping[str, list[Array]]) -> ProgramBatch:
     """Sum the terms into the program's arrays. A row says b - Ax, and the cost is x'Px/2."""
     sizes = {"A": len(like.A.data), "b": len(like.b), "c": len(like.c), "P": len(like.P.data)}
