@@ -23,7 +23,9 @@ class _Suspect(NamedTuple):
 
 
 def require_finite(assembly: Assembly) -> None:
-    if not assembly.batch.finite().all():
+    batch = assembly.batch
+    arrays = [*batch.program.values().values(), *(v.values for v in batch.varying.values())]
+    if not all(np.isfinite(values).all() for values in [*arrays, batch.offsets]):
         raise InputError(overflow_cause(assembly, assembly.block.inputs.varying, in_copies=True))
 
 
