@@ -1,6 +1,7 @@
 """Checks on the numbers that users pass. Each error names the argument."""
 
 import math
+import warnings
 from numbers import Integral, Real
 from typing import Any
 
@@ -13,6 +14,13 @@ from coneopf.errors import InputError
 def require_count(name: str, value: object, least: int = 1) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+
+
+def warn_unused(why: str, **given: bool) -> None:
+    """Warn, at the line that made the public call, of arguments that were given in vain."""
+    if names := [name for name, unused in given.items() if unused]:
+        verb = "has" if len(names) == 1 else "have"
+        warnings.warn(f"{' and '.join(names)} {verb} no effect {why}", stacklevel=3)
 
 
 def positive(name: str, value: object, *, or_zero: bool = False) -> float:

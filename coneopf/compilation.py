@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from coneopf.arguments import warn_unused
 from coneopf.compiler.assembly import Assembly
 from coneopf.compiler.copies import Copies
 from coneopf.compiler.memory import (
@@ -68,6 +69,9 @@ def compile(
     assembly = Assembly.of(network, options, crossed(network, scenarios, periods))
     require_finite(assembly)
     chosen = chosen_rows(first_stage, assembly.block.layout)
+    copied = scenarios is not None or (contingencies is not None and options.ac)
+    warn_unused("without scenarios", first_stage=bool(chosen) and not copied)
+    warn_unused("under dc", ratings=ratings != "mva" and not options.ac)
     problem = Problem(assembly, scenarios.probability if scenarios else None, chosen)
     several = isinstance(corrective, Iterable) and not isinstance(corrective, str)
     controls = tuple(corrective) if several else (str(corrective),)

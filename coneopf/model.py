@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from coneopf.arguments import warn_unused
 from coneopf.compiler.assembly import Assembly
 from coneopf.compiler.memory import (
     require_room_to_solve,
@@ -174,18 +175,20 @@ class Model:
             if not self.scenarios:
                 raise InputError('the method "benders" needs a model with scenarios')
             with locked_file(checkpoint):
-                return Solution(Search(self._problem, solver, settings, plan).run())
+                warn_unused('with method="benders"', verbose=verbose)
+            return Solution(Search(self._problem, solver, settings, plan).run())
         if method not in ("auto", "extensive"):
             raise unknown("method", method, ("auto", "extensive", "benders"))
         if not (executor is None and checkpoint is None and cvar is None):
             raise InputError('executor, checkpoint and cvar need the method "benders"')
-        wanted = Solver(solver, settings)
-        if wanted != self._solver:
-            self._solver = wanted
+        given = {"gap": gap != 1e-4, "workers": workers != 1, "progress": bool(progress)}
+        warn_unused('without method="benders"', **given)
+        wanted, kept = Solver(solver, settings), self._solver
+        self._solver = native = kept if kept == wanted else wanted
         if self._criteria:
             study = self._screening(self._criteria, listed=method == "extensive")
-            return Solution(study.solve(self._solver))
-        return Solution(retry.solve(self._problem, self._solver))
+            return Solution(study.solve(native))
+        return Solution(retry.solve(self._problem, native))
 
     def solve_robust(
         self, low: ArrayLike, high: ArrayLike, *, solver: str = "auto", tol: float | None = None

@@ -18,6 +18,7 @@ from coneopf_backends.certificates import (
     unboundedness_error,
 )
 from coneopf_backends.errors import BackendError, SettingsError
+from coneopf_backends.pricing import MOST_PRICINGS, SMALLEST_OBJECTIVE, Pricing, Repriced
 from coneopf_backends.program import ConicProgram
 from coneopf_backends.residuals import ACCEPTED_TOL_MULTIPLE, measure
 from coneopf_backends.result import ConicResult, Residuals, Status
@@ -105,6 +106,9 @@ class Backend(ABC):
         self._first_attempt = Attempt(self.tol, settings.max_iter, settings.time_limit)
         self._set_up(self._first_attempt)
         self._updated = False
+        # The pricing that served last, and the back end that holds the program in it.
+        self._pricing = Pricing()
+        self._repriced: tuple[Pricing, Backend] | None = None
         self._setup_time = perf_counter() - start
 
     @abstractmethod
@@ -142,7 +146,74 @@ class Backend(ABC):
         self._setup_time += perf_counter() - start
 
     def solve(self) -> ConicResult:
-        """Solve, and check the answer."""
+        """Solve, and check the answer. One that is tiny beside the prices is priced again."""
+        single = ProgramBatch.single(self.program)
+        tried, results = list[Pricing](), list[ConicResult]()
+        pricing: Pricing | None = self._pricing
+        while pricing and pricing not in tried and len(tried) < MOST_PRICINGS:
+            settings = self._left_after(results)
+            if settings is None:
+                break
+            tried.append(pricing)
+            result, pricing = self._solve_repriced(Repriced(single, pricing), settings)
+            results.append(result)
+        if results[-1].status is Status.OPTIMAL:
+            self._pricing = tried[-1]
+        if len(results) == 1:
+            return results[0]
+        best = min(reversed(results), key=_badness)
+        return replace(
+            best,
+            iterations=sum(result.iterations for result in results),
+            setup_time=sum(result.setup_time for result in results),
+            solve_time=sum(result.solve_time for result in results),
+            message=f"{best.message}; solved again with prices scaled to the objective",
+        )
+
+    def _left_after(self, results: list[ConicResult]) -> Settings | None:
+        """The settings with what these solves have left of the user's limits, if anything."""
+        iterations = sum(result.iterations for result in results)
+        attempt = self._next_attempt(1.0, iterations, sum(r.solve_time for r in results))
+        return attempt and replace(self.settings, **attempt._asdict())
+
+    def _solve_repriced(
+        self, repriced: Repriced, settings: Settings
+    ) -> tuple[ConicResult, Pricing | None]:
+        """The answer to `self.program`, and another pricing if it does not stand."""
+        result = self._holding(repriced, settings)._solve_as_stated()
+        if result.status in (Status.INFEASIBLE, Status.LIMIT) or math.isnan(result.objective):
+            if repriced.changes_nothing or result.status is Status.INFEASIBLE:
+                return result, None
+            if result.status is Status.LIMIT and not self._stumbled(result.status):
+                return replace(result, z=result.z * repriced.pricing.unit), None
+            # A cap can open a way to profit without end.
+            other = Pricing(capped=not repriced.pricing.capped)
+            return replace(result, status=Status.FAILED, ray=None), other
+        x, z = result.x[None].copy(), result.z[None].copy()
+        residuals, objective = np.array([result.residuals]), np.array([result.objective])
+        again = repriced.restore(x, z, residuals, objective, self.tol).get(0)
+        found = Residuals(*residuals[0].tolist())
+        result = replace(result, x=x[0], z=z[0], residuals=found, objective=float(objective[0]))
+        if again and result.status is Status.OPTIMAL:
+            message = f"{result.message}, but only to a share of the largest price"
+            found = measure(self.program, result.x, result.z)[0]
+            result = replace(result, status=Status.INACCURATE, residuals=found, message=message)
+        return result, again
+
+    def _holding(self, repriced: Repriced, settings: Settings) -> "Backend":
+        """A solver keeps the scaling that it was set up with, so each pricing has its own."""
+        settings = replace(settings, tol=repriced.tolerance(self.tol))
+        if repriced.changes_nothing and settings == replace(self.settings, tol=self.tol):
+            return self
+        pricing, backend = self._repriced or (None, self)
+        if pricing == repriced.pricing and backend.settings == settings:
+            backend.update(repriced.batch.program)
+        else:
+            backend = type(self)(repriced.batch.program, settings)
+            self._repriced = repriced.pricing, backend
+        return backend
+
+    def _solve_as_stated(self) -> ConicResult:
         result = self._solve_checked()
         if self._updated and self.settings.tighten and self._stumbled(result.status):
             # Solvers keep their first scaling across updates, and new values may not suit it.
@@ -224,7 +295,9 @@ class Backend(ABC):
     def _judge(self, answer: Answer) -> _Verdict:
         if answer.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             return self._judge_certificate(answer)
-        residuals, objective = measure(self._native_program(), answer.x, answer.z)
+        residuals, objective = measure(
+            self._native_program(), answer.x, answer.z, SMALLEST_OBJECTIVE
+        )
         accepted = ACCEPTED_TOL_MULTIPLE * self.tol
         if residuals.within(accepted):
             return _Verdict(Status.OPTIMAL, answer, residuals, objective, answer.message)
@@ -249,7 +322,7 @@ class Backend(ABC):
         return _Verdict(Status.FAILED, answer, _NO_RESIDUALS, math.nan, message)
 
 
-def _badness(verdict: _Verdict) -> tuple[int, float]:
+def _badness(verdict: _Verdict | ConicResult) -> tuple[int, float]:
     """Orders attempts, since a tighter one can end worse than the one before it."""
     if verdict.status is Status.INACCURATE:
         return 1, max(verdict.residuals)

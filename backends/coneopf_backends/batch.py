@@ -81,6 +81,10 @@ class ProgramBatch:
         even = ProgramBatch(self.program, varying, self.offsets / factor, self.lazy)
         return replace(even, program=even[0]), factor
 
+    def subset(self, samples: Ints) -> "ProgramBatch":
+        varying = {name: Varying(at, v[samples]) for name, (at, v) in self.varying.items()}
+        return ProgramBatch(self[int(samples[0])], varying, self.offsets[samples], self.lazy)
+
     def with_table(self, table: Floats) -> "ProgramBatch":
         """Other samples that vary in the same places. Their offsets are 0."""
         varying, start = {}, 0

@@ -70,10 +70,9 @@ def _bounds(
     a_low, a_high = value_range(batch, "A")
     used = (a_low != 0) | (a_high != 0)
     kept = np.zeros(m, dtype=bool) if ignore is None else np.array(ignore, dtype=bool)
-    # The box stands in for a row with one variable, unless the row differs between samples.
+    # The box stands in for a row with one variable: each sample narrows it by its own such rows.
     dropped = (np.bincount(rows[used], minlength=m) <= 1) & ~kept
     dropped[cones.linear :] = False
-    dropped[rows[a_low != a_high]] = dropped[np.not_equal(*value_range(batch, "b"))] = False
     live = used & ~dropped[rows]
     terms = np.bincount(columns[live], minlength=n)
     units = np.bincount(columns[live & (a_low == a_high) & (np.abs(a_low) == 1)], minlength=n)
@@ -82,7 +81,7 @@ def _bounds(
 
     p, c, a, b = np.split(values, starts[1:])
     work = Work(
-        *(p, c, a, b, doubt, box.low, box.high),
+        *(p, c, a, b, doubt, box.low, box.high, np.empty(n), np.empty(n)),
         zero=int(cones.zero),
         nonneg=int(cones.nonneg),
         cone_starts=cone_starts,
@@ -92,6 +91,7 @@ def _bounds(
         row_indptr=np.append(0, np.bincount(rows, minlength=m).cumsum()),
         row_entries=np.argsort(rows, kind="stable"),
         dropped=dropped,
+        limits=np.flatnonzero(used & dropped[rows]),
         kept=kept,
         own=own_entries(indptr, rows, a, cone_starts),
         rounding=np.where((terms <= 1) & (units == terms), 0.0, (terms + 2) * EPS),

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from coneopf_backends.arrays import Bools, Floats, Ints
-from coneopf_backends.batch import ProgramBatch, Varying
+from coneopf_backends.batch import ProgramBatch
 from coneopf_backends.jit import kernel
 from coneopf_backends.program import Cones
 
@@ -45,8 +45,7 @@ def alike(batch: ProgramBatch) -> Iterator[tuple[Ints, ProgramBatch]]:
         return
     group = np.unique(np.packbits(zeros, axis=1), axis=0, return_inverse=True)[1].ravel()
     for samples in np.split(np.argsort(group, kind="stable"), np.bincount(group).cumsum()[:-1]):
-        varying = {name: Varying(at, v[samples]) for name, (at, v) in batch.varying.items()}
-        yield samples, ProgramBatch(batch[int(samples[0])], varying, batch.offsets[samples])
+        yield samples, batch.subset(samples)
 
 
 def propagate(batch: ProgramBatch, start: Box, ignore: Bools | None = None) -> Box:

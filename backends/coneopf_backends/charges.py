@@ -25,6 +25,9 @@ class Work(NamedTuple):
     a: Floats
     b: Floats
     doubt: Floats  # how far c may be off
+    # The box of all samples, and of this one.
+    outer_low: Floats
+    outer_high: Floats
     low: Floats
     high: Floats
     zero: int
@@ -37,6 +40,7 @@ class Work(NamedTuple):
     row_indptr: Ints
     row_entries: Ints
     dropped: Bools
+    limits: Ints  # the entries of the dropped rows
     kept: Bools
     own: Ints  # see own_entries
     # The rounding of each r, relative to the size of its terms. 0 where its sign is exact.
@@ -82,6 +86,7 @@ def certify(
         if not _project(w, z):
             bounds[sample] = -np.inf
             continue
+        _narrow(w)
         _evaluate(w, z, _FAR)
         for j in range(len(w.c)):
             if _escapes(w, j):
@@ -91,6 +96,21 @@ def certify(
             if w.own[head] >= 0:
                 _repair_cone(w, z, head, end)
         bounds[sample] = _evaluate(w, z, np.inf)
+
+
+@_step
+def _narrow(w: Work) -> None:
+    """Put the sample's rows with one variable into its box, rounded outwards."""
+    for j in range(len(w.c)):
+        w.low[j], w.high[j] = w.outer_low[j], w.outer_high[j]
+    for k in w.limits:
+        i, j, a = w.rows[k], w.columns[k], w.a[k]
+        if a != 0:
+            limit = w.b[i] / a
+            if a > 0 or i < w.zero:
+                w.high[j] = max(w.low[j], min(w.high[j], limit + EPS * abs(limit)))
+            if a < 0 or i < w.zero:
+                w.low[j] = min(w.high[j], max(w.low[j], limit - EPS * abs(limit)))
 
 
 @_step

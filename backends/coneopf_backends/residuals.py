@@ -12,10 +12,18 @@ from coneopf_backends.result import Residuals
 
 # Solvers measure norms of scaled data; this check takes the worst row, so it needs some room.
 ACCEPTED_TOL_MULTIPLE = 10.0
+# An objective near 0 has no size of its own. It is measured against these shares of the terms that
+# cancel in it, and of the lowest price.
+SHARE_OF_TERMS, SHARE_OF_PRICE = 1e-3, 1e-2
 
 
-def measure(program: ConicProgram, x: Floats, z: Floats) -> tuple[Residuals, float]:
-    """The residuals of `x` and `z`, and the objective in the user's units."""
+def measure(
+    program: ConicProgram, x: Floats, z: Floats, smallest: float = 0.0
+) -> tuple[Residuals, float]:
+    """The residuals of `x` and `z`, and the objective in the user's units.
+
+    The objective's size, before `scale`, is taken to be at least `smallest`.
+    """
     P, A, cones = program.P, program.A, program.cones
     if (z.size, x.size) != A.shape:
         raise ValueError(f"x and z have {x.size} and {z.size} entries, but A has shape {A.shape}")
@@ -24,7 +32,7 @@ def measure(program: ConicProgram, x: Floats, z: Floats) -> tuple[Residuals, flo
     arguments: list[Any] = [
         a if a.flags.carray else a.copy() for a in (*arrays, x, z, cones.soc_sizes)
     ]
-    arguments += (int(cones.zero), int(cones.nonneg))
+    arguments += (int(cones.zero), int(cones.nonneg), smallest, program.offset / program.scale)
     primal, dual, gap, objective = residual_kernel(*arguments)
     return Residuals(primal, dual, gap), program.scale * objective + program.offset
 
@@ -44,6 +52,8 @@ def residual_kernel(
     soc_sizes: Ints,
     zero: int,
     nonneg: int,
+    smallest: float,
+    offset: float,
 ) -> tuple[float, float, float, float]:
     """Return the primal residual, dual residual, gap and `x'Px/2 + c'x`; nan if not finite."""
     rows, columns = b.size, c.size
@@ -60,7 +70,7 @@ def residual_kernel(
     for j in range(columns):
         value = x[j]
         linear += c[j] * value
-        total, largest = c[j], _larger(1.0, abs(c[j]))
+        total, largest = c[j], abs(c[j])
         for k in range(unsigned(a_indptr[j]), unsigned(a_indptr[j + 1])):
             row = unsigned(a_indices[k])
             term = a_data[k] * value
@@ -84,10 +94,13 @@ def residual_kernel(
 
     # A comparison can swallow a nan, so anything not finite is caught by a sum instead.
     checksum = linear + quadratic + bz
+    objective = 0.5 * quadratic + linear
+    size = _larger(smallest, objective_size(p_indptr, p_data, c, x, objective, offset))
+    unit = min(size, 1.0)  # of the duals
     primal = dual = 0.0
     for j in range(columns):
         checksum += gradient[j]
-        dual = _larger(dual, abs(gradient[j]) / column_scale[j])
+        dual = _larger(dual, abs(gradient[j]) / _larger(unit, column_scale[j]))
     for i in range(rows):
         checksum += slack[i]
     if not math.isfinite(checksum):
@@ -97,21 +110,40 @@ def residual_kernel(
         primal = _larger(primal, abs(slack[i]) / row_scale[i])
     for i in range(unsigned(zero), unsigned(zero + nonneg)):
         primal = _larger(primal, -slack[i] / row_scale[i])
-        dual = _larger(dual, -z[i] / _larger(1.0, abs(z[i])))
+        dual = _larger(dual, -z[i] / _larger(unit, abs(z[i])))
     head = zero + nonneg
-    for size in soc_sizes:
+    for width in soc_sizes:
         slack_squared = z_squared = 0.0
         cone_scale = row_scale[head]
-        for i in range(unsigned(head + 1), unsigned(head + size)):
+        for i in range(unsigned(head + 1), unsigned(head + width)):
             slack_squared += slack[i] * slack[i]
             z_squared += z[i] * z[i]
             cone_scale = _larger(cone_scale, row_scale[i])
         primal = _larger(primal, (math.sqrt(slack_squared) - slack[head]) / cone_scale)
-        dual = _larger(dual, (math.sqrt(z_squared) - z[head]) / _larger(1.0, abs(z[head])))
-        head += size
+        dual = _larger(dual, (math.sqrt(z_squared) - z[head]) / _larger(unit, abs(z[head])))
+        head += width
 
-    objective = 0.5 * quadratic + linear
-    return primal, dual, abs(quadratic + linear + bz) / _larger(1.0, abs(objective)), objective
+    return primal, dual, abs(quadratic + linear + bz) / size, objective
+
+
+@kernel
+def objective_size(
+    p_indptr: Ints, p_data: Floats, c: Floats, x: Floats, objective: float, offset: float
+) -> float:
+    """What an error in the objective is measured against: itself, with its offset.
+
+    A large offset does not excuse more than an objective of 1 would.
+    """
+    size, most = abs(objective + offset), max(abs(objective), 1.0)
+    if size >= most:
+        return most
+    terms, lowest = 0.0, np.inf
+    for j in range(len(c)):
+        square = p_data[p_indptr[j + 1] - 1] if p_indptr[j + 1] > p_indptr[j] else 0.0
+        terms += abs(c[j] * x[j])
+        if c[j] != 0 or square != 0:
+            lowest = min(lowest, max(abs(c[j]), abs(square)))
+    return min(most, max(size, SHARE_OF_TERMS * terms, SHARE_OF_PRICE * lowest))
 
 
 @kernel(inline="always")

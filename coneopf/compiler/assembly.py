@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate
 from typing import Any
 
@@ -83,6 +84,18 @@ class Assembly:
     @property
     def program(self) -> ConicProgram:
         return self.batch.program
+
+    @cached_property
+    def prices(self) -> Array:
+        """Every price of the objective that is not 0, for a per unit, but for mere penalties."""
+        terms = (term for part in self.block.parts.values() for term in part.terms)
+        priced = [
+            np.ravel(term.value * (term.columns >= 0))
+            for term in terms
+            if term.kind in _PRICED and term.columns is not None
+        ]
+        prices = np.abs(np.concatenate([np.zeros(0), *priced]))
+        return np.asarray(prices[prices > 0] if prices.any() else [self.program.scale])
 
     def changed(
         self,

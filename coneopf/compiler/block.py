@@ -74,6 +74,11 @@ class Block:
         self._part.reads.add(GUIDE)
         return self.guide if self.guide and self.guide.penalties else None
 
+    def may_move(self, column: str) -> bool:
+        """Whether rows must hold for any value of this limit, and so cannot be derived from it."""
+        self._part.rests_on.add(column)
+        return column in self.options.moving
+
     def needs(self, name: str, where: Array) -> bool:
         """Whether this group has any rows, so that a device can skip work on an empty one."""
         return self.layout.has(name) or bool(where.any())

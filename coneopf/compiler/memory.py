@@ -101,4 +101,9 @@ def _usable() -> float:
         return gigabytes * 1e9
     import psutil  # keeps start-up short
 
-    return float(psutil.virtual_memory().available + psutil.Process().memory_info().rss)
+    process = psutil.Process()
+    held = process.memory_info()
+    free = psutil.virtual_memory().available
+    if hasattr(process, "rlimit") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        free = min(free, limit - held.vms)  # under `ulimit -v`
+    return float(free + held.rss)

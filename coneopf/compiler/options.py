@@ -24,6 +24,8 @@ class Options:
     copies: Copies = Copies()  # noqa: RUF009 (it is frozen)
     # The price at which limits may give way after an outage.
     violation_cost: float | None = None
+    # Limit columns in which a cut must hold, so that no row may be derived from their values.
+    moving: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         choices = {

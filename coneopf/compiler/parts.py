@@ -82,6 +82,8 @@ class Part:
     """What one device stamped, and the columns and expressions that it read to do so."""
 
     reads: set[str] = field(default_factory=set)
+    # The limits that rows were derived from.
+    rests_on: set[str] = field(default_factory=set)
     terms: list[Term] = field(default_factory=list)
     named: dict[str, Named] = field(default_factory=dict)
     relaxed: dict[str, Relaxed] = field(default_factory=dict)

@@ -174,11 +174,5 @@ class Solved:
     def has_point(self) -> bool:
         return bool(np.isfinite(self.result.objective))
 
-    @property
-    def counted(self) -> Array | bool:
-        """The scenarios that were optimised, which those of probability 0 are not."""
-        weights = self.problem.weights
-        return weights is None or weights > 0
-
     def noting(self, message: str, **changes: Any) -> "Solved":
         return replace(self, result=replace(self.result, message=message, **changes))

@@ -13,6 +13,7 @@ from coneopf.network.schema import Array, Column, Schema, reference
 
 # Rounded points make some published curves dip. This share of the curve's cost is put down to that.
 ROUNDING = 1e-4
+DETERRING = 1e3
 
 
 class Segments(NamedTuple):
@@ -68,18 +69,29 @@ def stamp(block: Block) -> None:
     point, base = block.table("cost_point"), block.base_mva
     owner, gen_on = point.rows_of("gen"), block.table("gen").in_service()
     exists, _, _, slope = _segments(point)
-    # The epigraph variable counts in steepest slopes, so that its rows are of order 1.
     with np.errstate(all="ignore"):
-        steepest = np.abs(_segments(block.first.inputs()["cost_point"]).slope).max() or 1.0
+        steepness = np.abs(_segments(block.first.inputs()["cost_point"]).slope)
     for name, reactive in (("pg", 0), ("qg", 1))[: 1 + block.options.ac]:
         ours = exists & (point.reactive == reactive)
         if ours.any():
             priced = np.bincount(owner[ours], minlength=gen_on.shape[-1]) > 0
             height = block.variable(f"gen.{name}_cost", gen_on & priced)
             line = (block[f"gen.{name}"][owner] * base - point.power) * slope + point.cost
-            above = height[owner] - line / (steepest * base)
+            unit = _units(owner[ours], steepness[ours], len(priced)) * base
+            above = (height[owner] * unit[owner] - line) / np.maximum(unit[owner], steepness * base)
             block.nonneg(f"cost_point.{name}", above, ours & point.in_service())
-            block.cost(height * float(steepest * base))
+            block.cost(height * unit)
+
+
+def _units(owner: Array, steepness: Array, generators: int) -> Array:
+    """The slope that each curve's height counts in, so that its rows are of order 1.
+
+    That is its steepest, but for any far steeper than its others: those only deter.
+    """
+    gentlest, unit = np.full(generators, np.inf), np.zeros(generators)
+    np.minimum.at(gentlest, owner, np.where(steepness > 0, steepness, np.inf))
+    np.maximum.at(unit, owner, steepness * (steepness <= DETERRING * gentlest[owner]))
+    return np.where(unit > 0, unit, unit[unit > 0].min(initial=np.inf) if unit.any() else 1.0)
 
 
 DEVICE = Device("cost_point", stamp, SCHEMA)

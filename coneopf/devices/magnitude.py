@@ -10,10 +10,12 @@ from coneopf.network.schema import Array
 def absolute(block: Block, table: str, p: Affine, on: Array, loss: Value) -> Affine:
     """abs(p) between the table's pmin and pmax. It is exact one way, and relaxed both ways."""
     low, high = (block.table(table)[limit] / block.base_mva for limit in ("pmin", "pmax"))
-    two_way = on & (loss > 0) & (low < 0) & (high > 0)
+    lossy = on & (loss > 0)
+    falls, rises = (lossy.any() and block.may_move(f"{table}.{side}") for side in ("pmin", "pmax"))
+    two_way = lossy & ((low < 0) | falls) & ((high > 0) | rises)
     size = block.norm_cone(f"{table}.abs_p", [p], two_way, loss)
-    # While a diagnosis lets the limits give way, the chord between them does not hold.
-    bounded = two_way & (high - low < np.inf) & (not block.options.elastic)
+    # Where the limits may move, the chord between them does not hold.
+    bounded = two_way & (high - low < np.inf) & (not (block.options.elastic or falls or rises))
     if block.needs(f"{table}.chord", bounded):
         chord = (p * (high + low) - 2 * high * low) / (high - low)
         block.nonneg(f"{table}.chord", chord - size, bounded)

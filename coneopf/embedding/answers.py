@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coneopf.compiler.problem import Problem
+from coneopf.compiler.problem import Problem, Solved
 from coneopf.errors import InputError
 from coneopf.solution import Solution
 from coneopf_backends import ConicResult, Status
@@ -26,9 +26,9 @@ def solution_from(problem: Problem, x: ArrayLike, z: ArrayLike, tol: float) -> S
     return Solution(problem.answered_by(result))
 
 
-def part_of_larger(problem: Problem, result: ConicResult) -> Solution:
+def part_of_larger(problem: Problem, result: ConicResult) -> Solved:
     """The model's share of a larger answer, whose duals bound nothing about the model alone."""
     has_point = result.status in (Status.OPTIMAL, Status.INACCURATE)
     objective = problem.program.objective(result.x) if has_point else np.nan
     solved = problem.answered_by(replace(result, objective=objective, ray=None))
-    return Solution(replace(solved, bound=-np.inf))
+    return replace(solved, bound=-np.inf)

@@ -92,4 +92,4 @@ class CvxpyModel:
         stats, residuals = problem.solver_stats, Residuals(primal, np.nan, np.nan)
         effort = stats.num_iters or 0, stats.solver_name, 0.0, stats.solve_time or 0.0
         result = ConicResult(status, x, z, np.nan, residuals, *effort, f"CVXPY: {problem.status}")
-        return part_of_larger(self._problem, result)
+        return Solution(part_of_larger(self._problem, result))

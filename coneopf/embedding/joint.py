@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from coneopf.compiler.problem import Problem
+from coneopf.compiler.problem import Problem, Solved
 from coneopf.embedding.answers import part_of_larger
 from coneopf.embedding.expression import Constraint, Expression, numbers
 from coneopf.embedding.linear import Compiled, injection, linear_result
 from coneopf.errors import InputError
 from coneopf.network.schema import Array
 from coneopf.solution import Solution
+from coneopf.studies.rare import with_rare_scenarios_solved
 from coneopf.studies.solver import Solver, checked_settings
 from coneopf_backends import Cones, ConicProgram, ConicResult
 from coneopf_backends.matrices import canonical
@@ -118,8 +119,25 @@ class Joint:
     ) -> "JointSolution":
         settings = checked_settings(tol, max_iter, time_limit, verbose, options)
         program, order = self._assemble()
-        result = Solver(solver, settings).solve(program)
-        return JointSolution(self, result, result.z[np.argsort(order)] * program.scale)
+        native = Solver(solver, settings)
+        result = native.solve(program)
+        duals = result.z[np.argsort(order)] * program.scale
+        held, answers = self._columns_in_use(), {}
+        for model, (problem, columns, rows) in self._members.items():
+            own = replace(result, x=result.x[columns], z=duals[rows] / problem.program.scale)
+            solved = part_of_larger(problem, own)
+            answers[model] = solved = with_rare_scenarios_solved(solved, native, held[columns])
+            result.x[columns] = solved.result.x
+            result = replace(result, status=solved.result.status, message=solved.result.message)
+        return JointSolution(self, result, duals, answers)
+
+    def _columns_in_use(self) -> Array:
+        """A mask of the columns that the user's rows, costs and injections hold."""
+        used = np.zeros(self._width, dtype=bool)
+        slacks = (constraint.slack for constraint in self._constraints)
+        for expression in (self._injected, self._cost, *self._squares, *slacks):
+            used[expression.matrix.indices] = True
+        return used
 
     def _member(self, model: Compiled) -> _Member:
         if model not in self._members:
@@ -165,7 +183,10 @@ class Joint:
 class JointSolution:
     """`objective` counts every model's objective and tie-break, and your own costs."""
 
-    def __init__(self, joint: Joint, result: ConicResult, duals: Array) -> None:
+    def __init__(
+        self, joint: Joint, result: ConicResult, duals: Array, answers: Mapping[Compiled, Solved]
+    ) -> None:
+        self._answers = answers
         self.status, self.objective, self.message = result.status, result.objective, result.message
         self._joint, self._result, self._duals = joint, result, duals
         starts = np.cumsum([joint._height, *(c.slack.size for c in joint._constraints)])
@@ -190,9 +211,8 @@ class JointSolution:
 
     def solution(self, model: Compiled) -> Solution:
         """One model's results, with the prices of the joint optimum."""
-        problem, columns, rows = self._joint._member(model)
-        x, z = self._result.x[columns], self._duals[rows] / problem.program.scale
-        return part_of_larger(problem, replace(self._result, x=x, z=z))
+        self._joint._member(model)
+        return Solution(self._answers[model])
 
     def __repr__(self) -> str:
         return f"<JointSolution: {self.status}, {self.objective:.8g}>"

@@ -86,6 +86,6 @@ def sampled_scenarios(count: int, seed: int = 0) -> co.Scenarios:
 
 def compile(scenarios: co.Scenarios | None = None, **options: Any) -> co.Model:
     """Thermal output is fixed before the wind is known. `options` go to `coneopf.compile`."""
-    study = {"ratings": "current", "first_stage": ["gen.pg"], "shed_cost": 1000, "tie_break": 0.01}
-    chosen: dict[str, Any] = study | options
+    study = {"ratings": "current", "shed_cost": 1000, "tie_break": 0.01}
+    chosen: dict[str, Any] = study | {"first_stage": ["gen.pg"] if scenarios else []} | options
     return co.compile(network(), scenarios=scenarios, **chosen)

@@ -6,7 +6,6 @@ import numpy as np
 
 from coneopf.compiler.copies import when
 from coneopf.compiler.point import Point, result_units
-from coneopf.network.schema import Array
 
 # Per unit of power: 1 kW on a base of 100 MVA.
 PHYSICAL_TOL = 1e-5
@@ -58,11 +57,10 @@ def no_point(status: str) -> Check:
     return Check(False, where={}, verdict=verdict, **dict.fromkeys(_FIGURES, np.nan))
 
 
-def check_point(point: Point, tol: float, counted: Array | bool = True) -> Check:
-    """`counted` masks the scenarios: those that cannot happen were not optimised."""
+def check_point(point: Point, tol: float) -> Check:
     figures, where = {}, {}
     for name, (output, _, _, adds_up) in _FIGURES.items():
-        figures[name], place = _worst(point, output, adds_up, counted)
+        figures[name], place = _worst(point, output, adds_up)
         if place:
             where[name] = place
     power = [figures[name] for name, figure in _FIGURES.items() if figure[2] in ("MW", "MVAr")]
@@ -82,14 +80,14 @@ def check_point(point: Point, tol: float, counted: Array | bool = True) -> Check
     return Check(physical, where=where, verdict=verdict, **figures)
 
 
-def _worst(point: Point, output: str, adds_up: bool, counted: Array | bool) -> tuple[float, str]:
+def _worst(point: Point, output: str, adds_up: bool) -> tuple[float, str]:
     """The figure in the worst scenario, and the element that is worst there."""
     names = [name for name in result_units(point.block) if name.endswith(f".{output}")]
     tables = [np.atleast_2d(np.abs(point[name])) for name in names]
     if not sum(table.shape[1] for table in tables):
         return 0.0, ""
     joined = np.nan_to_num(np.concatenate(tables, axis=1), nan=np.inf, posinf=np.inf)
-    by_scenario = np.where(counted, joined.sum(axis=1) if adds_up else joined.max(axis=1), -1.0)
+    by_scenario = joined.sum(axis=1) if adds_up else joined.max(axis=1)
     scenario = int(by_scenario.argmax())
     row = int(joined[scenario].argmax())
     for name, table in zip(names, tables, strict=True):

@@ -254,7 +254,7 @@ class Solution(Results):
         """How far the point is from the exact equations. It is physical within `tol` per unit."""
         if not self._has_point:
             return no_point(self.status)
-        return check_point(self._point, tol, self._solved.counted)
+        return check_point(self._point, tol)
 
     def __repr__(self) -> str:
         return f"<Solution of {self.network.name}: {self.status}, {summary.objective_text(self)}>"

@@ -12,8 +12,10 @@ from coneopf.errors import InputError
 from coneopf.network.samples import changeable
 from coneopf.network.schema import Array
 from coneopf.results.cut import Cut, plane_terms
+from coneopf.studies import retry
 from coneopf.studies.bound import boxes, program_box, without_rows
 from coneopf.studies.dependence import moved_rows
+from coneopf.studies.solver import Solver
 from coneopf_backends import ConicProgram, ProgramBatch
 from coneopf_backends.bound import lower_bounds
 from coneopf_backends.box import Box, propagate
@@ -21,6 +23,7 @@ from coneopf_backends.matrices import owners
 
 # Covers the rounding in the slope and in moving the bound to the origin.
 _ROUNDING = 1e-12
+_REACH = 1e3  # per unit
 
 
 def sample_gradients(point: Point, name: str) -> Array:
@@ -44,39 +47,52 @@ def gradient(solved: Solved, name: str) -> Array:
     return np.asarray(slope.sum(axis=0))
 
 
+def for_cuts(problem: Problem, columns: Sequence[str]) -> Problem:
+    """The problem itself, or its relaxation without the rows that are derived from these limits.
+
+    With those rows the optimum is not convex in the limits, so the cut is the relaxation's.
+    """
+    parts = problem.assembly.block.parts.values()
+    moving = tuple(name for name in columns if any(name in part.rests_on for part in parts))
+    return problem.with_options(moving=moving) if moving else problem
+
+
 def cut(solved: Solved, columns: Sequence[str]) -> Cut:
+    problem, value = for_cuts(solved.problem, columns), np.asarray(solved.result.objective)
+    local = moved_rows(problem.assembly.block, columns)
+    if problem is not solved.problem and np.isfinite(solved.result.z).all():
+        solved = retry.solve(problem, Solver())
     problem, result = solved.problem, solved.result
-    block, program = problem.assembly.block, problem.program
-    local = moved_rows(block, columns)
+    program = problem.program
     if not np.isfinite(result.z).all():
         raise InputError(f"a cut needs duals, and this solve ended as {result.status}")
-    if not np.all(solved.counted):
+    if problem.probability is not None and not problem.probability.all():
         raise InputError("a cut needs every scenario to have a probability above 0")
     moved = np.zeros(len(program.b), dtype=bool)
     moved[row_map(problem, np.flatnonzero(local.rows))] = True
     batch = ProgramBatch.single(program)
     box = propagate(without_rows(batch, moved), program_box(problem, local))
-    bound, z = lower_bounds(batch, _covered(program, result.z, moved, box)[None], box, moved)
+    bound, z = _bounds(batch, result.z[None], moved, box)
     repaired = problem.answered_by(replace(result, z=z[0]))
     slope = {name: gradient(repaired, name) for name in columns}
     at = {
         name: solved.point.block.inputs.column(name).reshape(s.shape) for name, s in slope.items()
     }
     terms = np.concatenate([plane_terms(slope[name], at[name]).ravel() for name in columns])
-    return Cut(np.asarray(result.objective), slope, _intercept(bound[0], terms))
+    return Cut(value, slope, _intercept(bound[0], terms))
 
 
 def sample_cuts(
-    problem: Problem, point: Point, columns: Sequence[str]
+    problem: Problem, point: Point, columns: Sequence[str], solver: Solver
 ) -> tuple[Array, dict[str, Array]]:
     """The intercept and slopes of each sample in a batch."""
+    if (relaxed := for_cuts(problem, columns)) is not problem:
+        problem, result = relaxed, solver.solve_batch(relaxed.batch)
+        point = problem.point(result.x, result.z)
     moved = moved_rows(point.block, columns)
     bounds, z = np.empty(len(point.z)), np.empty(point.z.shape)
     for samples, batch, box in boxes(problem.assembly, moved):
-        duals = np.array(
-            [_covered(batch[k], point.z[s], moved.rows, box) for k, s in enumerate(samples)]
-        )
-        bounds[samples], z[samples] = lower_bounds(batch, duals, box, moved.rows)
+        bounds[samples], z[samples] = _bounds(batch, point.z[samples], moved.rows, box)
     repaired = Point(point.block, point.x, z, point.scale)
     slope = {name: sample_gradients(repaired, name) for name in columns}
     terms = np.hstack(
@@ -85,12 +101,41 @@ def sample_cuts(
     return _intercept(bounds, terms), slope
 
 
+def _bounds(batch: ProgramBatch, z: Array, moved: Array, box: Box) -> tuple[Array, Array]:
+    """Each sample's bound, and the duals that prove it."""
+    reach = _within_reach(batch.program, moved, box)
+    # Repairs of other columns disturb one that only moved limits hold, which is then covered again.
+    for _ in range(1 if np.array_equal(reach, box) else 2):
+        z = np.array([_covered(batch[k], own, moved, box) for k, own in enumerate(z)])
+        bounds, z = lower_bounds(batch, z, reach, moved)
+    return bounds, z
+
+
+def _alone_in_row(program: ConicProgram) -> Array:
+    A = program.A
+    single = np.bincount(A.indices[A.data != 0], minlength=A.shape[0]) == 1
+    single[program.cones.linear :] = False
+    return np.asarray(single)
+
+
+def _within_reach(program: ConicProgram, moved: Array, box: Box) -> Box:
+    """The box, closed far out on the sides that only a moved limit holds.
+
+    That limit's dual leaves nothing but rounding to be charged there.
+    """
+    A, closed = program.A, Box(box.low.copy(), box.high.copy())
+    limits = (_alone_in_row(program) & moved)[A.indices] & (A.data != 0)
+    for side, sign in zip(closed, (-1, 1), strict=True):
+        held = owners(A.indptr)[limits & ((sign * A.data > 0) | (A.indices < program.cones.zero))]
+        side[held] = np.where(np.isinf(side[held]), sign * _REACH, side[held])
+    return closed
+
+
 def _covered(program: ConicProgram, z: Array, moved: Array, box: Box) -> Array:
     """Let a moved limit on one variable take up its dual residual, since the box cannot."""
     A, cones = program.A, program.cones
     column = owners(A.indptr)
-    single = np.bincount(A.indices[A.data != 0], minlength=len(z)) == 1
-    single[cones.linear :] = False
+    single = _alone_in_row(program)
     z = np.where(single & ~moved, 0.0, z)
     z[cones.zero :] = np.where(single, np.maximum(z, 0.0), z)[cones.zero :]
     linear = program.P.diagonal()[column] == 0

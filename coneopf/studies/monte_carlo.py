@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -20,7 +21,7 @@ from coneopf.progress import progress_bar
 from coneopf.results.check import is_diagnostic
 from coneopf.results.runs import CUT, FIELDS, GRADIENT, INTERCEPT, Answers, Runs
 from coneopf.studies.chunks import Chunk, Samples, chunked
-from coneopf.studies.cuts import sample_cuts, sample_gradients
+from coneopf.studies.cuts import for_cuts, sample_cuts, sample_gradients
 from coneopf.studies.dependence import moved_rows
 from coneopf.studies.pool import Pool
 from coneopf.studies.remote import worker_count
@@ -83,7 +84,8 @@ def kept_units(assembly: Assembly, keep: Iterable[str] | None) -> dict[str, str]
     names = [name for name in ([keep] if isinstance(keep, str) else keep) if name not in FIELDS]
     objective = assembly.block.options.objective_unit
     if columns := _cut_columns(names):
-        moved_rows(assembly.block, columns)  # refuses before anything is solved
+        # This refuses before anything is solved.
+        moved_rows(for_cuts(Problem(assembly, None, {}), columns).assembly.block, columns)
         units[INTERCEPT] = objective
         names.append(INTERCEPT)
     for name in names:
@@ -127,7 +129,8 @@ class _Job:
         answers.objective[good] -= answers.tie_break[good]
         found = {}
         if columns := _cut_columns(self._units):
-            intercept, slope = sample_cuts(Problem(self._assembly, None, {}), point, columns)
+            problem = Problem(self._assembly, None, {})
+            intercept, slope = sample_cuts(problem, point, columns, replace(self._solver))
             found = {CUT + name: values for name, values in slope.items()}
             found[INTERCEPT] = np.column_stack([intercept, result.objective])
         for name in self._units:

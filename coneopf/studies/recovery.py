@@ -10,15 +10,17 @@ from time import perf_counter
 import numpy as np
 
 from coneopf.compiler.problem import Solved
+from coneopf.devices.bus import P_BALANCE
 from coneopf.devices.loops import LOOP
 from coneopf.display import counted
 from coneopf.network.schema import Array
 from coneopf.results.check import check_point
+from coneopf.studies.rare import with_rare_scenarios_solved
 from coneopf.studies.retry import LARGE
 from coneopf.studies.solver import Solver
 from coneopf_backends import Settings, Status
 
-# Penalties, in multiples of the objective's largest price.
+# Penalties, in multiples of the largest price that matters.
 FIRST_PENALTY, CLOSING_PENALTY, LAST_PENALTY = 1e-3, 0.3, 1e3
 GROWTH = 5.0
 # A cone is slack if it absorbs this much power, in per unit.
@@ -27,24 +29,32 @@ SLACK = 1e-5
 SETTLED = 3e-5
 # The solver's tolerance once two closing steps have not been enough.
 FINE_TOL = 1e-10
+# A price this many times the marginal one belongs to something that stays idle.
+OUT_OF_REACH = 30.0
+
+
+def _largest_price(start: Solved) -> float:
+    prices = start.problem.assembly.prices
+    marginal = np.nanmax(np.abs(start.point.dual(P_BALANCE)), initial=prices.min())
+    return min(float(prices[prices <= OUT_OF_REACH * marginal].max()), start.point.scale)
 
 
 class _Penalties:
     """Each cone has its own, and all lie on a common floor. Low ones allow long steps."""
 
     def __init__(self, start: Solved) -> None:
-        self._unit = start.point.scale
+        self.unit = _largest_price(start)
         self._most = LAST_PENALTY * max(1.0, np.abs(start.problem.assembly.program.c).max())
         self._own = {name: np.zeros(v.value.shape) for name, v in start.point.relaxed.items()}
         self._floor, self._total = FIRST_PENALTY, np.inf
 
     @property
     def proximal(self) -> float:
-        return self._unit * min(self._floor, self._most)
+        return self.unit * min(self._floor, self._most)
 
     def prices(self) -> dict[str, Array]:
         return {
-            name: self._unit * np.minimum(np.maximum(own, self._floor), self._most)
+            name: self.unit * np.minimum(np.maximum(own, self._floor), self._most)
             for name, own in self._own.items()
         }
 
@@ -76,13 +86,14 @@ def recover(start: Solved, solver: str, tol: float, max_solves: int) -> Solved:
     while solves < max_solves:
         settings = Settings(FINE_TOL, tighten=False) if closing > 2 else None
         solved = problem.answered_by(steps.solve(problem.program, settings))
+        solved = with_rare_scenarios_solved(solved, steps)
         iterations, solves = iterations + solved.result.iterations, solves + 1
         if solved.has_point:
             absorbed = _absorbed(solved)
-            closing += bool(closing) or _settled(last, solved, absorbed)
+            closing += bool(closing) or _settled(last, solved, absorbed, penalties.unit)
             last = solved
             accurate = last.result.status is Status.OPTIMAL or last.result.residuals.within(1e-7)
-            if closing and accurate and check_point(last.point, tol / 2, last.counted).physical:
+            if closing and accurate and check_point(last.point, tol / 2).physical:
                 status = Status.OPTIMAL
                 break
             penalties.adapt(absorbed, bool(closing))
@@ -93,7 +104,7 @@ def recover(start: Solved, solver: str, tol: float, max_solves: int) -> Solved:
             loose = True
         prices = penalties.prices()
         if loose:
-            prices[LOOP] = np.array(LAST_PENALTY * start.point.scale)
+            prices[LOOP] = np.array(LAST_PENALTY * penalties.unit)
         problem = problem.around(last.point.guide(prices, penalties.proximal))
 
     count = counted(solves, "solve")
@@ -106,15 +117,14 @@ def recover(start: Solved, solver: str, tol: float, max_solves: int) -> Solved:
     )
 
 
-def _settled(before: Solved, now: Solved, absorbed: Mapping[str, Array]) -> bool:
+def _settled(before: Solved, now: Solved, absorbed: Mapping[str, Array], price: float) -> bool:
     tight = all((power <= SLACK).all() for power in absorbed.values())
-    size = max(abs(now.objective), 1e-3 * now.point.scale)
+    size = max(abs(now.objective), 1e-3 * price)
     return tight and abs(now.objective - before.objective) <= SETTLED * size
 
 
 def _absorbed(solved: Solved) -> dict[str, Array]:
-    optimised = np.asarray(solved.counted)[..., None]
     return {
-        name: np.where(optimised, solved.point.cone_gap(name) * relaxed.weight, 0.0)
+        name: solved.point.cone_gap(name) * relaxed.weight
         for name, relaxed in solved.point.relaxed.items()
     }

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from coneopf.compiler.problem import Problem, Solved
+from coneopf.studies.rare import with_rare_scenarios_solved
 from coneopf.studies.solver import Solver
 from coneopf_backends import Status
 
@@ -18,6 +19,10 @@ def solve(problem: Problem, solver: Solver) -> Solved:
 
     A caller who sets a limit or the solver's options gets just that solve.
     """
+    return with_rare_scenarios_solved(_with_retries(problem, solver), solver)
+
+
+def _with_retries(problem: Problem, solver: Solver) -> Solved:
     settings, clarabel = solver.settings, solver.name == "clarabel"
     if settings.max_iter or settings.time_limit or settings.options:
         return problem.answered_by(solver.solve(problem.program))

@@ -53,7 +53,7 @@ class Solver:
 
     name: str = "auto"
     settings: Settings = field(default_factory=Settings)
-    _backend: Backend | None = field(default=None, compare=False, init=False)
+    _idle: dict[str, Backend] = field(default_factory=dict, compare=False, init=False)
 
     def __post_init__(self) -> None:
         if self.name == "auto":  # for one program; batches choose before they get here
@@ -64,28 +64,30 @@ class Solver:
 
     def solve(self, program: ConicProgram, settings: Settings | None = None) -> ConicResult:
         """`settings` stand in for the solver's own, for as long as each call gives the same."""
-        with backend_errors():
-            return self._holding(program, settings).solve()
+        with self._holding(program, settings) as backend:
+            return backend.solve()
 
     def solve_batch(self, batch: ProgramBatch, stop: Bools | None = None) -> BatchResult:
         batch, factor = batch.with_even_prices()
-        with backend_errors():
-            result = self._holding(batch.program).solve_batch(batch, stop)
+        with self._holding(batch.program) as backend:
+            result = backend.solve_batch(batch, stop)
         if factor is not None:
             result.objective[:] *= factor
             result.z[:] *= factor[:, None]
         return result
 
-    def _holding(self, program: ConicProgram, settings: Settings | None = None) -> Backend:
-        settings = settings or self.settings
-        if (
-            self._backend
-            and self._backend.settings == settings
-            and program.same_pattern(self._backend.program)
-        ):
-            self._backend.update(program)
-        else:
-            self._backend = None  # frees its memory first
-            require_room_for_solver(program)
-            self._backend = backend_class(self.name)(program, settings)
-        return self._backend
+    @contextmanager
+    def _holding(
+        self, program: ConicProgram, settings: Settings | None = None
+    ) -> Iterator[Backend]:
+        """A back end serves one thread at a time, so it is taken out while it is in use."""
+        settings, backend = settings or self.settings, self._idle.pop(self.name, None)
+        with backend_errors():
+            if backend and backend.settings == settings and program.same_pattern(backend.program):
+                backend.update(program)
+            else:
+                del backend  # frees its memory first
+                require_room_for_solver(program)
+                backend = backend_class(self.name)(program, settings)
+            yield backend
+        self._idle[self.name] = backend

@@ -70,7 +70,7 @@ def test_an_infinite_price_forbids_recourse():
 def test_a_scenario_of_zero_probability_is_free_but_must_be_feasible():
     sol = newsvendor([0, 0.5, 0.5], spill_cost=2)
     assert sol.objective == pytest.approx(800 + 0.5 * 2 * (30 + 60))
-    assert np.isnan(sol.bus.lmp[0, 0])
+    assert sol.bus.spill[0] == pytest.approx([0], abs=1e-4)
     assert sol.expected("bus.lmp") == pytest.approx([-2], abs=1e-4)
 
 

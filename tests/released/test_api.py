@@ -41,13 +41,13 @@ NOT_BUILT_BY_USERS = ("Model", "Network", "Runs", "Solution", "Block", "BatchRes
 INTERNAL = {
     "Backend": "solve_into",
     "BatchResult": "blank record",
-    "Block": "after_outage begin end equal_where_set first guide inputs layout linearised_at named "
-    "network parts rating samples",
+    "Block": "after_outage begin end equal_where_set first guide inputs layout linearised_at "
+    "may_move named network parts rating samples",
     "Column": "structural",
     "Cones": "heads linear margins sections soc_heads soc_sizes violation whole",
     "ConicProgram": "changes_since same_pattern",
     "Network": "inputs",
-    "ProgramBatch": "changes finite single table varies_like with_even_prices with_table",
+    "ProgramBatch": "changes finite single subset table varies_like with_even_prices with_table",
     "Schema": "by_name column references",
 }
 

@@ -44,7 +44,7 @@ def test_cvar_is_not_taken_for_an_expected_cost():
 @pytest.mark.parametrize("method", ["extensive", "benders"])
 def test_evaluation_by_hand(method, monkeypatch):
     monkeypatch.setattr(stochastic_value, "_BATCH", 7)
-    sol = newsvendor().solve(method=method, gap=1e-6)
+    sol = newsvendor().solve(method=method, **({"gap": 1e-6} if method == "benders" else {}))
     loads = np.random.default_rng(0).uniform(20, 160, 15)
     found, expected = sol.evaluate(co.Scenarios({"bus.pd": loads}), 0.9), costs(70, loads)
     half = 1.6448536 * expected.std(ddof=1) / np.sqrt(15)

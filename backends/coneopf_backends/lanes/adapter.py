@@ -1,6 +1,7 @@
 """`lanes` as a back end. Clarabel takes over every sample that it does not solve."""
 
 import threading
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -16,11 +17,13 @@ from coneopf_backends.errors import SettingsError
 from coneopf_backends.lanes.factor import TooDenseError
 from coneopf_backends.lanes.planner import Planner
 from coneopf_backends.lanes.stream import Answers, Goal
+from coneopf_backends.pricing import MOST_PRICINGS, Pricing, Repriced
 from coneopf_backends.result import Status
 from coneopf_backends.spelling import unknown_name
 
 _OPTIONS = {"max_iter": int, "warm_start": bool, "screen": bool, "fallback": bool}
 _MAX_ITER = 100
+_NEARLY_FEASIBLE = 1e-4
 
 
 class LanesBackend(Backend):
@@ -42,9 +45,10 @@ class LanesBackend(Backend):
             options={},
             max_iter=options.get("max_iter", attempt.max_iter),
         )
-        self._planner: Planner | None = Planner(
-            options.get("warm_start", True), options.get("screen", True)
-        )
+        choices = options.get("warm_start", True), options.get("screen", True)
+        # Duals differ from one pricing to another, so each has anchors of its own.
+        self._planners: dict[Pricing, Planner] = defaultdict(lambda: Planner(*choices))
+        self._too_dense = False
 
     @cached_property
     def _clarabel(self) -> Backend:
@@ -54,7 +58,7 @@ class LanesBackend(Backend):
         """Nothing to pass on: each solve loads its values, and starts from the last answer."""
 
     def _run(self, attempt: Attempt) -> Answer:
-        single = ProgramBatch.single(self.program)
+        single = Repriced(ProgramBatch.single(self.program), Pricing(capped=False))
         out = self._in_lanes(single, np.zeros(1, dtype=bool)) if attempt.tol == self.tol else None
         if out and out.solved[0]:
             return Answer(Status.OPTIMAL, out.x[0], out.z[0], int(out.iterations[0]), "Solved")
@@ -70,15 +74,7 @@ class LanesBackend(Backend):
     def solve_batch(self, batch: ProgramBatch, stop: Bools | None = None) -> BatchResult:
         stop = np.zeros(1, dtype=bool) if stop is None else stop
         self.update(batch.program)
-        out = self._in_lanes(batch, stop)
-        result = BatchResult.blank(batch, out and out.x, out and out.z)
-        if out:
-            solved = out.solved
-            result.status[solved] = repeated(Status.OPTIMAL, 1)
-            result.solver[solved] = repeated(self.name, 1)
-            result.residuals[solved] = out.measures[solved, :3]
-            objective = batch.program.scale * out.measures[:, 3] + batch.offsets
-            result.objective[solved], result.iterations[:] = objective[solved], out.iterations
+        result = self._solve_in_pricings(batch, stop)
         if len(left := np.flatnonzero(result.solver == "")):
             result.x[left] = result.z[left] = np.nan
             if self._falls_back:
@@ -87,17 +83,56 @@ class LanesBackend(Backend):
                 result.status[left], result.solver[left] = repeated(Status.FAILED, 1), self.name
         return result
 
-    def _in_lanes(self, batch: ProgramBatch, stop: Bools) -> Answers | None:
+    def _solve_in_pricings(self, batch: ProgramBatch, stop: Bools) -> BatchResult:
+        """All samples in the pricing that served most last time, then each in the one it needs."""
+        result, again = self._solve_priced(batch, self._pricing, stop)
+        served = Counter({self._pricing: int((result.solver != "").sum())})
+        for _ in range(MOST_PRICINGS - 1):
+            waiting, again = again, {}
+            for pricing in set(waiting.values()):
+                samples = np.array([k for k, wanted in waiting.items() if wanted == pricing])
+                some, still = self._solve_priced(batch.subset(samples), pricing, stop)
+                some.iterations[:] += result.iterations[samples]
+                for whole, part in zip(result, some, strict=True):
+                    whole[samples] = part
+                served[pricing] += int((some.solver != "").sum())
+                again |= {int(samples[k]): other for k, other in still.items() if other != pricing}
+        self._pricing = served.most_common(1)[0][0]
+        return result
+
+    def _solve_priced(
+        self, batch: ProgramBatch, pricing: Pricing, stop: Bools
+    ) -> tuple[BatchResult, dict[int, Pricing]]:
+        repriced = Repriced(batch, pricing)
+        out = self._in_lanes(repriced, stop)
+        if out is None:
+            return BatchResult.blank(batch), {}
+        result, solved = BatchResult.blank(batch, out.x, out.z), out.solved
+        # An iterate that is feasible shows the objective's size, even if it fell short.
+        blank = ~(solved | (out.measures[:, 0] <= _NEARLY_FEASIBLE))
+        result.x[blank] = result.z[blank] = np.nan
+        result.iterations[:], residuals = out.iterations, out.measures[:, :3]
+        objective = repriced.batch.program.scale * out.measures[:, 3] + batch.offsets
+        objective[blank] = np.nan
+        again = repriced.restore(out.x, out.z, residuals, objective, self.tol)
+        solved[list(again)] = False
+        result.status[solved] = repeated(Status.OPTIMAL, 1)
+        result.solver[solved] = repeated(self.name, 1)
+        result.residuals[solved], result.objective[solved] = residuals[solved], objective[solved]
+        return result, again
+
+    def _in_lanes(self, repriced: Repriced, stop: Bools) -> Answers | None:
         """None if the program has too much fill, or the time is up before the first step."""
-        seconds = (self.settings.time_limit or np.inf) * len(batch)
-        if self._planner is None or seconds < _SHORTEST_RUN:
+        seconds = (self.settings.time_limit or np.inf) * len(repriced.batch)
+        if self._too_dense or seconds < _SHORTEST_RUN:
             return None
         try:
             with _flag_after(seconds) as late:
-                goal = Goal(self.tol, self._plain.max_iter or _MAX_ITER, stop, late)
-                return self._planner.solve(batch, goal)
+                most = self._plain.max_iter or _MAX_ITER
+                goal = Goal(repriced.tolerance(self.tol), most, stop, late)
+                return self._planners[repriced.pricing].solve(repriced.batch, goal)
         except TooDenseError:
-            self._planner = None
+            self._too_dense = True
             return None
 
 

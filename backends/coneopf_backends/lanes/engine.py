@@ -9,6 +9,7 @@ from coneopf_backends.lanes.state import TOL, State
 from coneopf_backends.lanes.stream import Answers, Feed, Goal, run
 from coneopf_backends.lanes.structure import Structure
 from coneopf_backends.lanes.vector import lane_array
+from coneopf_backends.pricing import SMALLEST_OBJECTIVE
 
 
 class Engine:
@@ -25,7 +26,7 @@ class Engine:
         work |= {"K": len(structure.factor.row), "s_norm": rows.cones, "z_norm": rows.cones}
         arrays = {name: lane_array(length) for name, length in work.items()}
         values = values if matrices_vary else np.zeros(entries)
-        self._state = State(c, b, values, u, s, z, progress=lane_array(4), **arrays)
+        self._state = State(c, b, values, u, s, z, progress=lane_array(5), **arrays)
 
         self._kept = kept = np.flatnonzero(structure.kept)
         self._z_at = _places(len(structure.kept), kept, size + m)
@@ -74,6 +75,7 @@ class Engine:
         changes = {name: batch.changes(name).positions for name in shared}
         feed = Feed(
             table=batch.table,
+            offsets=batch.offsets / program.scale,
             data=self._data,
             in_data=np.concatenate([self._in_data[name][at] for name, at in changes.items()]),
             flat=flat,
@@ -91,7 +93,8 @@ class Engine:
             for a in (m.indptr, m.indices)
         ]
         before = (*patterns[:2], P, c, *patterns[2:], A, b)
-        after = (program.cones.soc_sizes, int(program.cones.zero), int(program.cones.nonneg))
+        cones = program.cones
+        after = (cones.soc_sizes, int(cones.zero), int(cones.nonneg), SMALLEST_OBJECTIVE)
         run(self.structure.rows, self.structure.factor, state, feed, goal, (before, after), out)
 
 

@@ -10,8 +10,10 @@ from coneopf_backends.lanes.soc import correct as correct_soc
 from coneopf_backends.lanes.soc import linearise as linearise_soc
 from coneopf_backends.lanes.soc import predict as predict_soc
 from coneopf_backends.lanes.soc import recover as recover_soc
-from coneopf_backends.lanes.state import GAP, OBJECTIVE, STEP, TOL
-from coneopf_backends.lanes.vector import Pointers, Vector, absolute, maximum, repeat
+from coneopf_backends.lanes.state import GAP, OFFSET, SIZE, STEP, TOL
+from coneopf_backends.lanes.vector import Pointers, Vector, absolute, maximum, minimum, repeat
+from coneopf_backends.pricing import SMALLEST_OBJECTIVE
+from coneopf_backends.residuals import SHARE_OF_TERMS
 
 # The share of the way to the cones' boundary that a step goes.
 STEP_SHARE = 0.99
@@ -63,7 +65,12 @@ def _linearise_equalities(rows: Pointers, size: int, state: Pointers) -> None:
             left -= value * u[j]
             rhs[j] -= value * dual
         rhs[rows.dual[i]] = left
-    state.progress[OBJECTIVE] = objective
+    # As the check measures it, with the objective standing in for the terms that may cancel.
+    whole = maximum(
+        absolute(objective + state.progress[OFFSET]), SHARE_OF_TERMS * absolute(objective)
+    )
+    most = maximum(absolute(objective), 1.0)
+    state.progress[SIZE] = minimum(maximum(whole, SMALLEST_OBJECTIVE), most)
 
 
 @kernel
@@ -75,9 +82,9 @@ def _target(rows: Pointers, state: Pointers) -> Vector:
     dual = 1.0 / maximum(maximum(dual, soc_dual), 1.0)
     gap, along, squared = state.progress[GAP], along + soc_along, squared + soc_squared
     predicted = gap + primal * along - dual * (gap + along) - primal * dual * (along + squared)
-    ratio = -maximum(-predicted / gap, -1.0)
+    ratio = minimum(predicted / gap, 1.0)
     # A gap far below the tolerance buys nothing, and its rounding errors spoil the duals.
-    least = 0.3 * state.progress[TOL] * maximum(absolute(state.progress[OBJECTIVE]), 1.0)
+    least = 0.3 * state.progress[TOL] * state.progress[SIZE]
     return maximum(ratio * ratio * ratio * gap, least) / max(
         rows.linear - rows.equalities + rows.cones, 1
     )
@@ -94,7 +101,7 @@ def _advance(
         state.s[i] = s = state.s[i] + primal * state.ds[i]
         state.z[i] = z = state.z[i] + dual * state.dz[i]
         gap += s * z
-    state.progress[GAP], state.progress[STEP] = gap, -maximum(-primal, -dual)
+    state.progress[GAP], state.progress[STEP] = gap, minimum(primal, dual)
 
 
 @kernel(inline="always")

@@ -29,11 +29,12 @@ class State(NamedTuple):
     v: Floats
     s_norm: Floats
     z_norm: Floats
-    # The gap s'z, and the objective, of each lane, the length of its last step, and its tolerance.
+    # Each lane's gap s'z, the size of its objective, its last step's length, its tolerance, and
+    # its objective's offset.
     progress: Floats
 
 
-GAP, OBJECTIVE, STEP, TOL = range(4)
+GAP, SIZE, STEP, TOL, OFFSET = range(5)
 
 
 @kernel(inline="always")

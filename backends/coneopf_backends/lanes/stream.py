@@ -8,7 +8,7 @@ from coneopf_backends.arrays import Bools, Floats, Ints
 from coneopf_backends.jit import kernel, unsigned
 from coneopf_backends.lanes.factor import Factor
 from coneopf_backends.lanes.iteration import step
-from coneopf_backends.lanes.state import GAP, OBJECTIVE, STEP, State
+from coneopf_backends.lanes.state import GAP, OFFSET, SIZE, STEP, State
 from coneopf_backends.lanes.structure import Rows
 from coneopf_backends.lanes.vector import WIDTH, pointers
 from coneopf_backends.residuals import ACCEPTED_TOL_MULTIPLE, residual_kernel
@@ -21,6 +21,7 @@ class Feed(NamedTuple):
     """The samples, and where their values go."""
 
     table: Floats  # (samples, values that vary)
+    offsets: Floats
     # The lanes' c, b and matrix values, one after the other; -1 for a value that is left out.
     data: Floats
     in_data: Ints
@@ -79,7 +80,7 @@ def run(
             steps[lane] += 1
             out.iterations[sample] += 1
             short_steps[lane] += state.progress[STEP, lane] < SHORT_STEP
-            gap = state.progress[GAP, lane] / max(1.0, abs(state.progress[OBJECTIVE, lane]))
+            gap = state.progress[GAP, lane] / state.progress[SIZE, lane]
             stuck = not gap < np.inf or short_steps[lane] >= MOST_SHORT_STEPS
             stuck = stuck or steps[lane] >= goal.max_iter
             done = False
@@ -107,7 +108,7 @@ def _load(feed: Feed, state: State, job: int, lane: int) -> None:
     gap = 0.0
     for i in range(len(z)):
         gap += s[i] * z[i]
-    state.progress[GAP, lane] = gap
+    state.progress[GAP, lane], state.progress[OFFSET, lane] = gap, feed.offsets[feed.queue[job]]
 
 
 @kernel
@@ -120,7 +121,7 @@ def _check(feed: Feed, program: Any, out: Answers, sample: int, lane: int) -> fl
         z[i] = feed.iterate[unsigned(feed.z_at[i]), lane] if feed.z_at[i] >= 0 else 0.0
     for k in range(len(values)):
         feed.flat[unsigned(feed.in_flat[k])] = values[k]
-    measures = residual_kernel(*(program[0] + (x, z) + program[1]))
+    measures = residual_kernel(*(program[0] + (x, z) + program[1] + (feed.offsets[sample],)))
     for k in range(4):
         out.measures[sample, k] = measures[k]
     return max(measures[:3]) if measures[3] == measures[3] else np.inf

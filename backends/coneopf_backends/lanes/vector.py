@@ -88,6 +88,7 @@ def _llvm_function(name: str) -> Any:
 sqrt = _llvm_function("sqrt")
 absolute = _llvm_function("fabs")
 maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 repeat = _lanewise(lambda builder, a: a, binary=False)
 
 

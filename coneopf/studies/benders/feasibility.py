@@ -30,6 +30,7 @@ def deepest_cut(split: Split, recourse: ConicProgram, sample: Array) -> tuple[fl
         canonical(sparse.block_array(blocks)),
         np.pad(recourse.b, (0, size)),
         Cones(cones.zero, cones.nonneg, [*cones.soc, size]),
+        offset=1.0,  # the distance need not be right relative to itself
     )
     result = solve(program)
     if result.status is Status.INFEASIBLE:

@@ -9,10 +9,11 @@ from scipy import sparse
 from coneopf.compiler.extension import Extension
 from coneopf.network.schema import Array
 from coneopf.studies.solver import Solver
-from coneopf_backends import Cones, ConicProgram, ConicResult, Settings
+from coneopf_backends import Cones, ConicProgram, ConicResult, ProgramBatch, Settings
 from coneopf_backends.bound import lower_bound
 from coneopf_backends.box import Box
 from coneopf_backends.matrices import canonical
+from coneopf_backends.pricing import Pricing, Repriced
 
 FEASIBILITY = -1
 # Steps keep this far inside the feasibility cuts, whose own boundary is never quite feasible.
@@ -41,6 +42,8 @@ class Master:
     box: Box
     weights: Array
     cuts: Cuts
+    # About as large as the optimum. The solver sees costs in this unit, if it is below the prices'.
+    size: float = np.inf
 
     def add(self, cuts: Cuts, x: Array) -> None:
         """Keep those that say something new at x, where they were made."""
@@ -61,29 +64,38 @@ class Master:
 
     def minimise(self) -> tuple[ConicResult, float]:
         """The master's optimum, and a lower bound on the whole problem's."""
-        program = self._extension().apply(self.first)
+        program = self._program(self._repriced(capped=False))
         result = solve(program)
         usable = np.isfinite(result.z).all()
         return result, lower_bound(program, result.x, result.z) if usable else -np.inf
 
     def nearest(self, centre: Array, level: float | None) -> ConicResult:
         """The x nearest to the centre that passes the feasibility cuts, and costs at most level."""
-        groups = len(self.weights)
+        groups, repriced = len(self.weights), self._repriced(capped=True)
         P = canonical(sparse.diags_array(np.pad(np.ones(len(centre)), (0, groups))))
         for margin in (MARGIN, 0.0):  # the feasible first stages may have no interior
-            program = self._extension(margin).apply(self.first)
+            program = self._program(repriced, margin)
             program = program if level is None else _costing_at_most(program, level, len(centre))
-            result = solve(replace(program, P=P, c=np.pad(-centre, (0, groups))))
+            result = solve(replace(program, P=P, c=np.pad(-centre, (0, groups)), offset=0.0))
             if np.isfinite(result.objective) or not (self.cuts.group == FEASIBILITY).any():
                 break
-        return result
+        return replace(result, x=repriced.settled(result.x))
 
     def first_stage_duals(self, result: ConicResult) -> Array:
-        return self._extension().strip(self.first, result.x, result.z)[1]
+        z = self._extension(self.first).strip(self.first, result.x, result.z)[1]
+        return z * self._repriced(capped=False).pricing.unit
 
-    def _extension(self, margin: float = 0.0) -> Extension:
+    def _repriced(self, capped: bool) -> Repriced:
+        unit = min(1.0, self.size / self.first.scale)
+        return Repriced(ProgramBatch.single(self.first), Pricing(unit, capped))
+
+    def _program(self, repriced: Repriced, margin: float = 0.0) -> ConicProgram:
+        first = repriced.batch.program
+        return self._extension(first, margin).apply(first)
+
+    def _extension(self, first: ConicProgram, margin: float = 0.0) -> Extension:
         """The box and the cuts as rows, and theta as columns."""
-        first, cuts = self.first, self.cuts
+        cuts = self.cuts
         real, size = cuts.group != FEASIBILITY, len(first.c)
         unit = np.where(real, 1 / first.scale, 1.0)
         theta = sparse.csc_array(

@@ -105,12 +105,15 @@ class _Job:
         split = self._split
         table = split.batch.table[self._order[task.rows]] if task.table is None else task.table
         batch = split.subproblems(task.x, table)
-        result = self._solver.solve_batch(batch, stop)
+        # The recourse need only be right beside the whole cost.
+        fixed = abs(split.first.program.objective(task.x))
+        whole = replace(batch, offsets=np.full(len(batch), fixed))
+        result = self._solver.solve_batch(whole, stop)
         refuted: dict[int, tuple[float, Array]] = {}
         for sample in np.flatnonzero(result.status != Status.OPTIMAL).tolist():
             if stop[0] or (len(refuted) >= ENOUGH_REFUTED and not task.exhaustive):
                 break
-            result.record(sample, again := self._referee.solve(batch[sample]))
+            result.record(sample, again := self._referee.solve(whole[sample]))
             if again.status is Status.OPTIMAL:
                 continue
             # Solvers also fail, without a certificate, just outside the feasible set.
@@ -122,7 +125,7 @@ class _Job:
                 refuted[sample] = -float(batch[sample].b @ again.ray) / size, direction / size
 
         lower, z = lower_bounds(batch, result.z, self._box, self._moving)
-        upper = np.where(result.status == Status.OPTIMAL, result.objective, np.nan)
+        upper = np.where(result.status == Status.OPTIMAL, result.objective - fixed, np.nan)
         slope = batch.program.scale * split.slopes(z, table)
         for sample, cut in refuted.items():
             upper[sample], (lower[sample], slope[sample]) = np.inf, cut

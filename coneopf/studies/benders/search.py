@@ -187,6 +187,7 @@ class Search:
         bold = not best.cost - cost < (best.cost - hoped) / 2 or best.cost == np.inf
         if cost < best.cost:
             best.x, best.cost = x, cost
+            master.size = self._size(cost)
         return self._next(best, x, bold)
 
     def _next(self, best: _Best, x: Array, bold: bool) -> Array | None:
@@ -205,9 +206,11 @@ class Search:
         return result.x[: len(x)] if np.isfinite(result.objective) else None
 
     def _closed(self, best: _Best, gap: float) -> bool:
-        """Near a cost of 0, the gap is measured against a thousandth of the largest price."""
-        size = max(abs(best.cost), 1e-3 * self._master.first.scale)
-        return best.cost < np.inf and best.cost - self._lower <= gap * size
+        return best.cost < np.inf and best.cost - self._lower <= gap * self._size(best.cost)
+
+    def _size(self, cost: float) -> float:
+        """A cost of 0 has no size of its own, so a thousandth of the lowest price stands in."""
+        return max(abs(cost), 1e-3 * float(self._problem.assembly.prices.min()))
 
     def _record(self) -> None:
         seconds = self._earlier_seconds + perf_counter() - self._began
@@ -233,4 +236,4 @@ class Search:
         self._master.cuts = Cuts(state.cut_group, state.cut_intercept, state.cut_slope)
         self._history = [Iteration(*row) for row in state.history.tolist()]
         self._lower, upper, self._earlier_seconds = self._history[-1]
-        self._best = _Best(state.best, upper)
+        self._best, self._master.size = _Best(state.best, upper), self._size(upper)

@@ -100,10 +100,12 @@ class ConicSecurity(Screening):
             x[layout.positions(name)] = base_case[source.block.layout.positions(name)]
         split = Split.of(elastic, bounded=False)
         batch = split.subproblems(x[:-1][split.shared], split.batch.table)
+        # Violations are compared with a fixed threshold, and need not be right relative to 0.
+        batch = replace(batch, offsets=np.ones(len(batch)))
         result = Solver("lanes", Settings(1e-8)).solve_batch(batch)
         whole = np.tile(x[:-1], (len(batch), 1))
         whole[:, ~split.shared] = result.x
-        violation = np.where(result.status == Status.OPTIMAL, result.objective, np.inf)
+        violation = np.where(result.status == Status.OPTIMAL, result.objective - 1.0, np.inf)
         return violation[1:], elastic.point(whole, np.zeros((len(batch), layout.rows)))
 
     def _with(self, outages: list[Outage], **changes: Any) -> Problem:
