@@ -32,6 +32,8 @@ _DEFAULTS = {
     "direct_solve_method": "qdldl",
     "max_threads": 1,
 }
+# How much of a solve's time limit may be lost to what earlier solves left on Clarabel's clock.
+_NEGLIGIBLE_SHARE = 0.01
 
 
 class ClarabelBackend(Backend):
@@ -39,7 +41,7 @@ class ClarabelBackend(Backend):
 
     def _set_up(self, attempt: Attempt) -> None:
         program = self.program
-        self._attempt = attempt
+        self._attempt, self._seconds_on_clock = attempt, 0.0
         self._native_settings = self._settings_for(attempt)
         data = (_lists(program.P), program.c.tolist(), _lists(program.A), program.b.tolist())
         try:
@@ -62,7 +64,10 @@ class ClarabelBackend(Backend):
             self._attempt = attempt
             self._native_settings = self._settings_for(attempt)
             self._solver.update(settings=self._native_settings)
+        if self._seconds_on_clock > _NEGLIGIBLE_SHARE * self._native_settings.time_limit:
+            self._set_up(attempt)  # only a new solver resets all the timers that the limit counts
         solution = self._solver.solve()
+        self._seconds_on_clock = solution.solve_time
         message = str(solution.status)
         status = _STATUSES.get(message, Status.FAILED)
         # Clarabel reports a limit as AlmostSolved if its reduced tolerances are met by then.

@@ -37,3 +37,21 @@ def test_scs_starts_from_its_last_answer(name):
 def test_verbose(solver, capfd):
     solve(LP.program, solver, Settings(verbose=True))
     assert solver in capfd.readouterr().out.lower()
+
+
+@pytest.mark.parametrize("where", ["settings", "options"])
+def test_clarabel_gives_each_solve_its_own_time_limit(where):
+    program, limit = planted(0).program, {"time_limit": 0.002}
+    settings = Settings(**limit) if where == "settings" else Settings(options=limit)
+    backend = backend_class("clarabel")(program, settings)
+    statuses = [backend.solve().status for _ in range(6000)]
+    # Not all of them, because a busy machine does make some solves late.
+    assert statuses[-500:].count(Status.OPTIMAL) > 250
+
+
+@pytest.mark.parametrize("time_limit", [None, 3600])
+def test_clarabel_is_kept_under_a_distant_time_limit(time_limit):
+    backend = backend_class("clarabel")(LP.program, Settings(time_limit=time_limit))
+    native = backend._solver
+    assert backend.solve().status is backend.solve().status is Status.OPTIMAL
+    assert backend._solver is native
