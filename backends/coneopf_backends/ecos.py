@@ -15,6 +15,7 @@ from coneopf_backends.epigraph import from_epigraph, to_epigraph
 from coneopf_backends.errors import SettingsError
 from coneopf_backends.program import ConicProgram
 from coneopf_backends.result import Status
+from coneopf_backends.sigint import restoring_sigint
 
 _CLAIMS = {0: Status.OPTIMAL, 1: Status.INFEASIBLE, 2: Status.UNBOUNDED}
 _CLOSE_TO = 10  # added to a claim that holds only at reduced accuracy
@@ -65,8 +66,10 @@ class EcosBackend(Backend):
         G = _with_entry(G)
         if zero:
             native |= {"A": _with_entry(rows[:zero]), "b": b[:zero]}
+        native |= self.settings.options
         try:
-            found = ecos.solve(program.c.copy(), G, h, dims, **{**native, **self.settings.options})
+            with restoring_sigint():
+                found = ecos.solve(program.c.copy(), G, h, dims, **native)
         except (TypeError, ValueError) as error:
             raise SettingsError(f"ECOS refused its input: {error}") from error
         except RuntimeError as error:

@@ -12,6 +12,7 @@ from coneopf_backends.backend import Answer, Attempt, Backend, Settings
 from coneopf_backends.errors import SettingsError
 from coneopf_backends.program import ConicProgram
 from coneopf_backends.result import Status
+from coneopf_backends.sigint import restoring_sigint
 
 _STATUSES = {
     scs.SOLVED: Status.OPTIMAL,
@@ -50,7 +51,8 @@ class ScsBackend(Backend):
             native_cones["l"] = 1
         native = {**_DEFAULTS, **self._settings_for(attempt), **self.settings.options}
         try:
-            self._solver = scs.SCS(data, native_cones, **native)
+            with restoring_sigint():
+                self._solver = scs.SCS(data, native_cones, **native)
         except (TypeError, ValueError, OverflowError, ImportError) as error:
             raise SettingsError(
                 f"SCS refused the options {self.settings.options}: {error}"
@@ -67,7 +69,8 @@ class ScsBackend(Backend):
     def _run(self, attempt: Attempt) -> Answer:
         if attempt != self._attempt:
             self._change_settings(attempt)
-        solution = self._solver.solve(warm_start=bool(self._warm_start), **self._warm_start)
+        with restoring_sigint():
+            solution = self._solver.solve(warm_start=bool(self._warm_start), **self._warm_start)
         info = solution["info"]
         if info["status_val"] == scs.SIGINT:  # SCS takes the signal for itself
             raise KeyboardInterrupt

@@ -1,7 +1,7 @@
 """Runs a job on a stream of chunks in threads, in order and with bounded memory."""
 
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from queue import SimpleQueue
 from typing import Any, Generic, TypeVar
 
@@ -13,6 +13,8 @@ from coneopf_backends.arrays import Bools
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+# On Windows, Ctrl-C is seen only once a wait has ended.
+_LONGEST_WAIT_SECONDS = 0.1
 
 
 class Pool(Generic[Item, Outcome]):
@@ -46,8 +48,9 @@ class Pool(Generic[Item, Outcome]):
         def wait_for(count: int) -> None:
             nonlocal reported
             while reported < count:
-                report(futures[reported].result())
-                reported += 1
+                if wait([futures[reported]], _LONGEST_WAIT_SECONDS).done:
+                    report(futures[reported].result())
+                    reported += 1
 
         with ThreadPoolExecutor(self.workers, "coneopf") as threads:
             try:

@@ -1,3 +1,4 @@
+import _thread
 import json
 import signal
 import subprocess
@@ -9,6 +10,7 @@ import pytest
 from tqdm import tqdm
 
 import coneopf as co
+from coneopf.studies.pool import Pool
 from tests.networks import ring
 from tests.studies.reference import CLOSE
 
@@ -122,3 +124,19 @@ def test_other_errors_in_a_generator_are_raised():
 
     with pytest.raises(OSError, match="disk"):
         co.compile(NET).solve_many(tables(), chunk_size=10)
+
+
+def test_an_interrupt_that_wakes_no_wait_still_stops_the_job():
+    def job(item, stop):
+        time.sleep(0.3)  # until the main thread waits
+        _thread.interrupt_main()  # like Ctrl-C on Windows, this only sets a flag
+        deadline = time.monotonic() + 5
+        while not stop[0] and time.monotonic() < deadline:
+            time.sleep(0.01)
+        return bool(stop[0])
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert Pool(lambda: job, 1, None).map([0]) == [True]
+    finally:
+        signal.signal(signal.SIGINT, previous)
