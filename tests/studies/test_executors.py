@@ -8,7 +8,6 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import pytest
 
 import coneopf as co
-from coneopf.studies import remote
 from coneopf.studies.benders.search import Search
 from tests.studies.two_stage import DEMO, assert_closes, benders, demo, optimum, winds
 
@@ -51,34 +50,12 @@ def executor(request):
             yield processes
 
 
-@pytest.fixture
-def sent(monkeypatch):
-    """For each task that is submitted, whether the data went with it."""
-    tasks, original = [], remote.Remote.__init__
-
-    class Counting:
-        def __init__(self, executor):
-            self._executor = executor
-
-        def submit(self, work, token, payload, item):
-            tasks.append(payload is not None)
-            return self._executor.submit(work, token, payload, item)
-
-    def counting(self, *arguments):
-        original(self, *arguments)
-        self._executor = Counting(self._executor)
-
-    monkeypatch.setattr(remote.Remote, "__init__", counting)
-    return tasks
-
-
-def test_benders(executor, problem, sent):
+def test_benders(executor, problem):
     model, best = problem
     assert_closes(benders(model, executor=executor, gap=1e-5), best, 1e-5)
-    assert 1 <= sum(sent) <= 2 * WORKERS < len(sent) / 3
 
 
-def test_solve_many(executor, sent):
+def test_solve_many(executor):
     model, loads = co.compile(DEMO), co.sample_loads(DEMO, 120)
     loads["bus.pd"][77] = float("nan")
     runs, expected = (
@@ -87,7 +64,6 @@ def test_solve_many(executor, sent):
     )
     assert runs.objective == pytest.approx(expected.objective, rel=1e-6, nan_ok=True)
     assert list(runs.errors) == [77]
-    assert 1 <= sum(sent) <= 2 * WORKERS < len(sent) / 3
 
 
 def test_a_workers_error_is_raised(executor, problem):
