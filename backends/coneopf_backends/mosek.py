@@ -2,7 +2,8 @@
 
 import math
 import sys
-from collections.abc import Container
+from collections.abc import Container, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -37,7 +38,7 @@ _TOLERANCES = [
     f"MSK_DPAR_INTPNT_{kind}_{measure}"
     for kind in ("CO_TOL", "TOL")
     for measure in ("PFEAS", "DFEAS", "REL_GAP")
-]
+] + ["MSK_DPAR_INTPNT_CO_TOL_MU_RED"]
 _SMALLEST_TOL = 1e-14
 _DEFAULT_MAX_ITER = 400
 _NO_TIME_LIMIT = -1.0
@@ -50,17 +51,30 @@ class MosekBackend(Backend):
 
     def _set_up(self, attempt: Attempt) -> None:
         self._linear = to_epigraph(self.program)
-        self.task = _build_task(self._linear)
+        self.task = mosek.Task()
         if self.settings.verbose:
             self.task.set_Stream(mosek.streamtype.log, sys.stdout.write)
         self._configure(attempt)
+        self._refusal = ""
+        with self._noting_refusal():
+            _put_program(self.task, self._linear)
 
     def _update(self, changes: dict[str, Floats]) -> None:
-        if "P" in changes:  # its rank, and so the epigraph's shape, may have changed
+        # A new P may change the epigraph's shape, and a refusal leaves the task half written.
+        if "P" in changes or self._refusal:
             self._set_up(self._attempt)
             return
         self._linear = to_epigraph(self.program)
-        _put_values(self.task, self._linear, changes)
+        with self._noting_refusal():
+            _put_values(self.task, self._linear, changes)
+
+    @contextmanager
+    def _noting_refusal(self) -> Iterator[None]:
+        """Values too large for MOSEK fail their own solve, and not the rest of a batch."""
+        try:
+            yield
+        except mosek.Error as error:
+            self._refusal = f"MOSEK refused the program: {error.msg.strip()}"
 
     def _native_program(self) -> ConicProgram:
         # An epigraph cone pins Px + c + A'z only to the square root of the tolerance, so a right
@@ -76,6 +90,8 @@ class MosekBackend(Backend):
         task = self.task
         rows, columns = self._linear.A.shape
         x, z = np.full(columns, np.nan), np.full(rows, np.nan)
+        if self._refusal:
+            return Answer(Status.FAILED, x, z, 0, self._refusal)
         try:
             stop = _name(task.optimize())
         except mosek.Error as error:
@@ -107,7 +123,8 @@ class MosekBackend(Backend):
         }
         for name, value in values.items():
             try:
-                self.task.putparam(name, str(int(value) if isinstance(value, bool) else value))
+                # Booleans and MOSEK's enums are integers that print as words it cannot read.
+                self.task.putparam(name, str(int(value) if isinstance(value, int) else value))
             except mosek.Error as error:
                 raise SettingsError(
                     f"MOSEK option {name}={value!r}: {error.msg.strip()} "
@@ -120,10 +137,9 @@ def _name(constant: Any) -> str:
     return str(constant).rpartition(".")[2]
 
 
-def _build_task(program: ConicProgram) -> Any:
+def _put_program(task: Any, program: ConicProgram) -> None:
     rows, columns = program.A.shape
     cones = program.cones
-    task = mosek.Task()
     task.putobjsense(mosek.objsense.minimize)
     task.appendvars(columns)
     task.putvarboundsliceconst(0, columns, mosek.boundkey.fr, -np.inf, np.inf)
@@ -139,7 +155,6 @@ def _build_task(program: ConicProgram) -> Any:
     domains += [by_size[size] for size in cones.soc]
     if domains:
         task.appendaccsseq(domains, rows, 0, None)
-    return task
 
 
 def _put_values(task: Any, program: ConicProgram, names: Container[str]) -> None:
