@@ -6,15 +6,13 @@ import os
 import stat
 import tempfile
 import weakref
-import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast, overload
 
 import numba
 import numpy as np
-from numba.core import caching, event
-from numba.core.runtime import rtsys
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -40,56 +38,32 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
 def _jit(function: Function, options: dict[str, Any]) -> Function:
     dispatcher = numba.njit(**options | {"cache": False})(function)
     if options["cache"] and not numba.config.DISABLE_JIT:
-        if _enable_cache(dispatcher) or _enable_temporary_cache(dispatcher):
-            _cached_kernels.add(dispatcher)
-        else:
+        try:
+            _cache_somewhere(dispatcher)
+        except (ImportError, AttributeError, TypeError):  # numba's internals have changed
             _warn_once(
-                "coneopf cannot cache its numerical kernels, so every run compiles them. "
-                "Set NUMBA_CACHE_DIR to a writable folder."
+                f"coneopf cannot cache its numerical kernels with numba {numba.__version__}, "
+                "so every run compiles them."
             )
     return cast(Function, dispatcher)
 
 
-class _KernelCache(caching.FunctionCache):  # type: ignore[misc]
-    """numba's cache, made quicker to load and aware of kernels in other files."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        # numba would first import its whole compiler, a quarter of a short run. Cached code
-        # needs only the memory runtime, and a cache miss imports the rest by itself.
-        rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
-        return None
-
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        # numba watches only the kernel's own file, but what it calls is compiled into it.
-        files = sorted({function.__code__.co_filename for function in _callees(self._py_func)})
-        return super()._index_key(signature, codegen), *map(_checksum, files)
-
-
-def _callees(function: Any) -> set[Any]:
-    """This function, and the kernels and intrinsics that it reaches through global names."""
-    found, pending = {function}, [function]
-    while pending:
-        caller = pending.pop()
-        for value in map(caller.__globals__.get, caller.__code__.co_names):
-            if type(value).__module__.startswith("numba."):
-                callee = getattr(value, "__wrapped__", None)
-                if hasattr(callee, "__code__") and callee not in found:
-                    found.add(callee)
-                    pending.append(callee)
-    return found
-
-
-@functools.cache
-def _checksum(file: str) -> int:
-    return zlib.crc32(Path(file).read_bytes())
+def _cache_somewhere(dispatcher: Any) -> None:
+    if _enable_cache(dispatcher) or _enable_temporary_cache(dispatcher):
+        _cached_kernels.add(dispatcher)
+    else:
+        _warn_once(
+            "coneopf cannot cache its numerical kernels, so every run compiles them. "
+            "Set NUMBA_CACHE_DIR to a writable folder."
+        )
 
 
 def _enable_cache(dispatcher: Any) -> bool:
     """numba tries NUMBA_CACHE_DIR, then `__pycache__`, then the user's cache folder."""
+    from coneopf_backends.kernel_cache import KernelCache
+
     try:
-        dispatcher._cache = _KernelCache(dispatcher.py_func)
+        dispatcher._cache = KernelCache(dispatcher.py_func, _warn_once)
     except RuntimeError:
         return False
     return True
