@@ -1,5 +1,7 @@
 """The Conic Benchmark Format, for continuous programs with linear and second-order cones."""
 
+from __future__ import annotations
+
 import math
 from array import array
 from collections.abc import Iterator

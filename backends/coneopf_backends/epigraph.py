@@ -4,6 +4,8 @@ Each block `R'R` of `P` gets a variable `t >= |Rx|^2 / 2` in the objective, writ
 `(t + 1/2, t - 1/2, Rx)`. Many small cones are better conditioned than one large one.
 """
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np

@@ -1,5 +1,7 @@
 """A program, exactly, as plain NumPy arrays in a zip archive. Nothing is pickled."""
 
+from __future__ import annotations
+
 import io
 import zipfile
 import zlib
