@@ -107,7 +107,9 @@ def test_a_disk_that_fills_after_the_index_does_not_revive_an_old_kernel(tmp_pat
 
 @pytest.mark.parametrize("name", ["Cache._load_overload", "Cache._index_key", "FunctionCache"])
 def test_runs_uncached_on_a_numba_with_other_internals(tmp_path, name):
-    cache, warnings = run(tmp_path, first=f"del numba.core.caching.{name}")
+    # The first compilation makes numba import the name wherever it needs it itself.
+    first = f"numba.njit(lambda: 1)(); del numba.core.caching.{name}"
+    cache, warnings = run(tmp_path, first=first)
     assert cache == "None"
     assert len(warnings) == 1
     assert "with numba" in warnings[0]
