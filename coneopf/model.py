@@ -174,9 +174,9 @@ class Model:
 
             if not self.scenarios:
                 raise InputError('the method "benders" needs a model with scenarios')
+            warn_unused('with method="benders"', verbose=verbose)
             with locked_file(checkpoint):
-                warn_unused('with method="benders"', verbose=verbose)
-            return Solution(Search(self._problem, solver, settings, plan).run())
+                return Solution(Search(self._problem, solver, settings, plan).run())
         if method not in ("auto", "extensive"):
             raise unknown("method", method, ("auto", "extensive", "benders"))
         if not (executor is None and checkpoint is None and cvar is None):
