@@ -35,6 +35,8 @@ SCHEMA = Schema(
         Column("area", default=1, kind="integer", modelled=False),
         Column("zone", default=1, kind="integer", modelled=False),
         NAME,
+        # Longitude and latitude, or a place in any plane.
+        *(Column(axis, default=np.nan, modelled=False, optional=True) for axis in ("x", "y")),
     ),
     ranges=(("vmin", "vmax"),),
     rules=_rules,

@@ -13,6 +13,7 @@ from coneopf.devices.costs import convexity, cost_columns, polynomial_cost
 from coneopf.errors import InputError
 from coneopf.network.inputs import TableView
 from coneopf.network.schema import (
+    NAME,
     STATUS,
     Array,
     Column,
@@ -49,6 +50,9 @@ SCHEMA = Schema(
         Column("qg", "MVAr", 0.0, modelled=False),
         Column("vg", "pu", 1.0, modelled=False),
         Column("mbase", "MVA", 0.0, modelled=False),
+        *(Column(name, "$", 0.0, modelled=False) for name in ("startup_cost", "shutdown_cost")),
+        NAME,
+        *(Column(name, default="", kind="text", modelled=False) for name in ("type", "fuel")),
     ),
     ranges=(("pmin", "pmax"), ("qmin", "qmax")),
     rules=_rules,
@@ -90,15 +94,18 @@ def _constant_power_factor(block: Block, gen: TableView, on: Array, pg: Affine, 
 
 
 def _capability_slopes(block: Block, gen: TableView, on: Array, pg: Affine, qg: Affine) -> None:
-    """MATPOWER's sloped reactive limits, through (pc1, qc1) and (pc2, qc2)."""
+    """MATPOWER's reactive limits through (pc1, qc1) and (pc2, qc2). Four zeros are no curve."""
     curved = on & (gen.pc1 < gen.pc2)
     if block.needs("gen.slope_min", curved):
         base = block.base_mva
+        stated = (gen.qc1min != 0) | (gen.qc1max != 0) | (gen.qc2min != 0) | (gen.qc2max != 0)
         along = (pg * base - gen.pc1) / (gen.pc2 - gen.pc1)
         for side, sign in (("min", 1.0), ("max", -1.0)):
             q1, q2 = gen[f"qc1{side}"] / base, gen[f"qc2{side}"] / base
             inside = (qg - q1 - along * (q2 - q1)) * sign
-            block.nonneg(f"gen.slope_{side}", inside, curved & (q1 != q2))
+            # A flat side that only repeats qmin or qmax would take a share of its shadow price.
+            tighter = gen[f"qc1{side}"] * sign > gen[f"q{side}"] * sign
+            block.nonneg(f"gen.slope_{side}", inside, curved & stated & ((q1 != q2) | tighter))
 
 
 DEVICE = Device("gen", stamp, SCHEMA, verify=ramps.require_reachable)

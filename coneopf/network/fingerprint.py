@@ -9,6 +9,12 @@ from numpy.typing import ArrayLike
 from coneopf.network.network import Network
 from coneopf.network.table import stated_columns
 
+# Cases were hashed before these columns were read from them, and no result depends on them.
+# A problem that does use one must add it to its own fingerprint.
+_NOT_HASHED = frozenset(
+    ("bus.x", "bus.y", "gen.name", "gen.type", "gen.fuel", "gen.startup_cost", "gen.shutdown_cost")
+)
+
 
 def fingerprint(named: Mapping[str, ArrayLike]) -> str:
     """A SHA-256 that depends on neither the names' order nor the types of the numbers."""
@@ -29,5 +35,6 @@ def network_fingerprint(network: Network) -> str:
         f"{table}.{name}": values
         for table in network.tables
         for name, values in stated_columns(getattr(network, table)).items()
+        if f"{table}.{name}" not in _NOT_HASHED
     }
     return fingerprint({"base_mva": network.base_mva, **columns})

@@ -44,7 +44,7 @@ def labels(network: Network, table: str) -> dict[str, Array]:
         for values in [network[f"{table}.{column.name}"]]
         if column.name == "id"
         or column.refers_to
-        or (column.name == "name" and (values != "").any())
+        or (column.kind == "text" and (values != "").any())
     }
 
 
