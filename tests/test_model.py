@@ -51,3 +51,10 @@ def test_export_overwrites_only_when_asked(tmp_path):
     assert path.read_text() == "mine"
     model.export(path, overwrite=True)
     assert co.load_program(path).cones.zero == model.program.cones.zero
+
+
+@pytest.mark.parametrize("formulation", ["loop", "soc", "dc"])
+def test_a_network_with_every_bus_isolated_says_so(formulation):
+    model = co.compile(co.read("demo").set({"bus.type": 4}), formulation)
+    with pytest.raises(co.InputError, match="every bus is isolated"):
+        model.solve()

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coneopf.compiler.assembly import Assembly
+from coneopf.compiler.block import Block
 from coneopf.compiler.extension import Extension
 from coneopf.compiler.guide import Guide
 from coneopf.compiler.horizon import Horizon, join_periods
@@ -19,6 +20,7 @@ from coneopf.compiler.options import Options
 from coneopf.compiler.point import Point
 from coneopf.compiler.stages import shared_columns
 from coneopf.compiler.tiling import Tiling, tile
+from coneopf.errors import InputError
 from coneopf.network.fingerprint import fingerprint, network_fingerprint
 from coneopf.network.network import Network
 from coneopf.network.schema import Array
@@ -76,6 +78,7 @@ class Problem:
 
     @cached_property
     def program(self) -> ConicProgram:
+        _require_variables(self.assembly.block)
         return self.extension.apply(self._compiled) if self.extension else self._compiled
 
     @property
@@ -142,6 +145,16 @@ class Problem:
             return values
         possible = self.probability > 0
         return np.tensordot(self.probability[possible], values[possible], axes=1)
+
+
+def _require_variables(block: Block) -> None:
+    if not any(block.table(table).in_service().any() for table in ("bus", "dc_gen")):
+        cause = "every bus is isolated (type 4)"
+    elif not block.layout.columns:
+        cause = "it has no generator, branch or other device in service"
+    else:
+        return
+    raise InputError(f"{block.network.source or block.network.name} has nothing to solve: {cause}")
 
 
 class Iteration(NamedTuple):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from coneopf.errors import InputError
+from coneopf.io.pandapower_costs import drop_idle_costs, mirror_consumers
 from coneopf.io.pandapower_links import link_columns, link_faults
 from coneopf.io.pypower_case import add_branch_shunts, branch_shunt_notes, listed, read_pypower
 from coneopf.network.network import Network
@@ -18,6 +19,7 @@ _UNSUPPORTED = (
 )
 # What pandapower puts in place of a missing limit, and the margin that it gives every limit.
 _NO_LIMIT, _MARGIN = 1e9, 1e-10
+_CONTROLLABLE = {"ext_grid": False, "gen": True, "sgen": False, "load": False, "storage": False}
 _FREE = (2, 0, 0, 1, 0)  # a row of gencost
 
 
@@ -34,8 +36,12 @@ def read_pandapower(original: Any) -> Network:
     net = copy.deepcopy(original)  # converting writes to the net
     notes = _notes(net)
     priced_links = _drop_links(net)
+    _fill_defaults(net)
+    notes += _clip_fixed_sgens(net)
+    held = _in_service(net, "ext_grid").query("not controllable")
+    net.ext_grid["controllable"] = True  # pandapower takes a held one's index for its position
     ppc = _convert(net)
-    if idle := _drop_idle_costs(net):
+    if idle := drop_idle_costs(net):
         notes.append(f"Not used: the costs of {idle}, which are off or not controllable.")
         ppc = _convert(net)
 
@@ -49,13 +55,14 @@ def read_pandapower(original: Any) -> Network:
     notes += branch_shunt_notes(at_from, at_to)
     branch[:, RATE_A] = np.nan_to_num(branch[:, RATE_A])
 
+    ppc["bus"][net._pd2ppc_lookups["bus"][held.bus], VMAX : VMIN + 1] = held[["vm_pu"]]
     _close_ranges(ppc["bus"], VMIN, VMAX)
     ids, names = _bus_labels(net, len(ppc["bus"]), notes)
     case = {"bus": ppc["bus"][:, :13].copy(), "gen": _generators(ppc), "branch": branch[:, :13]}
     for table, ends in (("bus", 1), ("gen", 1), ("branch", 2)):
         case[table][:, :ends] = ids[case[table][:, :ends].astype(np.intp)]
     if len(net.poly_cost) or len(net.pwl_cost):  # otherwise pandapower makes costs up
-        case["gencost"] = ppc["gencost"]
+        case["gencost"] = mirror_consumers(net, ppc["gencost"], len(case["gen"]))
     elif priced_links:
         case["gencost"] = np.tile(_FREE, (len(case["gen"]), 1))
     links = link_columns(original, _kept_buses(net, ids), notes)
@@ -75,6 +82,35 @@ def _convert(net: Any) -> Any:
 
 def _in_service(net: Any, table: str) -> Any:
     return net[table][net[table].in_service.astype(bool)]
+
+
+def _fill_defaults(net: Any) -> None:
+    """A missing column or value means the default, and a missing limit is no limit."""
+
+    def fill(table: str, column: str, default: Any, kind: type = float) -> None:
+        rows = net[table]
+        given = rows.reindex(columns=[column])[column]
+        rows[column] = np.where(given.isna(), default, given.astype(object)).astype(kind)
+
+    for table, default in _CONTROLLABLE.items():
+        fill(table, "controllable", default, bool)
+        for power in ("p_mw", "q_mvar"):
+            fill(table, f"min_{power}", -_NO_LIMIT)
+            fill(table, f"max_{power}", _NO_LIMIT)
+    for column, widest in (("min_vm_pu", 0.0), ("max_vm_pu", 2.0)):
+        fill("bus", column, widest)
+        if column in net.gen:
+            fill("gen", column, net.bus[column].reindex(net.gen.bus).to_numpy())
+
+
+def _clip_fixed_sgens(net: Any) -> list[str]:
+    """`runopp` does this, and pandapower's conversion only for reactive power."""
+    sgen = net.sgen
+    clipped = sgen.p_mw.clip(sgen.min_p_mw, sgen.max_p_mw)
+    moved = (clipped != sgen.p_mw) & sgen.in_service.astype(bool) & ~sgen.controllable
+    sgen.loc[moved, "p_mw"] = clipped[moved]
+    note = f"As in runopp, p_mw of sgen {listed(sgen.index[moved])} is clipped to its limits."
+    return [note] if moved.any() else []
 
 
 def _refuse_unsupported(net: Any) -> None:
@@ -114,21 +150,6 @@ def _drop_links(net: Any) -> bool:
         of_link = net[table].et == "dcline"
         net[table], priced = net[table][~of_link], priced or bool(of_link.any())
     return priced
-
-
-def _drop_idle_costs(net: Any) -> str:
-    """pandapower would charge these costs to its last generator."""
-    dropped = []
-    for table in ("poly_cost", "pwl_cost"):
-        keep = []
-        for kind, element in zip(net[table].et, net[table].element, strict=True):
-            key = kind if kind in ("gen", "ext_grid") else f"{kind}_controllable"
-            rows = net._pd2ppc_lookups.get(key)
-            keep.append(rows is not None and element < len(rows) and rows[int(element)] >= 0)
-            if not keep[-1]:
-                dropped.append(f"{kind} {element}")
-        net[table] = net[table].loc[np.array(keep, dtype=bool)]
-    return listed(dropped)
 
 
 def _generators(ppc: Any) -> Array:
