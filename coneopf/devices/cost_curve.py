@@ -21,6 +21,8 @@ class Segments(NamedTuple):
 
     exists: Array
     previous: Array
+    # All points, curve by curve.
+    order: Array
     width: Value
     slope: Value
 
@@ -32,20 +34,45 @@ def _segments(point: TableView) -> Segments:
     previous[order] = np.roll(order, 1)
     exists = (curve[previous] == curve) & (previous < np.arange(len(point)))
     width = point.power - take(point.power, previous)
-    slope = np.where(exists, (point.cost - take(point.cost, previous)) / width, 0.0)
-    return Segments(exists, previous, width, slope)
+    rises = exists & (width != 0)
+    slope = np.where(rises, (point.cost - take(point.cost, previous)) / width, 0.0)
+    return Segments(exists, previous, order, width, slope)
+
+
+def _last_that(holds: Array, order: Array) -> Array:
+    """For every point, the last one up to it, in that order, for which something holds."""
+    place = np.maximum.accumulate(np.where(holds[..., order], np.arange(len(order)), 0), axis=-1)
+    return np.asarray(order[place][..., np.argsort(order)])
+
+
+def _binding(segments: Segments) -> Array:
+    """A repeated point adds no segment, unless the whole curve is that point: a constant cost."""
+    exists, _, order, width, _ = segments
+    rises = exists & (width != 0)
+    starts = np.flatnonzero(~exists[order])
+    curve = (np.cumsum(~exists[order]) - 1)[np.argsort(order)]
+    curve_rises = np.logical_or.reduceat(rises[..., order], starts, axis=-1)
+    return np.asarray(rises | (exists & ~curve_rises[..., curve]))
 
 
 def _rules(point: TableView) -> Iterator[tuple[Array, str]]:
-    exists, previous, width, slope = _segments(point)
+    exists, previous, order, width, slope = _segments(point)
     alone = ~exists
     alone[previous[exists]] = False
     yield alone, "a cost curve needs at least two points"
-    yield exists & (width <= 0), "the points of a cost curve must rise in power, unlike {power:g}"
-    dip = (take(slope, previous) - slope) * np.maximum(width, take(width, previous))
     size = np.maximum(np.abs(point.cost), np.abs(take(point.cost, previous)))
+    jumps = (width == 0) & (np.abs(point.cost - take(point.cost, previous)) > ROUNDING * size)
     yield (
-        exists & exists[previous] & (dip > ROUNDING * size),
+        exists & ((width < 0) | jumps),
+        "the points of a cost curve must rise in power, unlike {power:g}",
+    )
+    rises = exists & (width != 0)
+    before = _last_that(rises | ~exists, order)[..., previous]
+    width, slope, before = np.broadcast_arrays(width, slope, before)
+    width_before, slope_before = (np.take_along_axis(v, before, -1) for v in (width, slope))
+    dip = (slope_before - slope) * np.maximum(width, width_before)
+    yield (
+        rises & exists[before] & (dip > ROUNDING * size),
         "the cost curve is not convex: its slope falls before {power:g} MW",
     )
 
@@ -68,7 +95,8 @@ def stamp(block: Block) -> None:
         return
     point, base = block.table("cost_point"), block.base_mva
     owner, gen_on = point.rows_of("gen"), block.table("gen").in_service()
-    exists, _, _, slope = _segments(point)
+    segments = _segments(point)
+    exists, slope = segments.exists, segments.slope
     with np.errstate(all="ignore"):
         steepness = np.abs(_segments(block.first.inputs()["cost_point"]).slope)
     for name, reactive in (("pg", 0), ("qg", 1))[: 1 + block.options.ac]:
@@ -79,7 +107,9 @@ def stamp(block: Block) -> None:
             line = (block[f"gen.{name}"][owner] * base - point.power) * slope + point.cost
             unit = _units(owner[ours], steepness[ours], len(priced)) * base
             above = (height[owner] * unit[owner] - line) / np.maximum(unit[owner], steepness * base)
-            block.nonneg(f"cost_point.{name}", above, ours & point.in_service())
+            block.nonneg(
+                f"cost_point.{name}", above, ours & _binding(segments) & point.in_service()
+            )
             block.cost(height * unit)
 
 

@@ -46,7 +46,7 @@ class CaseFile:
 
     def number(self, name: str) -> float:
         """A single number, which may be written in quotes as the version is."""
-        field = self._take(name)
+        field = self.take(name)
         if isinstance(field.value, Matrix) and field.value.entries.size == 1:
             return float(field.value.entries.item())
         if isinstance(field.value, str) and field.value.isdecimal():
@@ -57,7 +57,7 @@ class CaseFile:
         """A table of numbers, in brackets or braces. One that is not there has no rows."""
         if name not in self.fields:
             return NumericTable(np.zeros((0, 0)), np.zeros(0, dtype=np.int64))
-        field = self._take(name)
+        field = self.take(name)
         value = field.value
         if isinstance(value, str):
             raise self.error(field.line, f"{name} must be a table of numbers, not text")
@@ -97,19 +97,22 @@ class CaseFile:
             )
         return columns, table.lines
 
-    def labels(self, name: str, rows: int) -> list[str] | None:
+    def labels(self, name: str, rows: int) -> Array | None:
         """One name a row. Names change no result, so a list that does not fit is only noted."""
         if name not in self.fields:
             return None
-        field = self._take(name)
-        entries = list(field.value.entries.flat) if isinstance(field.value, Cell) else []
-        if len(entries) == rows and all(isinstance(entry, str) for entry in entries):
-            # A column of text is as wide as its longest entry in every row.
-            if rows * max(map(len, entries), default=0) <= MAX_ENTRIES:
-                return [entry.strip() for entry in entries]
-            self.notes.append(f"Not used: {with_line(name, field.line)} has too long a name.")
-            return None
-        self.notes.append(f"Not used: {with_line(name, field.line)} is not a list of {rows} names.")
+        field = self.take(name)
+        if isinstance(field.value, str):
+            entries = np.array([field.value], dtype=object)
+        else:
+            entries = field.value.entries.ravel()
+        if len(entries) != rows or not all(isinstance(entry, str) for entry in entries):
+            cause = f"is not a list of {rows} names"
+        elif (names := as_text(entries)) is None:
+            cause = "has too long a name"
+        else:
+            return names
+        self.notes.append(f"Not used: {with_line(name, field.line)} {cause}.")
         return None
 
     def _order_in_header(self, name: str, spellings: list[list[str]], width: int) -> list[str]:
@@ -121,16 +124,29 @@ class CaseFile:
             )
         known = {_plain(spelling): names[0] for names in spellings for spelling in names}
         order = [known.get(_plain(title), "") for title in header]
-        for column in known.values():
+        for column in dict.fromkeys(known.values()):
             if order.count(column) > 1:
-                raise self.error(line, f"%column_names% lists {name}.{column} twice")
+                self.notes.append(
+                    f"%column_names% repeats {name}.{column}; the last such column is used, "
+                    "as in PowerModels."
+                )
         if unused := [title for title, column in zip(header, order, strict=True) if not column]:
             self.notes.append(f"Not used: the {name} columns {', '.join(unused)}.")
         return order
 
-    def _take(self, name: str) -> Field:
+    def take(self, name: str) -> Field:
         self._taken.add(name)
         return self.fields[name]
+
+
+def as_text(cells: Array) -> Array | None:
+    """A column of text, if all cells hold text and none is so long as to fill the memory."""
+    if not all(isinstance(cell, str) for cell in cells):
+        return None
+    # A column of text is as wide as its longest entry in every row.
+    if len(cells) * max(map(len, cells), default=0) > MAX_ENTRIES:
+        return None
+    return np.array([cell.strip() for cell in cells], dtype=np.str_)
 
 
 def with_line(name: str, line: int) -> str:

@@ -75,6 +75,10 @@ def read_dc_grids(case: CaseFile, base_mva: float) -> tuple[dict[str, Columns], 
     branch = _read(case, _field(case, "branchdc", "dcbranch"), BRANCH, "fbusdc tbusdc r rateA")
     gen = _read(case, _field(case, "gendc", "dcgen"), GEN, "gen_bus pmax pmin")
 
+    branch = _without_loose_rows(branch, bus, ("fbusdc", "tbusdc"), "status")
+    converter = _without_loose_rows(converter, bus, ("busdc_i",), "status")
+    gen = _without_loose_rows(gen, bus, ("gen_bus",), "gen_status")
+
     tables: dict[str, Columns] = {}
     if len(bus):
         tables["dc_bus"] = _buses(bus)
@@ -86,6 +90,17 @@ def read_dc_grids(case: CaseFile, base_mva: float) -> tuple[dict[str, Columns], 
         tables["vsc"] = _stations(converter, _ac_buses(converter, bus), base_mva)
     sources = {"dc_bus": bus, "dc_branch": branch, "dc_gen": gen, "vsc": converter}
     return tables, {name: sources[name].lines for name in tables}
+
+
+def _without_loose_rows(table: _Table, bus: _Table, ends: Sequence[str], status: str) -> _Table:
+    """A back-to-back station has no DC line, but MatACDC's format needs a row for one."""
+    if not len(table):
+        return table
+    attached = np.all([np.isin(table[end], bus.get("busdc_i", 0.0)) for end in ends], axis=0)
+    loose = (table.get(status, 1.0) <= 0) & ~attached
+    table.note(loose, "left out, being out of service and on a DC bus that does not exist")
+    columns = {name: values[~loose] for name, values in table.columns.items()}
+    return _Table(table.case, table.name, columns, table.lines[~loose])
 
 
 def _field(case: CaseFile, *spellings: str) -> str:

@@ -1,5 +1,6 @@
 """Build a Network from a MATPOWER case file. AC values stay as the file has them."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,10 +8,11 @@ import numpy as np
 import coneopf.devices  # noqa: F401  (registers the tables)
 from coneopf.errors import InputError
 from coneopf.io.case_file import CaseFile, Columns, NumericTable, with_line
+from coneopf.io.case_parts import has_dc_grid, open_case, with_dc_part
 from coneopf.io.dc_grids import read_dc_grids
-from coneopf.io.matlab import read_fields
 from coneopf.io.matpower_costs import split_costs
-from coneopf.io.text import read_text
+from coneopf.io.matpower_labels import COORDINATES, add_coordinates, add_generator_labels
+from coneopf.io.matpower_notes import differences_from_matpower
 from coneopf.network.network import Network
 from coneopf.network.schema import Array, schema_of
 
@@ -41,16 +43,21 @@ _UNSUPPORTED = {
     "user-defined variables": ("z0", "zl", "zu"),
     "three-phase networks": ("bus3p", "buslink", "line3p", "xfmr3p", "load3p", "gen3p"),
 }
-_DESCRIPTIVE = ("areas", "gentype", "genfuel")
+_DESCRIPTIVE = ("areas",)
 
 
-def read_matpower(path: Path) -> Network:
-    return build_network(CaseFile(read_fields(read_text(path), str(path)), str(path)), path.stem)
+def read_matpower(path: Path, dc_path: Path | None = None) -> Network:
+    case = open_case(path)
+    if dc_path:
+        _refuse_dc_part_alone(case)
+        case = with_dc_part(case, open_case(dc_path))
+    return build_network(case, path.stem)
 
 
 def build_network(case: CaseFile, case_name: str) -> Network:
     source = case.source
     _refuse_unsupported(case)
+    _refuse_dc_part_alone(case)
     if missing := [name for name in ("baseMVA", "bus", "gen", "branch") if name not in case.fields]:
         raise InputError(
             f"{source}: the file does not define {', '.join(missing)}; "
@@ -62,23 +69,44 @@ def build_network(case: CaseFile, case_name: str) -> Network:
 
     tables: dict[str, Columns] = {}
     lines: dict[str, Array] = {}
-    tables["bus"], lines["bus"] = case.columns("bus", _BUS, required=13)
+    # Without names, the columns after the thirteenth are results.
+    bus_layout = (*_BUS, *COORDINATES) if case.fields["bus"].column_names else _BUS
+    tables["bus"], lines["bus"] = case.columns("bus", bus_layout, required=13)
     tables["gen"], lines["gen"] = case.columns("gen", _GEN, required=10)
     tables["branch"], lines["branch"] = case.columns("branch", _BRANCH, required=11)
     link, lines["hvdc"] = case.columns("dcline", _DCLINE, required=17)
     tables["hvdc"] = {name: link[name] for name in link if name in schema_of("hvdc").by_name}
     _drop_version_1_results(case, tables["gen"], tables["branch"])
-    if names := case.labels("bus_name", len(lines["bus"])):
-        tables["bus"]["name"] = np.array(names)
+    _type_untyped_buses(case, tables["bus"])
+    if (names := case.labels("bus_name", len(lines["bus"]))) is not None:
+        tables["bus"]["name"] = names
+    add_coordinates(case, tables["bus"])
+    add_generator_labels(case, tables["gen"])
     tables["cost_point"], lines["cost_point"] = _add_generator_costs(case, tables["gen"])
     _add_link_costs(case, tables["hvdc"])
     dc_tables, dc_lines = read_dc_grids(case, base_mva)
     tables |= dc_tables
     lines |= dc_lines
     _note_unused_fields(case)
-    return Network.from_tables(
+    net = Network.from_tables(
         tables, base_mva=base_mva, name=case_name, source=source, lines=lines, notes=case.notes
     )
+    return replace(net, _notes=(*case.notes, *differences_from_matpower(net)))
+
+
+def _refuse_dc_part_alone(case: CaseFile) -> None:
+    if "bus" not in case.fields and has_dc_grid(case.fields):
+        raise case.error(
+            0,
+            "the file holds only a DC grid; give its AC case first and this file as dc_file "
+            "(--dc-file on the command line)",
+        )
+
+
+def _type_untyped_buses(case: CaseFile, bus: Columns) -> None:
+    if count := np.count_nonzero(bus.get("type", 1) == 0):
+        bus["type"] = np.where(bus["type"] == 0, 1, bus["type"])
+        case.notes.append(f"bus, {count} of {len(bus['type'])} rows: type 0 is read as 1.")
 
 
 def _refuse_unsupported(case: CaseFile) -> None:
@@ -126,6 +154,8 @@ def _add_generator_costs(case: CaseFile, gen: Columns) -> tuple[Columns, Array]:
         flag = np.full(len(costs.point_row), reactive)
         points.append([costs.point_row, costs.point_power, costs.point_cost, flag])
         lines.append(costs.point_line)
+    commitment = table.entries[:count, 1:3]
+    gen["startup_cost"], gen["shutdown_cost"] = np.where(np.isnan(commitment), 0.0, commitment).T
     columns = dict(zip(("gen", "power", "cost", "reactive"), np.hstack(points), strict=True))
     return columns, np.concatenate(lines)
 

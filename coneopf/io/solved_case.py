@@ -35,6 +35,10 @@ def solved_case(net: Network, result: Lookup) -> SolvedCase:
         tables["gencost"] = _gencost(net)
     elif net.wind.cost.any():
         remarks.append("Left out: wind.cost, because the generators have no costs.")
+    if "gencost" not in tables and np.any([net.gen.startup_cost, net.gen.shutdown_cost]):
+        remarks.append("Left out: start-up and shut-down costs, because there are no other costs.")
+    if not np.isnan(places := _columns(net.bus.x, net.bus.y)).all():
+        tables["bus_coord"] = places
     if len(link := net.hvdc):
         tables["dcline"] = _dcline(net, solved)
         tables["dclinecost"] = _columns(2, 0, 0, 3, link.c2, link.c1, link.c0)
@@ -152,6 +156,8 @@ def _dcline(net: Network, solved: Lookup) -> Array:
 
 def _gencost(net: Network) -> Array:
     rows = _cost_rows(net, "") + [[2, 0, 0, 3, 0, cost, 0] for cost in net.wind.cost]
+    for row, *costs in zip(rows, net.gen.startup_cost, net.gen.shutdown_cost, strict=False):
+        row[1:3] = costs
     if net.cost_point.reactive.any() or np.any([net.gen.qc2, net.gen.qc1, net.gen.qc0]):
         rows += _cost_rows(net, "q") + [[2, 0, 0, 3, 0, 0, 0]] * len(net.wind)
     width = max(map(len, rows), default=0)

@@ -22,6 +22,7 @@ _HEADINGS = {
     "dcline": "fbus tbus status Pf Pt Qf Qt Vf Vt Pmin Pmax QminF QmaxF QminT QmaxT loss0 loss1 "
     "mu_Pmin mu_Pmax mu_QminF mu_QmaxF mu_QminT mu_QmaxT",
     **dict.fromkeys(("gencost", "dclinecost"), "model startup shutdown n values"),
+    "bus_coord": "x y",
 }
 
 
@@ -51,9 +52,16 @@ def write_case(
         lines += _table(name, ["%", *_HEADINGS[name].split()], table)
     for name, columns in case.named_tables.items():
         lines += _table(name, ["%column_names%", *columns], np.column_stack([*columns.values()]))
-    if any(net.bus.name):
-        quoted = (_one_line(name).replace("'", "''") for name in net.bus.name)
-        lines += ["", "mpc.bus_name = {", *(f"\t'{name}';" for name in quoted), "};"]
+    farms = len(net.wind)
+    for name, own, of_farms in (
+        ("bus_name", net.bus.name, []),
+        ("gen_name", net.gen.name, [""] * farms),
+        ("gentype", net.gen.type, ["WT"] * farms),
+        ("genfuel", net.gen.fuel, ["wind"] * farms),
+    ):
+        if any(own):
+            quoted = (_one_line(label).replace("'", "''") for label in (*own, *of_farms))
+            lines += ["", f"mpc.{name} = {{", *(f"\t'{label}';" for label in quoted), "};"]
     with replacing(path) as file:
         file.write("\n".join([*lines, ""]).encode())
 
@@ -65,7 +73,7 @@ def _table(name: str, heading: Sequence[str], table: Array) -> list[str]:
 
 def _number(value: float) -> str:
     """The shortest text that reads back as the same number."""
-    return repr(value + 0.0).removesuffix(".0").replace("inf", "Inf")
+    return repr(value + 0.0).removesuffix(".0").replace("inf", "Inf").replace("nan", "NaN")
 
 
 def _one_line(text: str) -> str:

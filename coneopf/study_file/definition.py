@@ -61,8 +61,11 @@ class Study:
         return path
 
     def _case(self, name: str) -> Network:
-        if name == "demo":
-            return read(name)
+        dc_file = self.document.get("dc_file")
+        case = name if name == "demo" else self._case_file(name)
+        return read(case, None if dc_file is None else self._case_file(dc_file))
+
+    def _case_file(self, name: str) -> Path:
         beside = self._beside(name)
         is_file = not name.isidentifier() or os.path.isfile(f"{beside}.m")
-        return read(self._record(locate(beside if is_file else name)))
+        return self._record(locate(beside if is_file else name))

@@ -79,6 +79,7 @@ STUDY = Section(
         "kind": TEXT,
         "title": TEXT,
         "case": TEXT,
+        "dc_file": TEXT,
         "seed": _whole(0, 2**62),
         "recover": FLAG,
         "matpower": FLAG,
@@ -140,7 +141,7 @@ def check_study(document: dict[str, Any]) -> None:
         raise InputError(
             f"the format's version is {document['version']}, but this coneopf reads {VERSION}"
         )
-    for key in ("kind", "case", "title", "seed", "recover", "matpower"):
+    for key in ("kind", "case", "dc_file", "title", "seed", "recover", "matpower"):
         if any(_holds(section, key) for section in document.values()):
             raise InputError(f"{key} belongs at the top of the file, before the first section")
     check(document, STUDY)

@@ -10,15 +10,15 @@ import pytest
 
 from coneopf.errors import InputError
 from coneopf.io import read
+from coneopf.io.case_parts import case_of_text
 from coneopf.io.catalogue import locate
-from coneopf.io.matlab import read_fields
 from coneopf.io.text import read_text
 
 TABLE = "mpc.x = [1 2 3; 4 5 6];\n"
 
 
 def value_of(text):
-    return read_fields(text, "tiny.m")["x"].value
+    return case_of_text(text, "tiny.m").fields["x"].value
 
 
 @pytest.mark.parametrize(
@@ -102,7 +102,9 @@ def test_rows_keep_their_lines_through_edits():
 
 
 def test_column_names_belong_to_the_next_table_only():
-    fields = read_fields("%column_names% a b\n% note\nmpc.x = [1 2];\nmpc.y = [1 2];", "tiny.m")
+    fields = case_of_text(
+        "%column_names% a b\n% note\nmpc.x = [1 2];\nmpc.y = [1 2];", "tiny.m"
+    ).fields
     assert (fields["x"].column_names, fields["y"].column_names) == (("a", "b"), ())
 
 
@@ -115,7 +117,7 @@ def test_column_names_belong_to_the_next_table_only():
     ],
 )
 def test_the_function_line_says_what_is_returned(text, names):
-    assert set(read_fields(text, "tiny.m")) == names
+    assert set(case_of_text(text, "tiny.m").fields) == names
 
 
 @pytest.mark.parametrize(
@@ -169,26 +171,26 @@ def test_the_function_line_says_what_is_returned(text, names):
 )
 def test_faults_are_refused_at_their_line(text, line, cause):
     with pytest.raises(InputError, match=rf"^tiny\.m, line {line}: .*{re.escape(cause)}"):
-        read_fields(TABLE + text, "tiny.m")
+        case_of_text(TABLE + text, "tiny.m")
 
 
 def test_total_work_is_bounded(monkeypatch):
     monkeypatch.setattr("coneopf.io.matlab.interpreter.MAX_TOTAL_ENTRIES", 250)
     with pytest.raises(InputError, match="line 3: the file computes more than 250"):
-        read_fields("a = zeros(10);\n" * 5, "tiny.m")
+        case_of_text("a = zeros(10);\n" * 5, "tiny.m")
 
 
 def test_defining_column_numbers_is_work(monkeypatch):
     monkeypatch.setattr("coneopf.io.matlab.interpreter.MAX_TOTAL_ENTRIES", 1_000_000)
     with pytest.raises(InputError, match="the file computes more than"):
-        read_fields("define_constants\n" * 100, "tiny.m")
+        case_of_text("define_constants\n" * 100, "tiny.m")
 
 
 @pytest.mark.parametrize("text", ["a = [" + "1;" * 200 + "];", "a = 1;" * 50, "a = 1" + "'" * 200])
 def test_the_syntax_tree_is_bounded(monkeypatch, text):
     monkeypatch.setattr("coneopf.io.matlab.scanner.MAX_PIECES", 100)
     with pytest.raises(InputError, match="line 1: the file has more than 100 rows and tokens"):
-        read_fields(text, "tiny.m")
+        case_of_text(text, "tiny.m")
 
 
 @pytest.mark.parametrize("function", ["idx_bus", "idx_brch", "idx_gen", "idx_cost"])
@@ -212,7 +214,7 @@ def test_column_numbers_match_matpowers_own(function):
     ],
 )
 def test_named_tables_of_the_dc_grid_cases(case, table, shape):
-    field = read_fields(read_text(locate(case)), case)[table]
+    field = case_of_text(read_text(locate(case)), case).fields[table]
     assert field.value.entries.shape == shape
     assert len(field.column_names) == shape[1]
 

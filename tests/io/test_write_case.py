@@ -5,7 +5,7 @@ import pytest
 from pypower.api import ppoption, runpf
 
 import coneopf as co
-from coneopf.io.matlab import read_fields
+from coneopf.io.case_parts import case_of_text
 
 
 def solve(net, **options):
@@ -13,7 +13,7 @@ def solve(net, **options):
 
 
 def tables(path):
-    fields = read_fields(path.read_text("utf-8"), "written")
+    fields = case_of_text(path.read_text("utf-8"), "written").fields
     return {name: fields[name].value.entries for name in ("bus", "gen", "branch")}
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import coneopf as co
-from coneopf.io.matlab import read_fields
+from coneopf.io.case_parts import case_of_text
 from coneopf.network.schema import SCHEMAS
 
 
@@ -72,7 +72,7 @@ def test_dc_generators_and_raised_bus_numbers(path):
 def test_the_set_points_are_the_solution(path):
     sol = co.compile(co.read("demo")).solve()
     sol.write_matpower(path)
-    field = read_fields(path.read_text(), "written")["convdc"]
+    field = case_of_text(path.read_text(), "written").fields["convdc"]
     written = dict(zip(field.column_names, field.value.entries.T, strict=True))
     for column, name in (("P_g", "vsc.p"), ("Q_g", "vsc.q"), ("Vdcset", "dc_bus.vm")):
         np.testing.assert_array_equal(written[column], sol[name])

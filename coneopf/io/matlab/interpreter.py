@@ -1,7 +1,7 @@
-"""Run the statements of a case file and collect the fields of the case."""
+"""Run the statements of a case file and collect its variables."""
 
 from array import array
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -37,43 +37,65 @@ class Field:
     column_names: tuple[str, ...] = ()
 
 
-def read_fields(text: str, source: str) -> dict[str, Field]:
-    """Return the fields of the case that `text` defines. Nested ones have dotted names."""
-    interpreter = _Interpreter()
+@dataclass(frozen=True, slots=True)
+class Scope:
+    """What one function or script leaves behind. Fields of structs have dotted names."""
+
+    outputs: Sequence[str]
+    variables: dict[str, Field]
+    # The variables that an expression has read.
+    used: set[str]
+    # The line from which statements stand after `return`, or 0.
+    not_run: int
+
+
+def run_file(text: str, source: str, pasted: Collection[str] = ()) -> list[Scope]:
+    """Run each function of a file by itself.
+
+    What follows a `return` is run as a further script if it defines one of the `pasted` names.
+    """
+    interpreter, scopes = _Interpreter(), []
     try:
-        program = parse(text)
-        with np.errstate(all="ignore"):
-            interpreter.run(program.statements)
+        for routine in parse(text):
+            body, rest = _split_at_return(routine.statements)
+            targets = (s.target.name for s in rest if isinstance(s, Assignment))
+            is_pasted = any(name.rpartition(".")[2] in pasted for name in targets)
+            scopes.append(interpreter.scope(routine.outputs, body, () if is_pasted else rest))
+            if is_pasted:
+                scopes.append(interpreter.scope((), *_split_at_return(rest)))
     except LineError as error:
         raise InputError(f"{source}, {error}") from None
-    variables = interpreter.variables
-    if len(program.outputs) > 1:
-        # Version 1 returns its tables one by one, and only their order counts.
-        names = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
-        if len(program.outputs) == 5 and program.outputs[4] != "areas":
-            names = ("baseMVA", "bus", "gen", "branch", "gencost", "areas")
-        by_position = dict(zip(program.outputs, names, strict=False))
-        return {
-            by_position.get(output, output): variables[output]
-            for output in program.outputs
-            if output in variables
-        }
-    prefix = f"{program.outputs[0] if program.outputs else 'mpc'}."
-    return {
-        name.removeprefix(prefix): field
-        for name, field in variables.items()
-        if name.startswith(prefix)
-    }
+    return scopes
+
+
+def _split_at_return(statements: Sequence[Statement]) -> tuple[Sequence[Statement], ...]:
+    for position, statement in enumerate(statements):
+        if _is_return(statement):
+            return statements[:position], statements[position + 1 :]
+    return statements, ()
+
+
+def _is_return(statement: Statement) -> bool:
+    return isinstance(statement, Call) and statement.function == "return" and not statement.outputs
 
 
 class _Interpreter:
     def __init__(self) -> None:
+        self.ends: list[int] = []  # what `end` means in each open subscript
+        self.entries_made = 0
+
+    def scope(
+        self, outputs: Sequence[str], body: Sequence[Statement], not_run: Sequence[Statement]
+    ) -> Scope:
         # A struct is not a value here: `mpc.bus` is simply a variable with a dot in its name.
         self.variables: dict[str, Field] = {}
         self.structs: set[str] = set()
-        self.ends: list[int] = []  # what `end` means in each open subscript
-        self.entries_made = 0
+        self.used: set[str] = set()
         self.returned = False
+        with np.errstate(all="ignore"):
+            self.run(body)
+        line = next((statement.line for statement in not_run if not _is_return(statement)), 0)
+        return Scope(outputs, self.variables, self.used, line)
 
     def run(self, statements: Sequence[Statement]) -> None:
         for statement in statements:
@@ -98,7 +120,7 @@ class _Interpreter:
         return bool(condition.size and condition.all())
 
     def _call(self, call: Call) -> None:
-        if call.function == "return" and not call.outputs:
+        if _is_return(call):
             self.returned = True
         elif call.function == "define_constants" and not call.outputs:
             for constants in column_numbers.OUTPUTS.values():
@@ -135,6 +157,7 @@ class _Interpreter:
             is_empty_struct = _is_call(statement.value, "struct")
             value = self._evaluate(Literal([], False) if is_empty_struct else statement.value)
             self._define(target.name, Field(value, line, statement.column_names))
+            self.used.discard(target.name)
 
     def _assign_part(self, statement: Assignment) -> None:
         target = statement.target
@@ -181,6 +204,7 @@ class _Interpreter:
             if any(not isinstance(argument, Matrix) for argument in arguments):
                 raise EvaluationError(f"unknown or unsupported function {name!r}")
             return Matrix(operations.call(name, [values.numbers(a) for a in arguments]))
+        self.used.add(name)
         if reference.arguments is None:
             return self.variables[name].value
         part = values.select(*self._subscripted(reference))

@@ -11,8 +11,8 @@ from coneopf.io.matlab.syntax import (
     Expression,
     Literal,
     Operation,
-    Program,
     Reference,
+    Routine,
     Statement,
 )
 
@@ -30,8 +30,9 @@ _LONE_COLON = re.compile(r":\s*[,)}]")
 _HAS_OUTPUT = re.compile(r"\[|\w+[ \t]*=")
 
 
-def parse(text: str) -> Program:
-    return _Parser(text).program()
+def parse(text: str) -> list[Routine]:
+    """A file has several routines if others were pasted after its first."""
+    return _Parser(text).routines()
 
 
 class _Parser:
@@ -39,17 +40,19 @@ class _Parser:
         self.scanner = Scanner(text)
         self.depth = 0
 
-    def program(self) -> Program:
+    def routines(self) -> list[Routine]:
+        routines: list[Routine] = []
         self._skip_separators()
-        is_function = self._keyword("function")
-        outputs = self._signature() if is_function else []
-        statements = self._block()
-        if is_function and self._keyword("end", "endfunction"):
-            self._skip_separators()
-        token = self.scanner.token
-        if token.kind != "eof":
-            raise LineError(token.line, f"unexpected {token.describe()}")
-        return Program(outputs, statements)
+        while not routines or self.scanner.token.kind != "eof":
+            is_function = self._keyword("function")
+            outputs = self._signature() if is_function else []
+            routines.append(Routine(outputs, self._block()))
+            token = self.scanner.token
+            if is_function and self._keyword("end", "endfunction"):
+                self._skip_separators()
+            elif token.kind != "eof" and token.text != "function":
+                raise LineError(token.line, f"unexpected {token.describe()}")
+        return routines
 
     def _signature(self) -> list[str]:
         scanner, outputs = self.scanner, []

@@ -33,7 +33,7 @@ _SPACE_AS_SEPARATOR = re.compile(r"[0-9][ \t]++-?[0-9]")
 
 
 class LineError(Exception):
-    """A fault at one line of the text. `read_fields` adds the name of the file."""
+    """A fault at one line of the text. `run_file` adds the name of the file."""
 
     def __init__(self, line: int, cause: str) -> None:
         super().__init__(f"line {line}: {cause}")

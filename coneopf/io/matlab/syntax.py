@@ -65,8 +65,8 @@ Statement = Assignment | Call | Conditional
 
 
 @dataclass(frozen=True, slots=True)
-class Program:
-    """The statements of a file and the names that its function returns (none in a script)."""
+class Routine:
+    """The statements of a function and the names that it returns, or those of a script."""
 
     outputs: Sequence[str]
     statements: Sequence[Statement]
