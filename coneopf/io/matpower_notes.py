@@ -1,4 +1,4 @@
-"""Notes on the few things that MATPOWER or a peer would solve differently, for a case that has them."""
+"""Notes for a case that MATPOWER or PowerModels would solve differently."""
 
 from collections.abc import Iterator
 
@@ -43,4 +43,4 @@ def differences_from_matpower(net: Network) -> Iterator[str]:
 
 def _named(net: Network, table: str, affected: Array) -> str:
     first, *more = np.flatnonzero(affected)
-    return net.label(table, first) + (f" and {len(more)} more" if more else "")
+    return net.label(table, int(first)) + (f" and {len(more)} more" if more else "")

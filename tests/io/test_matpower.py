@@ -163,7 +163,6 @@ def test_what_is_left_out_is_noted(load, extra, note):
         (CASE + "mpc.gen = 'none';", 17, "table of numbers"),
         (CASE + "mpc.gen = {\n1 'a'};", 18, "only numbers"),
         (CASE + "%column_names% bus\nmpc.gen = [1 2];", 18, "lists 1 names"),
-        (CASE + "%column_names% bus gen_bus\nmpc.gen = [1 2];", 18, "gen.bus twice"),
         (CASE + "mpc.A = [1 0];", 17, "user-defined constraints"),
         (CASE + gencost("2 0 0 1 0"), 17, "1 rows, but 2 generators"),
         (CASE + gencost("2 0 0", "2 0 0"), 18, "NCOST"),

@@ -1,5 +1,6 @@
 """The variables of a binary MAT-file, in the form that the interpreter gives those of a text."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -17,8 +18,7 @@ def load_mat(path: Path) -> dict[str, Field]:
     from scipy.io import loadmat
 
     try:
-        with path.open("rb") as file:
-            stored = loadmat(file)
+        stored = loadmat(str(path), appendmat=False)
         return {
             name: Field(value, 0)
             for variable, content in stored.items()
@@ -45,7 +45,8 @@ def _flattened(name: str, content: Any) -> Iterator[tuple[str, Value]]:
 
 def _value(content: Any) -> Value:
     """What is no table becomes text, so that it is still refused or noted by its name."""
-    if sparse.issparse(content) and np.prod(content.shape, dtype=float) <= MAX_ENTRIES:
+    is_sparse = isinstance(content, sparse.csc_array | sparse.csc_matrix | sparse.coo_matrix)
+    if is_sparse and math.prod(content.shape) <= MAX_ENTRIES:
         content = content.toarray()
     if not isinstance(content, np.ndarray) or content.ndim > 2:
         return type(content).__name__
