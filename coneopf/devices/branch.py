@@ -8,7 +8,7 @@ from coneopf.compiler.affine import Affine, constant
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device, Injection, Output
 from coneopf.compiler.point import Point
-from coneopf.devices import branch_limits, tap_changer
+from coneopf.devices import branch_limits, phase_shifter, tap_changer
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
 from coneopf.devices.pi_section import end_powers, turns
 from coneopf.devices.series import Terminal, beyond, limit_current, series_current, size
@@ -19,6 +19,7 @@ from coneopf.network.schema import STATUS, Array, Column, Schema, limits, rating
 def _rules(branch: TableView) -> Iterator[tuple[Array, str]]:
     yield branch.from_bus == branch.to_bus, "both ends are on the same bus"
     yield from tap_changer.rules(branch)
+    yield from phase_shifter.rules(branch)
 
 
 SCHEMA = Schema(
@@ -37,8 +38,9 @@ SCHEMA = Schema(
         *tap_changer.COLUMNS,
         STATUS,
         *limits("angmin", "angmax", "deg", (-360.0, 360.0)),
+        *phase_shifter.COLUMNS,
     ),
-    ranges=(("angmin", "angmax"), ("tap_min", "tap_max")),
+    ranges=(("angmin", "angmax"), ("tap_min", "tap_max"), ("shift_min", "shift_max")),
     rules=_rules,
 )
 
@@ -46,7 +48,8 @@ SCHEMA = Schema(
 def stamp(block: Block) -> None:
     branch = block.table("branch")
     on, f, t = branch.in_service(), branch.rows_of("from_bus"), branch.rows_of("to_bus")
-    r, x, tap, shift = branch.r, branch.x, tap_changer.ratio(branch), np.deg2rad(branch.shift)
+    r, x, tap = branch.r, branch.x, tap_changer.ratio(branch)
+    shift = phase_shifter.phase(block, on)
 
     if block.options.ac:
         w = block["bus.w"]
@@ -71,7 +74,6 @@ def stamp(block: Block) -> None:
         else:
             block.circle("branch.rate_a", [p, q_from], on)
             block.circle("branch.rate_a", [p_end, q_to], on, "branch.rate_a.to")
-        branch_limits.ac_angles(block, on, real, imag, tap)
     else:
         p = block.variable("branch.p", on)
         p_to = -p
@@ -82,7 +84,9 @@ def stamp(block: Block) -> None:
     block.inject(P_BALANCE, t, -p_to)
     if block.options.formulation != "soc":
         angle = block.define("branch.linear_angle", _series_angle(block, tap) + shift, on)
-    if not block.options.ac:
+    if block.options.ac:
+        branch_limits.ac_angles(block, on, real, imag, tap)
+    else:
         branch_limits.dc_limits(block, on, p, angle)
     block.define("branch.p_from", p, on, "MW")
     block.define("branch.p_to", p_to, on, "MW")
@@ -107,7 +111,7 @@ def angle_across(point: Point) -> Array:
     if not point.block.options.ac:
         return point.pu("branch.linear_angle")
     series = np.arctan2(point.pu("branch.imag"), point.pu("branch.real"))
-    return np.asarray(series + np.deg2rad(point.table("branch").shift))
+    return np.asarray(series + np.deg2rad(point["branch.shift"]))
 
 
 def _exact(point: Point) -> Iterator[Injection]:
@@ -130,6 +134,7 @@ DEVICE = Device(
     SCHEMA,
     {
         "branch.tap": Output("", tap_changer.chosen_ratio),
+        "branch.shift": Output("deg", phase_shifter.chosen_shift),
         "branch.loading": Output("%", branch_limits.loading),
         "branch.angle": Output("deg", lambda point: np.rad2deg(angle_across(point))),
         "branch.cone_gap": Output("pu", lambda point: point.cone_gap("branch.l")),

@@ -5,6 +5,7 @@ import numpy as np
 from coneopf.compiler.affine import Affine, take
 from coneopf.compiler.block import Block
 from coneopf.compiler.point import Point
+from coneopf.devices.phase_shifter import PHASE, shift_range, shifting
 from coneopf.devices.pi_section import percent_of, rated_flow
 from coneopf.devices.tap_changer import adjustable
 from coneopf.network.inputs import TableView
@@ -17,9 +18,13 @@ def dc_limits(block: Block, on: Array, p: Affine, angle: Affine) -> None:
     limit = block.give("branch.rate_a", rated) + rate
     block.nonneg("branch.forward", (limit - p) * unit, rated, lazy=True)
     block.nonneg("branch.backward", (limit + p) * unit, rated, lazy=True)
+    _linear_angles(block, on, angle, on)
+
+
+def _linear_angles(block: Block, on: Array, angle: Affine, where: Array) -> None:
     low, high = angle_limits(block.table("branch"))
     angle = angle + block.give("branch.angmin", on) - block.give("branch.angmax", on)
-    block.between("branch.angle", low, angle, high, on, lazy=True)
+    block.between("branch.angle", low, angle, high, where, lazy=True)
 
 
 def angle_limits(branch: TableView) -> tuple[Array, Array]:
@@ -35,8 +40,12 @@ def angle_limits(branch: TableView) -> tuple[Array, Array]:
 def ac_angles(block: Block, on: Array, real: Affine, imag: Affine, tap: Array) -> None:
     """Limit the angle of real + j imag, which is the branch's angle less its shift."""
     branch = block.table("branch")
-    shift = np.deg2rad(branch.shift)
-    low, high = (limit - shift for limit in angle_limits(branch))
+    # Without bus angles, a phase shifter's limits allow what any of its shifts would.
+    (least, most), (low, high) = shift_range(branch), angle_limits(branch)
+    low, high = low - most, high - least
+    if block.options.formulation == "loop" and PHASE in block.named:
+        _linear_angles(block, on, block["branch.linear_angle"], on & shifting(branch))
+        on = on & ~shifting(branch)
     # A half-plane also cuts off angles 180 degrees from its limit. That is harmless if the other
     # limit is nearer, or if they lie beyond the 90 degrees that a branch can hold.
     narrow = on & (high - low < np.pi)
@@ -49,7 +58,7 @@ def ac_angles(block: Block, on: Array, real: Affine, imag: Affine, tap: Array) -
     if block.options.formulation == "soc":
         # These rows hold the ratio, so a branch whose ratio moves does without them.
         real, imag, fixed = real * tap, imag * tap, ~adjustable(branch)
-        _share_voltage_product(block, on & fixed, real, imag, shift)
+        _share_voltage_product(block, on & fixed & ~shifting(branch), real, imag, least)
         if not block.options.elastic:  # the cuts rest on limits that then give way
             _lifted_cuts(block, narrow & fixed, real, imag, low, high)
 

@@ -8,7 +8,7 @@ from coneopf.network.schema import Array
 
 def turns(point: Point) -> Array:
     """The complex ratio at each from end."""
-    return np.asarray(point["branch.tap"] * np.exp(1j * np.deg2rad(point.table("branch").shift)))
+    return np.asarray(point["branch.tap"] * np.exp(1j * np.deg2rad(point["branch.shift"])))
 
 
 def end_powers(vs: Array, vt: Array, current: Array, b: Array) -> tuple[Array, Array]:

@@ -4,13 +4,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from coneopf.compiler.affine import Affine, constant
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device, Output
 from coneopf.compiler.point import Point
-from coneopf.devices.bus import P_BALANCE
+from coneopf.devices.bus import P_BALANCE, Q_BALANCE
 from coneopf.devices.magnitude import absolute
 from coneopf.network.inputs import TableView
-from coneopf.network.schema import STATUS, Array, Column, Schema, limits, reference, set_point
+from coneopf.network.schema import (
+    STATUS,
+    Array,
+    Column,
+    Schema,
+    limits,
+    rating,
+    reference,
+    set_point,
+)
 
 
 def _rules(store: TableView) -> Iterator[tuple[Array, str]]:
@@ -29,8 +39,13 @@ SCHEMA = Schema(
         # The energy before the first period. Without it, that equals the energy after the last.
         set_point("initial", "MWh", minimum=0.0),
         STATUS,
+        # The converter between the store and its bus.
+        *limits("qmin", "qmax", "MVAr", (0.0, 0.0)),
+        rating("rating", "MVA"),
+        Column("r", "pu", 0.0, minimum=0.0),
+        Column("loss0", "MW", 0.0, minimum=0.0),
     ),
-    ranges=(("pmin", "pmax"), ("emin", "emax")),
+    ranges=(("pmin", "pmax"), ("emin", "emax"), ("qmin", "qmax")),
     rules=_rules,
 )
 
@@ -45,7 +60,7 @@ def stamp(block: Block) -> None:
     on, always = store.in_service(), np.ones(len(store), dtype=bool)
     p = block.variable("storage.p", on, "MW")
     block.within("storage.p", p, "pmin", "pmax", on)
-    block.inject(P_BALANCE, store.rows_of("bus"), p)
+    delivered = _converter(block, p, on)
     # It keeps its energy while it is out of service.
     energy = block.variable("storage.energy", always, "MWh")
     block.within("storage.energy", energy, "emin", "emax", always)
@@ -58,7 +73,26 @@ def stamp(block: Block) -> None:
         given, store.initial / block.base_mva, 0.0
     )
     block.zero("storage.state", before - drawn * clock.hours - energy, always)
-    block.loss("storage.p_loss", drawn - p, on)
+    block.loss("storage.p_loss", drawn - delivered, on)
+
+
+def _converter(block: Block, p: Affine, on: Array) -> Affine:
+    """Inject what is left of p after the converter's losses, and return it."""
+    store, ac = block.table("storage"), on & block.options.ac
+    bus, q = store.rows_of("bus"), constant(np.zeros(len(store)))
+    if block.needs("storage.q_conv", reactive := ac & ((store.qmin != 0) | (store.qmax != 0))):
+        q = block.variable("storage.q_conv", reactive, sets="storage.q")
+        block.within("storage.q_conv", q, "qmin", "qmax", reactive)
+        block.inject(Q_BALANCE, bus, q)
+    p = p - store.loss0 * on / block.base_mva
+    if block.needs("storage.l", lossy := ac & (store.r > 0)):
+        l = block.variable("storage.l", lossy)
+        p = p - l * store.r
+        block.loss_cone("storage.l", l, block["bus.w"][bus], [p, q], lossy, store.r)
+    block.circle("storage.rating", [p, q], on)
+    block.inject(P_BALANCE, bus, p)
+    block.define("storage.q", q, on, "MVAr")
+    return block.define("storage.p_bus", p, on, "MW")
 
 
 def _simultaneous(point: Point) -> Array:
@@ -67,7 +101,9 @@ def _simultaneous(point: Point) -> Array:
 
 
 def _wasted(point: Point) -> Array:
-    return np.asarray(2 * _simultaneous(point) * _loss_share(point.table("storage")))
+    store = point.table("storage")
+    cycled = 2 * _simultaneous(point) * _loss_share(store)
+    return np.asarray(cycled + point.absorbed("storage.l", store.r))
 
 
 def _power(point: Point, sign: float) -> Array:

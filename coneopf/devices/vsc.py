@@ -103,6 +103,7 @@ def stamp(block: Block) -> None:
     block.inject(DC_BALANCE, dc_bus, -p_dc)
     block.loss("vsc.p_loss", p_dc - outer.p, on)
     vsc_controls.hold(block, Terminal(w_bus, outer.p, outer.q), w_dc, on)
+    vsc_controls.hold_apparent_power(block, inner, on)
 
 
 def _linear_losses(block: Block, inner: Terminal, on: Array) -> Affine:
@@ -166,6 +167,13 @@ def _cone_gap(point: Point) -> Array:
     )
 
 
+def _q_mismatch(point: Point) -> Array:
+    """The larger of the errors in the converter's reactive power and in a held apparent power."""
+    error = point.pu("vsc.q_conv") - _work_back(point).q_conv
+    missing = point.cone_gap(vsc_controls.HELD_SIZE)
+    return np.asarray(np.where(missing > np.abs(error), missing, error) * point.base_mva)
+
+
 def _modulation(point: Point) -> Array:
     w_dc = point.pu("dc_bus.w")[..., point.table("vsc").rows_of("dc_bus")]
     return converter.modulation(point.table("vsc"), point.pu("vsc.w"), w_dc)
@@ -181,9 +189,7 @@ DEVICE = Device(
         "vsc.cone_gap": Output("pu", _cone_gap),
         "vsc.p_fictitious": Output("MW", lambda point: _fictitious(point, reactive=False)),
         "vsc.q_fictitious": Output("MVAr", lambda point: _fictitious(point, reactive=True)),
-        "vsc.q_mismatch": Output(
-            "MVAr", lambda point: point["vsc.q_conv"] - _work_back(point).q_conv * point.base_mva
-        ),
+        "vsc.q_mismatch": Output("MVAr", _q_mismatch),
     },
     _exact,
     vsc_controls.verify,

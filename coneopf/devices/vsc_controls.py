@@ -18,7 +18,10 @@ COLUMNS = (
     set_point("q_set", "MVAr"),
     set_point("vac_set", "pu", minimum=0.0),
     set_point("vdc_set", "pu", minimum=0.0),
+    # The apparent power at the converter's own terminal.
+    set_point("s_set", "MVA", minimum=0.0),
 )
+HELD_SIZE = "vsc.held_s"
 _HELD_VOLTAGES = {"vac_set": "bus", "vdc_set": "dc_bus"}
 
 
@@ -28,6 +31,14 @@ def hold(block: Block, at_bus: Terminal, w_dc: Affine, on: Array) -> None:
     block.equal_where_set("vsc.q_set", at_bus.q, vsc.q_set / base, ac)
     block.equal_where_set("vsc.vac_set", at_bus.w, vsc.vac_set**2, ac)
     block.equal_where_set("vsc.vdc_set", w_dc, vsc.vdc_set**2, on)
+
+
+def hold_apparent_power(block: Block, inner: Terminal, on: Array) -> None:
+    """The circle is relaxed to its disc. What is missing counts as power, hence the weight of 1."""
+    vsc = block.table("vsc")
+    held = on & block.options.ac & ~np.isnan(vsc.s_set)
+    size = block.norm_cone(HELD_SIZE, [inner.p, inner.q], held, np.ones(len(vsc)))
+    block.equal_where_set("vsc.s_set", size, vsc.s_set / block.base_mva, held)
 
 
 def rules(vsc: TableView) -> Iterator[tuple[Array, str]]:

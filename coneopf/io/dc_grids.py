@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coneopf.io import lcc_rows
 from coneopf.io.case_file import CaseFile, Columns
 from coneopf.network.schema import Array
 
@@ -236,14 +237,16 @@ def _stations(table: _Table, ac_bus: Array, base_mva: float) -> Columns:
     for flag in ("islcc", "transformer", "filter", "reactor"):
         table.refuse(on & ~np.isin(given[flag], (0, 1)), f"must have 0 or 1 as {flag}")
     lcc = given["islcc"] == 1
-    table.refuse(on & lcc, "is a line-commutated converter (islcc = 1), which is not supported")
-    table.note(lcc, "out of service and line-commutated; if switched on, it is modelled as a VSC")
+    unrated = np.isinf(given["Pacmin"]) | np.isinf(given["Pacmax"])
+    table.refuse(on & lcc & unrated, "is line-commutated, and needs a finite Pacmin and Pacmax")
+    table.note(on & lcc, lcc_rows.MEANING)
+    table.note(~on & lcc, "out of service and line-commutated; if switched on, it is a VSC")
     table.note(on, "control modes, set-points and droop are not used; the set-points are free")
 
     own_base = _own_base(table.case, "baseMVAac", base_mva)
     rebase = base_mva / own_base
     transformer, reactor = given["transformer"] == 1, given["reactor"] == 1
-    return {
+    stations = {
         "bus": ac_bus,
         "dc_bus": table["busdc_i"],
         "r": np.where(reactor, table["rc"] * rebase, 0.0),
@@ -261,6 +264,7 @@ def _stations(table: _Table, ac_bus: Array, base_mva: float) -> Columns:
         **_losses(table, on, base_mva),
         "status": given["status"],
     }
+    return lcc_rows.line_commutated(stations, on & lcc)
 
 
 def least_current_limit(columns: Columns) -> Array:

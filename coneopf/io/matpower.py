@@ -10,6 +10,7 @@ from coneopf.errors import InputError
 from coneopf.io.case_file import CaseFile, Columns, NumericTable, with_line
 from coneopf.io.case_parts import has_dc_grid, open_case, with_dc_part
 from coneopf.io.dc_grids import read_dc_grids
+from coneopf.io.extra_tables import add_extra_tables
 from coneopf.io.matpower_costs import split_costs
 from coneopf.io.matpower_labels import COORDINATES, add_coordinates, add_generator_labels
 from coneopf.io.matpower_notes import differences_from_matpower
@@ -87,6 +88,7 @@ def build_network(case: CaseFile, case_name: str) -> Network:
     dc_tables, dc_lines = read_dc_grids(case, base_mva)
     tables |= dc_tables
     lines |= dc_lines
+    add_extra_tables(case, tables, lines)
     _note_unused_fields(case)
     net = Network.from_tables(
         tables, base_mva=base_mva, name=case_name, source=source, lines=lines, notes=case.notes

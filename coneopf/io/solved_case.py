@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coneopf.devices.phase_shifter import shifting
 from coneopf.errors import InputError
 from coneopf.io import solved_dc_grids
 from coneopf.io.case_file import Columns
@@ -65,6 +66,7 @@ def _refuse_or_remark(net: Network) -> list[str]:
     features: list[Feature] = [
         *((table, table, True) for table in net.tables if table not in _TABLES),
         ("branch", "tap changers", net.branch.tap_max > 0),
+        ("branch", "phase shifters", shifting(inputs["branch"])),
         ("gen", "gen.smax", (gen.smax > 0) & (gen.smax < np.inf)),
         ("gen", "ramps from gen.p_initial", ramped & ~np.isnan(gen.p_initial)),
         ("wind", "wind.dfig", net.wind.dfig > 0),

@@ -12,6 +12,7 @@ from coneopf.compiler.problem import Problem
 from coneopf.devices.bus import P_BALANCE
 from coneopf.devices.dc_branch import resistance
 from coneopf.devices.loops import references
+from coneopf.devices.phase_shifter import PHASE
 from coneopf.devices.tap_changer import adjustable, ratio
 from coneopf.network.schema import Array
 from coneopf.studies.dependence import Moved
@@ -160,6 +161,10 @@ def _linear_flows(block: Block, samples: Array, batch: ProgramBatch, box: Box) -
     branch, A = block.table("branch"), batch.program.A
     x = _of(np.where(branch.in_service(), branch.x * ratio(branch), np.inf), samples).min(axis=0)
     shift = _of(np.abs(np.deg2rad(branch.shift)), samples).max(axis=0)
+    if PHASE in block.named:
+        at, moves = block.layout.positions(PHASE), _of(block.named[PHASE].where, samples)
+        reach = np.maximum(-box.low[at], box.high[at])
+        shift = np.where(moves.any(axis=0), np.maximum(shift, reach), shift)
     columns, rows = block.layout.positions("branch.p"), block.layout.positions(P_BALANCE)
     passive, rows = (x > 0) & (x < np.inf) & (columns >= 0), rows[rows >= 0]
     low, high = box.low.copy(), box.high.copy()

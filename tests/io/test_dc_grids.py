@@ -127,7 +127,6 @@ def test_an_lcc_out_of_service_is_noted(load):
 @pytest.mark.parametrize(
     ("text", "line", "cause"),
     [
-        (grid(islcc=1), 8, "convdc row 1 is a line-commutated"),
         (grid(busac_i=99), 8, "no such bus"),
         (grid(busdc_i=99), 8, "no such dc_bus"),
         (converters(), 6, "no such dc_bus"),

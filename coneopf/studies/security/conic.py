@@ -29,6 +29,7 @@ HELD = (
     "storage.p",
     "dc_gen.pg",
     "lcc.p_r",
+    "branch.shift",
     "bus.shed",
     "bus.spill",
     "dc_bus.shed",
