@@ -1,12 +1,13 @@
 """AC buses: squared voltage, load, shunts, and the balances that other devices inject into."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from coneopf.compiler.affine import constant
+from coneopf.compiler.affine import Affine, constant
 from coneopf.compiler.block import Block
-from coneopf.compiler.device import Device, Output
+from coneopf.compiler.device import Device, Injection, Output
 from coneopf.compiler.point import Point
 from coneopf.network.inputs import TableView
 from coneopf.network.schema import ID, NAME, Array, Column, Schema, voltage_limits
@@ -28,6 +29,8 @@ SCHEMA = Schema(
         Column("qd", "MVAr", 0.0),
         Column("gs", "MW", 0.0),
         Column("bs", "MVAr", 0.0),
+        Column("pd_current", "MW", 0.0),
+        Column("qd_current", "MVAr", 0.0),
         *voltage_limits("vmin", "vmax"),
         Column("va", "deg", 0.0),
         Column("vm", "pu", 1.0, modelled=False),
@@ -57,6 +60,42 @@ def stamp(block: Block) -> None:
     to_pu = on / block.base_mva
     block.inject(P_BALANCE, rows, w * (-bus.gs * to_pu) - bus.pd * to_pu)
     block.inject(Q_BALANCE, rows, w * (bus.bs * to_pu) - bus.qd * to_pu)
+    if block.needs("bus.v", drawing := on & ((bus.pd_current != 0) | (bus.qd_current != 0))):
+        v = _voltage(block, drawing) if block.options.ac else constant(1.0)
+        block.inject(P_BALANCE, rows, v * (-bus.pd_current * to_pu))
+        block.inject(Q_BALANCE, rows, v * (-bus.qd_current * to_pu))
+
+
+def _voltage(block: Block, where: Array) -> Affine:
+    """The root of w, for constant-current loads, relaxed to lie between it and its chord."""
+    bus, w, v = block.table("bus"), block["bus.w"], block.variable("bus.v", where)
+    # A gap in w leaves v short by about half as much.
+    weight = np.sqrt(bus.pd_current**2 + bus.qd_current**2) / (2 * block.base_mva)
+    block.loss_cone("bus.v", w, constant(1.0), [v], where, weight)
+    block.nonneg("bus.v.min", v, where)
+    # Where the limits may move, the chord between them does not hold.
+    moves = [block.may_move(f"bus.{limit}") for limit in ("vmin", "vmax")]
+    bounded = where & (bus.vmax < np.inf) & (not (block.options.elastic or any(moves)))
+    if block.needs("bus.v.chord", bounded):
+        chord = (w + bus.vmin * bus.vmax) / (bus.vmin + bus.vmax)
+        block.nonneg("bus.v.chord", v - chord, bounded)
+    return v
+
+
+def _exact(point: Point) -> Iterator[Injection]:
+    bus, w, vm = point.table("bus"), point.pu("bus.w"), magnitude(point, "bus.w")
+    rows, to_pu = np.arange(len(bus)), bus.in_service() / point.base_mva
+    yield P_BALANCE, rows, -(bus.pd + bus.pd_current * vm + bus.gs * w) * to_pu
+    yield Q_BALANCE, rows, -(bus.qd + bus.qd_current * vm - bus.bs * w) * to_pu
+
+
+def _fictitious(column: str, point: Point) -> Array:
+    """What a constant-current load draws beyond its exact power."""
+    vm = magnitude(point, "bus.w")
+    if "bus.v" not in point.relaxed:
+        return np.zeros_like(vm)
+    relaxed = point.relaxed["bus.v"]
+    return np.where(relaxed.where, point.table("bus")[column] * (relaxed.flow[0] - vm), 0.0)
 
 
 def magnitude(point: Point, w: str) -> Array:
@@ -82,5 +121,8 @@ DEVICE = Device(
         "bus.lmp_q": Output("$/MVArh", lambda point: price(point, Q_BALANCE, "bus.qd")),
         "bus.p_mismatch": Output("MW", lambda point: point.mismatch(P_BALANCE)),
         "bus.q_mismatch": Output("MVAr", lambda point: point.mismatch(Q_BALANCE)),
+        "bus.p_fictitious": Output("MW", partial(_fictitious, "pd_current")),
+        "bus.q_fictitious": Output("MVAr", partial(_fictitious, "qd_current")),
     },
+    _exact,
 )

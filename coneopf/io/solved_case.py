@@ -65,6 +65,7 @@ def _refuse_or_remark(net: Network) -> list[str]:
     ramped = (gen.ramp_up < np.inf) | (gen.ramp_down < np.inf)
     features: list[Feature] = [
         *((table, table, True) for table in net.tables if table not in _TABLES),
+        ("bus", "constant-current loads", (net.bus.pd_current != 0) | (net.bus.qd_current != 0)),
         ("branch", "tap changers", net.branch.tap_max > 0),
         ("branch", "phase shifters", shifting(inputs["branch"])),
         ("gen", "gen.smax", (gen.smax > 0) & (gen.smax < np.inf)),

@@ -39,7 +39,7 @@ def read_raw(path: Path) -> Network:
     ledger = Ledger(split_raw(path))
     net = _ac_grid(path, ledger)
     _leave_out_the_rest(ledger)
-    return replace(net, notes=(*_ALWAYS, *net.notes, *ledger.close()))
+    return replace(net, _notes=(*_ALWAYS, *net._notes, *ledger.close()))
 
 
 def _parse(path: Path, restated: Restated) -> tuple[Any, list[str]]:

@@ -14,7 +14,7 @@ def branch_flows(grid: Grid, v: Array, injected: Array) -> dict[str, Array]:
     current = grid.y * (vs - vt)
     if (ties := np.flatnonzero(grid.ties & (vt != 0))).size:
         sent = totals(np.r_[f, t], np.concatenate(end_powers(vs, vt, current, grid.b)), len(v))
-        left = injected - sent - np.abs(v) ** 2 * grid.shunt.conj()
+        left = injected - sent - np.abs(v) ** 2 * grid.shunt.conj() - np.abs(v) * grid.current_load
         current[ties] = np.conj(_tie_flows(grid, ties, left) / vt[ties])
     s_from, s_to = end_powers(vs, vt, current, grid.b)
     values = {}

@@ -29,6 +29,7 @@ class Grid:
         self.turns = at(turns(point))
         self.b = at(branch.b) * self.closed
         self.shunt = at(bus.gs + 1j * bus.bs) / point.base_mva
+        self.current_load = at(bus.pd_current + 1j * bus.qd_current) / point.base_mva
         self.ties = self.closed & (self.z == 0)
         for row in np.flatnonzero(self.ties & (self.turns != 1))[:1]:
             raise InputError(
@@ -41,6 +42,7 @@ class Grid:
             reference_nodes(f, t, self.ties, preferred), return_inverse=True
         )
         self.size = len(self.first_bus)
+        self._node_current_load = totals(self.node, self.current_load, self.size)
         self.y = y = (self.closed & ~self.ties) / np.where(self.z == 0, 1, self.z)
         a, b, own = self.node[f], self.node[t], y + 0.5j * self.b
         entries = (own / abs(self.turns) ** 2, -y / self.turns.conj(), -y / self.turns, own)
@@ -66,9 +68,9 @@ class Grid:
         return vm, np.deg2rad(va)
 
     def power(self, vm: Array, va: Array) -> Array:
-        """What each node sends into its branches and shunts."""
+        """What each node sends into its branches, shunts and constant-current loads."""
         v = vm * np.exp(1j * va)
-        return np.asarray(v * np.conj(self.admittance @ v))
+        return np.asarray(v * np.conj(self.admittance @ v) + self._node_current_load * vm)
 
     def jacobian(self, vm: Array, va: Array) -> Any:
         """The derivatives of `power`: rows of P and then Q, by angles and then magnitudes."""
@@ -77,6 +79,7 @@ class Grid:
         v, direction, i = (sparse.diags_array(d) for d in (vm * unit, unit, current))
         by_angle = 1j * (v @ (i - self.admittance @ v).conj())
         by_magnitude = v @ (self.admittance @ direction).conj() + i.conj() @ direction
+        by_magnitude += sparse.diags_array(self._node_current_load)
         both: Any = sparse.hstack([by_angle, by_magnitude], format="csr")
         return sparse.vstack([both.real, both.imag], format="csr")
 
