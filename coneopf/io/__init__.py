@@ -10,8 +10,8 @@ from coneopf.io.catalogue import locate
 from coneopf.io.demo import demo
 from coneopf.io.matpower import read_matpower
 from coneopf.io.pandapower_net import is_pandapower, read_pandapower
-from coneopf.io.raw.reader import read_raw
 from coneopf.io.pypower_case import read_pypower
+from coneopf.io.raw.reader import read_raw
 from coneopf.network.network import Network
 
 

@@ -13,6 +13,7 @@ from coneopf.io.pypower_case import add_branch_shunts, branch_shunt_notes
 from coneopf.io.raw.correction import Corrections
 from coneopf.io.raw.demand import bus_demand
 from coneopf.io.raw.ledger import Ledger
+from coneopf.io.raw.links import add_links
 from coneopf.io.raw.records import split_raw
 from coneopf.io.raw.restate import Restated, restate
 from coneopf.io.raw.windings import add_stars
@@ -25,7 +26,6 @@ _COLUMNS = {
     "branch": "from_bus to_bus r x b rate_a rate_b rate_c tap shift status angmin angmax",
 }
 _BOOKKEEPING = ("area", "multi-section line", "zone", "inter-area transfer", "owner")
-_LINKS = ("two-terminal DC", "VSC line", "multi-terminal DC", "FACTS")
 # With these findings, what powerio returns is not the network that the file describes.
 _CHANGES_THE_ANSWER = ("SECTION_UNSUPPORTED", "VALUE_UNSUPPORTED", "VALUE_SUBSTITUTED")
 _ALWAYS = (
@@ -37,9 +37,12 @@ _ALWAYS = (
 
 def read_raw(path: Path) -> Network:
     ledger = Ledger(split_raw(path))
-    net = _ac_grid(path, ledger)
+    net, link_notes, counts = add_links(_ac_grid(path, ledger), ledger.raw)
+    ledger.counted.update(counts)
     _leave_out_the_rest(ledger)
-    return replace(net, _notes=(*_ALWAYS, *net._notes, *ledger.close()))
+    if not ledger.raw.header.integer(2, 0):
+        ledger.remark("The header has no REV, so it is read as version {}.", ledger.raw.version)
+    return replace(net, _notes=(*_ALWAYS, *net._notes, *link_notes, *ledger.close()))
 
 
 def _parse(path: Path, restated: Restated) -> tuple[Any, list[str]]:

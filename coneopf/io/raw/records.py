@@ -24,6 +24,7 @@ _POINTS_PER_LINE, _GNE_VALUES_PER_LINE = 6, 10
 _FIELD = re.compile(
     r"""(?=[^/])('.*?'(?=[\s,/]|$)|".*?"(?=[\s,/]|$)|['"].*|[^\s,/]*)\s*,?\s*|/.*"""
 )
+_END_OF_TRANSFORMERS = re.compile(r"end of transformer", re.IGNORECASE)
 _VERSION_IN_COMMENT = re.compile(r"PSS\S{0,4}E[- ]*(\d\d)", re.IGNORECASE)
 
 
@@ -52,6 +53,11 @@ class Line:
         return field[1:-1].strip() if field[0] in "'\"" else field
 
     def real(self, position: int, default: float | None = None) -> float:
+        try:
+            if math.isfinite(value := float(self.fields[position])):
+                return value
+        except (IndexError, ValueError):
+            pass
         field = self.text(position)
         if not field:
             if default is None:
@@ -132,8 +138,9 @@ class _Cursor:
 
 def split_raw(path: Path) -> RawFile:
     cursor = _Cursor(path)
-    header = cursor.start()
-    if header is None or not header.fields[0].isdigit():
+    while (header := cursor.take()).fields in ([], [""]):
+        pass
+    if not header.text(0, "0").isdigit():
         raise InputError(f"{path}, line {cursor.at}: not a RAW file, which starts with IC, SBASE")
     cursor.at += 2  # The titles are free text.
     version = _version(header, cursor)
@@ -151,10 +158,8 @@ def _version(header: Line, cursor: _Cursor) -> int:
     if not (version := header.integer(2, 0)):
         stated = _VERSION_IN_COMMENT.search(cursor.texts[header.number - 1])
         bus = cursor.peek()
-        width = len("\0".join(bus.fields).rstrip("\0").split("\0")) if bus else 0
-        version = int(stated[1]) if stated else {9: 32, 10: 30, 11: 30, 13: 33}.get(width, 0)
-        if not version:
-            raise header.error("there is no version (REV), and the bus records do not show it")
+        with_shunts = bus is not None and bus.has(9) and not bus.has(11)
+        version = int(stated[1]) if stated else 30 if with_shunts else 33
     if not OLDEST <= version <= NEWEST:
         raise header.error(f"version {version} is not read; save the case as {OLDEST} to {NEWEST}")
     return version
@@ -190,6 +195,8 @@ def _quits(line: Line) -> bool:
 def _fill(sections: dict[str, list[Record]], cursor: _Cursor, version: int) -> None:
     for closed, name in enumerate(_order(version)):
         cursor.section = name
+        if name == "switching device" and _transformers_follow(cursor):
+            continue
         while (line := cursor.start()) and not _closes(line):
             if _quits(line):
                 return
@@ -204,6 +211,15 @@ def _fill(sections: dict[str, list[Record]], cursor: _Cursor, version: int) -> N
     while (line := cursor.start()) and not _quits(line):
         if not _closes(line):
             raise line.error(f"this record follows the last section of version {version}")
+
+
+def _transformers_follow(cursor: _Cursor) -> bool:
+    """Some writers leave out the switching devices, with their closing 0."""
+    if (line := cursor.peek()) is None:
+        return False
+    if _closes(line):  # Nothing else tells one empty section from the other.
+        return _END_OF_TRANSFORMERS.search(cursor.texts[line.number - 1]) is not None
+    return not line.is_quoted(2) and (line.is_quoted(3) or line.text(2) == "0")
 
 
 def _check_quotes(line: Line) -> None:

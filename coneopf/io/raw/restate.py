@@ -78,10 +78,13 @@ def _reals(line: Line, first: int, *defaults: float) -> list[float]:
 def _bus(raw: RawFile, line: Line) -> Fields:
     old = raw.version < 31  # GL and BL come before the area, and the owner last
     area, vm = (6, 8) if old else (4, 7)
+    limited = raw.version >= 33 and line.real(9, 0.0)
     return [
-        *(line.integer(0), "''", line.real(2, 0.0), line.code(3, "IDE", 1, range(5)) or 1),
+        line.integer(0),
+        "''",
+        *(line.real(2, 0.0), line.code(3, "IDE", 1, range(5)) or 1),
         *(line.integer(area, 1), line.integer(area + 1, 1), 1, *_reals(line, vm, 1.0, 0.0)),
-        *((1.1, 0.9) if old or not line.real(9, 1.1) else _reals(line, 9, 1.1, 0.9)),
+        *(_reals(line, 9, 1.1, 0.9) if limited else [1.1, 0.9]),
     ]
 
 
@@ -96,7 +99,9 @@ def _generator(ledger: Ledger, line: Line) -> Fields:
     if on and any(_reals(line, mbase + 3, 0.0, 0.0)):
         ledger.remark("Not used: the step-up transformers in generator records at bus {}.", bus)
     return [
-        *(bus, "'1'", *_reals(line, 2, 0.0, 0.0, _NO_LIMIT, -_NO_LIMIT, 1.0), 0),
+        bus,
+        "'1'",
+        *(*_reals(line, 2, 0.0, 0.0, _NO_LIMIT, -_NO_LIMIT, 1.0), 0),
         *(line.real(mbase, raw.base_mva), 0, 1, 0, 0, 1, int(on), 100),
         *_reals(line, mbase + 8, _NO_LIMIT, -_NO_LIMIT),
     ]

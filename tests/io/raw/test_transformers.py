@@ -213,15 +213,42 @@ def test_a_negative_resistance_is_noted(load):
     assert "star bus 4 has a negative resistance" in " ".join(net.notes)
 
 
-def test_impedance_correction_of_a_winding_is_refused(load):
-    text = raw_text(three_windings(table=1), **{"IMPEDANCE CORRECTION": ["1,0.9,2,1.1,2"]})
-    with pytest.raises(co.InputError, match=r"impedance correction \(1-2-3\)"):
-        load(text)
+@pytest.mark.parametrize(
+    ("version", "table", "factor"),
+    [
+        (33, ["1,0.9,2,1.1,4,0,0"], 3.1),  # by the ratio, 1.01
+        (33, ["1,-60,2,0,1,60,2"], 1.5),  # by the shift, -30 degrees
+        (33, ["1,0.8,2,0.9,3"], 3),
+        (33, ["2,0.8,2,0.9,3"], 1),
+        (34, ["1,1.0,1,0,1.02,2,0.2,0,0,0"], 1.5 + 0.1j),
+        (35, ["1" + "".join(f",{t},1,0" for t in range(-90, -30, 10)), "0,5,0.4,0,0,0"], 2 + 0.1j),
+    ],
+)
+@pytest.mark.parametrize("cw", [1, 2, 3])
+def test_impedance_correction_scales_its_winding(load, version, table, factor, cw):
+    lines = three_windings(cw, version=version, table=1)
+    net = load(raw_text(lines, version, **{"IMPEDANCE CORRECTION": table}))
+    z = (net.branch.r + 1j * net.branch.x)[2:]
+    np.testing.assert_allclose(z, [*LEGS[:2], LEGS[2] * factor], atol=1e-10)
+    assert ("lacks the table" in " ".join(net.notes)) == (factor == 1)
+
+
+def test_correction_may_apply_between_buses(load):
+    lines = three_windings(version=35, table=1)
+    lines[0] += ",1"
+    net = load(raw_text(lines, 35, **{"IMPEDANCE CORRECTION": ["1,0.9,2,0,1.1,2,0,0,0,0"]}))
+    z = (net.branch.r + 1j * net.branch.x)[2:]
+    np.testing.assert_allclose(z + np.roll(z, -1), (np.array(LEGS) + np.roll(LEGS, -1)) * [1, 1, 2])
 
 
 @pytest.mark.parametrize(
     ("line", "field", "value", "cause"),
-    [(0, 2, "9", "bus 9"), (3, 0, "0.0", "1-2-3"), (3, 0, "-1.0", "1-2-3"), (1, 1, "x", '"x"')],
+    [
+        (0, 2, "9", "bus 9"),
+        (3, 0, "0.0", "1-2-3"),
+        (3, 0, "-1.0", "1-2-3"),
+        (1, 1, "x", "line 19.*'x'"),
+    ],
 )
 def test_a_faulty_transformer_is_refused(load, line, field, value, cause):
     lines = three_windings()
@@ -229,21 +256,3 @@ def test_a_faulty_transformer_is_refused(load, line, field, value, cause):
     lines[line] = ",".join([*fields[:field], value, *fields[field + 1 :]])
     with pytest.raises(co.InputError, match=rf"bank\.raw.*{cause}"):
         load(raw_text(lines))
-
-
-def test_a_dc_line_is_refused_unless_it_is_blocked(load):
-    def with_link(mode):
-        ends = [f"{bus},2,25,15,0,10,230,0.5,1,1.5,0.5,0.00625,0,0,0,'1',0" for bus in (1, 2)]
-        link = [f"'POLE 1',{mode},5.0,30,400,0,0,0,'I',0,20,1", *ends]
-        return raw_text([], **{"TWO-TERMINAL DC": link})
-
-    with pytest.raises(co.InputError, match=r"DC lines \(1-2\)"):
-        load(with_link(1))
-    assert "Blocked and left out: DC lines 1-2." in load(with_link(0)).notes
-
-
-@pytest.mark.parametrize("ending", [" / PSS/E-29.0", ""])
-def test_an_old_file_is_not_read_with_new_columns(load, ending):
-    text = f" 0,   100.00{ending}\r\n" + raw_text([]).partition("\n")[2]
-    with pytest.raises(co.InputError, match="line 1: there is no version"):
-        load(text)
