@@ -16,6 +16,7 @@ class Ledger:
         self._remarks: dict[str, list[object]] = defaultdict(list)
         self.buses: dict[int, Line] = {}
         for line in raw.lines("bus"):
+            line.code(0, "a bus number", 0, range(2**53))
             if (first := self.buses.setdefault(line.integer(0), line)) is not line:
                 raise line.error(f"bus {line.integer(0)} is on line {first.number} already")
         if not self.buses:

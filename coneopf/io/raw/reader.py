@@ -9,7 +9,7 @@ import numpy as np
 
 from coneopf.errors import InputError
 from coneopf.extras import import_extra
-from coneopf.io.pypower_case import add_branch_shunts, branch_shunt_notes
+from coneopf.io.pypower_case import add_branch_shunts, branch_shunt_notes, listed
 from coneopf.io.raw.correction import Corrections
 from coneopf.io.raw.demand import bus_demand
 from coneopf.io.raw.ledger import Ledger
@@ -26,8 +26,6 @@ _COLUMNS = {
     "branch": "from_bus to_bus r x b rate_a rate_b rate_c tap shift status angmin angmax",
 }
 _BOOKKEEPING = ("area", "multi-section line", "zone", "inter-area transfer", "owner")
-# With these findings, what powerio returns is not the network that the file describes.
-_CHANGES_THE_ANSWER = ("SECTION_UNSUPPORTED", "VALUE_UNSUPPORTED", "VALUE_SUBSTITUTED")
 _ALWAYS = (
     "RAW has no generator costs and no angle limits.",
     "Taps and switched shunts stay as the file has them.",
@@ -52,9 +50,10 @@ def _parse(path: Path, restated: Restated) -> tuple[Any, list[str]]:
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
     for finding in parsed.diagnostics:
-        if finding.severity == "error" or finding.code.endswith(_CHANGES_THE_ANSWER):
+        if finding.severity == "error":
             raise InputError(f"{path}: {finding.message}")
-    return parsed.value, [f"powerio: {finding.message}" for finding in parsed.diagnostics]
+    remarks = listed(finding.message for finding in parsed.diagnostics)
+    return parsed.value, [f"powerio: {remarks}."] if remarks else []
 
 
 def _ac_grid(path: Path, ledger: Ledger) -> Network:

@@ -3,6 +3,7 @@
 That is version 33 with every default filled in and every section named.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 from coneopf.io.raw.ledger import Ledger
@@ -46,7 +47,7 @@ def restate(ledger: Ledger) -> Restated:
         "TRANSFORMER": [row for record in transformers for row in _transformer(ledger, record)],
     }
     text = [f"0,{raw.base_mva},33,0,0,60", "case", "case"]
-    for name, following in zip(_SECTIONS, _SECTIONS[1:], strict=False):
+    for name, following in pairwise(_SECTIONS):
         text += [",".join(map(str, row)) for row in rows.get(name, ())]
         text.append(f"0 / END OF {name} DATA, BEGIN {following} DATA")
     return Restated("\n".join([*text, "Q", ""]), generators, branches, transformers)
@@ -151,7 +152,15 @@ def _transformer(ledger: Ledger, record: Record) -> list[Fields]:
     status = head.code(11, "STAT", 1, range(5))
     codes = [_unit_code(head, 4 + k, *code) for k, code in enumerate([("CW", 3), ("CZ", 3)])]
     codes.append(_unit_code(head, 6, "CM", 2))
-    heading: Fields = [*[*buses, 0][:3], "'1'", *codes, *_reals(head, 7, 0.0, 0.0), 2, "''"]
+    circuit = "".join(filter(str.isalnum, head.text(3, "1")))  # for powerio's remarks
+    heading: Fields = [
+        *[*buses, 0][:3],
+        f"'{circuit}'",
+        *codes,
+        *_reals(head, 7, 0.0, 0.0),
+        2,
+        "''",
+    ]
     impedances: Fields = []
     for first in (0, 3, 6) if three else (0,):
         impedances += [pairs.real(first, 0.0), pairs.real(first + 1, None if status else 0.0)]

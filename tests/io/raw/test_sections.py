@@ -148,6 +148,13 @@ def test_faults_are_named(load, changes, message):
         load(text(**changes))
 
 
+@pytest.mark.parametrize("status", [0, 1])
+def test_a_no_load_loss_without_its_current_is_a_conductance(load, status):
+    net = load(text(transformer=[f"2,3,0,'T7',1,1,2,1e4,0,2,' ',{status}", "0,0.1", "1", "1"]))
+    assert (net.bus.gs[1], net.bus.bs[1]) == pytest.approx((0.01 * status, 0))
+    assert "T7" in " ".join(net.notes)
+
+
 def test_an_early_q_ends_the_data(load):
     assert len(load(text().partition("\n0\n2,3")[0] + "\nQ").branch) == 1
 
