@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import coneopf as co
+from tests.devices.test_phase_shifter import two_paths
 from tests.networks import (
     FORMULATIONS,
     ODDITIES,
@@ -99,6 +100,19 @@ REACTIVE = [
     ("hvdc.qmax_from", 0, changed(gen__qmax=(0, 0))),
     ("hvdc.qmin_from", 0, changed(gen__qmin=(0, 60))),
 ]
+
+SHIFTS = [
+    ("branch.shift_min", 1, two_paths(1.0)),
+    ("branch.shift_max", 0, two_paths(shift_min=[-1, 0], shift_max=[1, 0])),
+    ("branch.vq_min", 0, two_paths(shift_min=[-9, 0], shift_max=[9, 0], vq_min=-0.02)),
+    ("branch.vq_max", 1, two_paths(vq_max=0.02)),
+]
+
+
+@pytest.mark.parametrize("formulation", ["loop", "dc"])
+@pytest.mark.parametrize(("name", "row", "net"), SHIFTS)
+def test_shadow_prices_of_phase_shifters(formulation, name, row, net):
+    assert_shadow_price(net, name, row, formulation=formulation)
 
 
 @every_formulation
@@ -209,7 +223,7 @@ def test_shadow_prices_of_ramps_taps_storage_and_the_pool(name, row, net):
 
 def test_every_shadow_price_is_tested():
     offered = {name for net in (everything(), hybrid()) for name in solve(net).units}
-    tested = ACTIVE + REACTIVE + HYBRID_ACTIVE + HYBRID_OTHER + DISPATCH[:4]
+    tested = ACTIVE + REACTIVE + HYBRID_ACTIVE + HYBRID_OTHER + DISPATCH[:4] + SHIFTS
     assert {name for name in offered if ".mu_" in name} == {
         name.replace(".", ".mu_") for name, _, _ in tested
     }
