@@ -79,6 +79,8 @@ def build_network(case: CaseFile, case_name: str) -> Network:
     tables["hvdc"] = {name: link[name] for name in link if name in schema_of("hvdc").by_name}
     _drop_version_1_results(case, tables["gen"], tables["branch"])
     _type_untyped_buses(case, tables["bus"])
+    if "mbase" in tables["gen"]:  # pandapower exports NaN, and nothing depends on it
+        tables["gen"]["mbase"] = _zero_for_nan(tables["gen"]["mbase"])
     if (names := case.labels("bus_name", len(lines["bus"]))) is not None:
         tables["bus"]["name"] = names
     add_coordinates(case, tables["bus"])
@@ -103,6 +105,10 @@ def _refuse_dc_part_alone(case: CaseFile) -> None:
             "the file holds only a DC grid; give its AC case first and this file as dc_file "
             "(--dc-file on the command line)",
         )
+
+
+def _zero_for_nan(values: Array) -> Array:
+    return np.where(np.isnan(values), 0.0, values)
 
 
 def _type_untyped_buses(case: CaseFile, bus: Columns) -> None:
@@ -156,8 +162,7 @@ def _add_generator_costs(case: CaseFile, gen: Columns) -> tuple[Columns, Array]:
         flag = np.full(len(costs.point_row), reactive)
         points.append([costs.point_row, costs.point_power, costs.point_cost, flag])
         lines.append(costs.point_line)
-    commitment = table.entries[:count, 1:3]
-    gen["startup_cost"], gen["shutdown_cost"] = np.where(np.isnan(commitment), 0.0, commitment).T
+    gen["startup_cost"], gen["shutdown_cost"] = _zero_for_nan(table.entries[:count, 1:3]).T
     columns = dict(zip(("gen", "power", "cost", "reactive"), np.hstack(points), strict=True))
     return columns, np.concatenate(lines)
 

@@ -75,6 +75,11 @@ def test_bus_type_zero_is_a_load_bus(load):
     assert "type 0 is read as 1" in net.notes[0]
 
 
+def test_nan_in_a_carried_number_means_that_it_is_not_given(load):
+    net = load(CASE + "mpc.gen(2, 7) = NaN; mpc.gencost(1, 2) = NaN;")
+    assert (net.gen.mbase.tolist(), net.gen.startup_cost.tolist()) == ([100, 0], [0, 500])
+
+
 def test_a_dc_branch_may_end_nowhere_only_if_it_is_off(load):
     text = CASE + "mpc.busdc = [1 1 0 1 150 1.1 0.9 0];\nmpc.branchdc = [1 2 0.01 0 0 9 9 9 {}];"
     net = load(text.format(0))
