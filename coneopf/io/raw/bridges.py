@@ -7,6 +7,9 @@ from coneopf.devices.lcc import BRIDGE
 from coneopf.io.raw.link_rows import AcBus, not_negative, positive
 from coneopf.io.raw.records import Line
 
+# Taps that cannot give this share of the scheduled DC voltage come from no solved case.
+LEAST_VOLTAGE = 0.5
+
 
 @dataclass(frozen=True)
 class Bridges:

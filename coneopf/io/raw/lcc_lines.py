@@ -2,13 +2,11 @@
 
 import math
 
-from coneopf.io.raw.bridges import Bridges
+from coneopf.io.raw.bridges import LEAST_VOLTAGE, Bridges
 from coneopf.io.raw.link_rows import LinkRows, not_negative, positive
 from coneopf.io.raw.records import Line, Record
 
 _POWER = 1
-# Taps that miss the scheduled voltage by more than this share come from no solved case.
-_TAP_SHORTFALL = 0.1
 
 
 def add_two_terminal(rows: LinkRows, record: Record) -> bool:
@@ -20,7 +18,7 @@ def add_two_terminal(rows: LinkRows, record: Record) -> bool:
         return False
     rectifier, inverter = (Bridges.read(ends[k], buses[k], rectifier=k == 0) for k in range(2))
     r = not_negative(first, 2, "RDC")
-    vd, current = _operating_point(first, rectifier, inverter, r)
+    vd, current = _operating_point(rows, first, rectifier, inverter, r)
     sent = (vd + r * current) * current + rectifier.loss(current)
     arrives = vd * current - inverter.loss(current)
     if arrives < 0:
@@ -51,36 +49,40 @@ def add_two_terminal(rows: LinkRows, record: Record) -> bool:
 
 
 def _operating_point(
-    first: Line, rectifier: Bridges, inverter: Bridges, r: float
+    rows: LinkRows, first: Line, rectifier: Bridges, inverter: Bridges, r: float
 ) -> tuple[float, float]:
-    """The inverter's DC voltage and the current."""
+    """The inverter's DC voltage and the current, with the taps as stored."""
     order, scheduled = first.real(3), positive(first, 4, "VSCHD")
-    by_power = first.integer(1) == _POWER
+    by_current = first.integer(1) != _POWER
+    to_meter = r if order > 0 else 0.0  # a positive power is the rectifier's
 
-    def along(source: float, slope: float, amperes: float | None) -> tuple[float, float]:
-        """Meet the order where the inverter's voltage is source - slope * current."""
-        if amperes is not None:
-            current = amperes / 1000
-        else:
-            rise = (r if order > 0 else 0.0) - slope
-            square = source**2 + 4 * rise * abs(order)
-            current = 2 * abs(order) / (source + math.sqrt(square)) if square >= 0 else math.nan
+    def along(source: float, slope: float, size: float) -> tuple[float, float]:
+        """Meet an order where the inverter's voltage is source - slope * current."""
+        if by_current:
+            return source - slope * size, size
+        square = source**2 + 4 * (to_meter - slope) * size
+        current = 2 * size / (source + math.sqrt(square)) if square >= 0 else math.nan
         return source - slope * current, current
 
-    def settle(amperes: float | None) -> tuple[float, float]:
-        wanted = along(scheduled, first.real(6, 0.0), amperes)
-        if not wanted[0] > 0:
+    def settle(size: float) -> tuple[float, float]:
+        point = along(scheduled, first.real(6, 0.0), size)
+        if not point[0] > 0:
             raise first.error(f"no current meets SETVL ({order:g}) at VSCHD ({scheduled:g} kV)")
-        by_inverter = along(inverter.ceiling, inverter.drop, amperes)
-        by_rectifier = along(rectifier.ceiling, rectifier.drop + r, amperes)
+        low, high = point[0] * LEAST_VOLTAGE, point[0] / LEAST_VOLTAGE
+        limited = along(inverter.ceiling, inverter.drop, size)
+        if low < limited[0] < (high if inverter.constant_angle else point[0]):
+            point = limited
+        # A rectifier at its least angle leaves the current to the inverter, less the margin.
+        margin = not_negative(first, 7, "DELTI", 0.0)
+        if margin < 1 and low < along(rectifier.ceiling, rectifier.drop + r, size)[0] < point[0]:
+            point = along(rectifier.ceiling, rectifier.drop + r, size * (1 - margin))
+            if margin:
+                rows.note(first, "The rectifiers of DC lines {} lack voltage: DELTI cuts SETVL.")
+        return point
 
-        def near(point: tuple[float, float]) -> bool:
-            return abs(point[0] / wanted[0] - 1) <= _TAP_SHORTFALL
-
-        held = by_inverter if inverter.constant_angle and near(by_inverter) else wanted
-        return min([held, *filter(near, (by_inverter, by_rectifier))])
-
-    point = settle(None if by_power else abs(order))
-    if by_power and point[0] < first.real(5, 0.0):  # below VCMOD the line holds its current
-        return settle(1000 * abs(order) / scheduled)
+    point = settle(abs(order) / (1000 if by_current else 1))
+    if not by_current and point[0] < first.real(5, 0.0):
+        by_current = True
+        rows.note(first, "DC lines {} are below VCMOD, so they hold the current SETVL / VSCHD.")
+        return settle(abs(order) / scheduled)
     return point

@@ -40,7 +40,7 @@ def not_negative(line: Line, position: int, name: str, default: float | None = N
 class LinkRows:
     def __init__(self, network: Network, version: int) -> None:
         self.network, self.version = network, version
-        self.notes: dict[str, list[str]] = defaultdict(list)
+        self.notes: dict[str, dict[str, None]] = defaultdict(dict)
         self._row_of = {bus: row for row, bus in enumerate(network.bus.id.tolist())}
         self._tables: dict[str, list[dict[str, Any]]] = {
             table: [] for table in ("branch", "hvdc", "dc_bus", "dc_branch", "vsc")
@@ -55,7 +55,7 @@ class LinkRows:
 
     def note(self, first: Line, text: str) -> None:
         """Records with the same text share one note, which lists their names at its {}."""
-        self.notes[text].append(repr(first.text(0)))
+        self.notes[text][repr(first.text(0))] = None
 
     def add(self, table: str, **columns: Any) -> None:
         self._tables[table].append(columns)

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coneopf.io.raw.bridges import Bridges
+from coneopf.io.raw.bridges import LEAST_VOLTAGE, Bridges
 from coneopf.io.raw.link_rows import AcBus, LinkRows, not_negative, positive
 from coneopf.io.raw.records import Line, Record
 from coneopf.network.schema import Array
 
 _POWER, _GROUND = 1, 0
-# In ohms. They keep the circuit's equations regular, and change no power by a watt in a megawatt.
+# In ohms: they keep the circuit's equations regular.
 _SHORT, _OPEN = 1e-6, 1e12
 
 
@@ -55,7 +55,7 @@ def add_multi_terminal(rows: LinkRows, record: Record) -> bool:
         _Link(node, _GROUND, not_negative(dc_buses[node - 1], 6, "RGRND", 0.0))
         for node in {c.return_node for c in converters} - {_GROUND}
     ]
-    flow = _solve(first, converters, links + earths, len(dc_buses))
+    flow = _at_stored_taps(first, converters, links + earths, len(dc_buses))
     if earths:
         _add_hub(rows, first, converters, flow)
     else:
@@ -64,7 +64,7 @@ def add_multi_terminal(rows: LinkRows, record: Record) -> bool:
         first,
         "The line-commutated converters of multi-terminal DC lines {} are vsc stations, held at "
         "their schedule with its losses. Each draws the reactive power of the stored voltage and "
-        "tap, or as much less as its limits allow.",
+        "tap, or as much less as its limits allow. Margins and mode switches are not used.",
     )
     return True
 
@@ -104,7 +104,35 @@ def _converters(
     return kept
 
 
-def _solve(first: Line, converters: list[_Converter], links: list[_Link], count: int) -> _Flow:
+def _at_stored_taps(
+    first: Line, converters: list[_Converter], links: list[_Link], count: int
+) -> _Flow:
+    """Lower each pole's voltage until every converter reaches it at its least angle."""
+    holds, pole = np.array([(c.holds_voltage, c.pole) for c in converters]).T
+    order = np.array(
+        [positive(c.line, 12, "SETVL") if c.holds_voltage else c.line.real(12) for c in converters]
+    )
+    flow = scheduled = _solve(first, converters, links, count, order)
+    bridges = [
+        Bridges.read(c.line, c.bus, rectifier=current > 0)
+        for c, current in zip(converters, flow.current, strict=True)
+    ]
+    ceiling, drop = np.array([(b.ceiling, b.drop) for b in bridges]).T
+    for _ in range(50):
+        room = ceiling - drop * np.abs(flow.current) - flow.vd
+        least = np.where(pole[:, None] == pole, room, np.inf).min(axis=1)
+        lowered = np.where(holds, np.minimum(order, flow.vd + least), order)
+        if np.allclose(lowered[holds > 0], flow.vd[holds > 0], rtol=1e-8, atol=0):
+            return flow
+        if (lowered < LEAST_VOLTAGE * order)[holds > 0].any():
+            break
+        flow = _solve(first, converters, links, count, lowered)
+    return scheduled
+
+
+def _solve(
+    first: Line, converters: list[_Converter], links: list[_Link], count: int, order: Array
+) -> _Flow:
     """Nodal analysis, repeated until the currents meet the orders for power."""
     conductance = np.eye(count + 1) / _OPEN
     for start, end, ohms in links:
@@ -115,9 +143,6 @@ def _solve(first: Line, converters: list[_Converter], links: list[_Link], count:
     for k, c in enumerate(converters):
         feeds[[c.node, c.return_node], k] = c.pole, -c.pole
     feeds, holds = feeds[1:], np.array([c.holds_voltage for c in converters])
-    order = np.array(
-        [positive(c.line, 12, "SETVL") if c.holds_voltage else c.line.real(12) for c in converters]
-    )
     system = np.block(
         [[conductance[1:, 1:], -feeds], [feeds.T * holds[:, None], np.diag(1.0 * ~holds)]]
     )
