@@ -58,10 +58,12 @@ def stamp(block: Block) -> None:
     block.balance(P_BALANCE, on, "bus.pd")
     block.balance(Q_BALANCE, on & block.options.ac, "bus.qd")
     to_pu = on / block.base_mva
-    block.inject(P_BALANCE, rows, w * (-bus.gs * to_pu) - bus.pd * to_pu)
+    pd = bus.pd if block.options.ac else bus.pd + bus.pd_current
+    block.inject(P_BALANCE, rows, w * (-bus.gs * to_pu) - pd * to_pu)
     block.inject(Q_BALANCE, rows, w * (bus.bs * to_pu) - bus.qd * to_pu)
-    if block.needs("bus.v", drawing := on & ((bus.pd_current != 0) | (bus.qd_current != 0))):
-        v = _voltage(block, drawing) if block.options.ac else constant(1.0)
+    drawing = on & ((bus.pd_current != 0) | (bus.qd_current != 0))
+    if block.options.ac and block.needs("bus.v", drawing):
+        v = _voltage(block, drawing)
         block.inject(P_BALANCE, rows, v * (-bus.pd_current * to_pu))
         block.inject(Q_BALANCE, rows, v * (-bus.qd_current * to_pu))
 

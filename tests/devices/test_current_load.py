@@ -49,6 +49,15 @@ def test_a_power_flow_draws_the_exact_power(formulation):
     assert flow.iterations < 6
 
 
+@pytest.mark.parametrize("formulation", ["soc", "dc"])
+def test_it_can_come_and_go_in_a_compiled_model(formulation):
+    model = co.compile(feeder(0).set({"branch.x": 0.2}), formulation=formulation)
+    for mw in (50, 0, 20):
+        model.update({"bus.pd_current": [0, mw]})
+        fresh = co.compile(feeder(mw).set({"branch.x": 0.2}), formulation=formulation)
+        assert model.solve().objective == pytest.approx(fresh.solve().objective, abs=1e-5)
+
+
 def test_a_tie_carries_the_load_behind_it():
     flow = co.compile(feeder().set({"branch.r": 0})).solve().power_flow()
     np.testing.assert_allclose(flow.branch.p_from, 50)
