@@ -1,4 +1,4 @@
-"""Two-terminal DC lines, as `hvdc` rows at their scheduled operating point."""
+"""Two-terminal DC lines, as `hvdc` rows whose limits and losses come from the schedule."""
 
 import math
 
@@ -29,7 +29,7 @@ def add_two_terminal(rows: LinkRows, record: Record) -> bool:
         "hvdc",
         from_bus=buses[0].id,
         to_bus=buses[1].id,
-        pmin=sent,
+        pmin=0.0,
         pmax=sent,
         loss1=1 - arrives / sent if sent else 0.0,
         qmin_from=min(q_from),
@@ -39,9 +39,10 @@ def add_two_terminal(rows: LinkRows, record: Record) -> bool:
     )
     rows.note(
         first,
-        "Two-terminal DC lines {} are hvdc rows, held at their schedule by pmin and pmax. Each "
-        "converter draws the reactive power of the stored voltage and tap, or as much less as "
-        "its limits allow; that does not follow the solved voltage or power.",
+        "Two-terminal DC lines {} are hvdc rows that carry up to their schedule; to hold it, set "
+        "hvdc.pmin to pmax. Each converter draws the reactive power of the schedule at the stored "
+        "voltage and tap, or as much less as its limits allow; that does not follow the solved "
+        "voltage or power.",
     )
     if any(line.real(17 if rows.version >= 35 else 16, 0.0) for line in ends):
         rows.note(first, "The commutating capacitors (XCAP) of DC lines {} are not used.")

@@ -82,7 +82,7 @@ def drawn_by_waveform(vm, vd, current, tap=1.0):
 )
 def test_a_two_terminal_line_meets_its_order(read, order):
     link = read(lcc=two_terminal(order)).hvdc
-    assert (link.pmin[0], link.pmax[0]) == pytest.approx((201.6, 201.6))
+    assert (link.pmin[0], link.pmax[0]) == pytest.approx((0, 201.6))
     assert link.pmax[0] * link.loss1[0] == pytest.approx(1.6)
     assert -link.qmin_from[0] == pytest.approx(drawn_by_waveform(1.02, 504, 0.4), rel=1e-6)
     # Without resistance an inverter mirrors a rectifier.
@@ -95,7 +95,9 @@ def test_a_two_terminal_line_meets_its_order(read, order):
 def test_line_and_transformer_losses_are_generated(read, version, formulation):
     net = read(version, lcc=two_terminal("2,10,400,500", bridge(1, rc=0.5), bridge(2, rc=0.25)))
     loss = 0.4**2 * (10 + 2 * 2 * (0.5 + 0.25))
-    assert solve(net, formulation).objective == pytest.approx(LOAD + loss, abs=1e-4)
+    held = net.set({"hvdc.pmin": net.hvdc.pmax})
+    assert solve(held, formulation).objective == pytest.approx(LOAD + loss, abs=1e-4)
+    assert solve(net, formulation).objective == pytest.approx(LOAD, abs=1e-4)
     assert noted(net, "Two-terminal DC lines 'LINK' are hvdc rows")
 
 
