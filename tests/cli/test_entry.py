@@ -76,7 +76,7 @@ def test_ctrl_c_is_quiet():
     script = (
         "import signal, coneopf, coneopf.cli\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "coneopf.read = lambda case: signal.raise_signal(signal.SIGINT)\n"
+        "coneopf.read = lambda *files: signal.raise_signal(signal.SIGINT)\n"
         "coneopf.cli.main(['solve', 'demo'])"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True)
@@ -122,7 +122,7 @@ def test_ctrl_c_during_the_imports_is_quiet_unless_coneopf_is_a_library(tmp_path
 
 
 def test_running_out_of_memory_is_an_error_like_any_other(run, monkeypatch):
-    monkeypatch.setattr("coneopf.read", lambda case: bytearray(2**62))
+    monkeypatch.setattr("coneopf.read", lambda *files: bytearray(2**62))
     code, _, err = run("solve", "demo")
     assert code == 2
     assert err.startswith("coneopf: error: out of memory")

@@ -148,7 +148,7 @@ def test_other_devices_get_a_table(run, case_file):
 
 def test_dc_generators_and_facts_devices_have_titles(run, monkeypatch):
     network = five_terminal.network().add("dc_gen", bus=1, pmax=5)
-    monkeypatch.setattr(co, "read", lambda _: network)
+    monkeypatch.setattr(co, "read", lambda *files: network)
     out = run("solve", "any").out
     for title, rows in (("DC generators", 1), ("STATCOMs", 2), ("SVCs", 2)):
         assert len(table_of(out, title)[1]) == rows

@@ -46,7 +46,7 @@ def test_errors_name_the_place(changes, message):
         ("wind", {"bus": 1, "rating": 5, "available": 6}, "above the rating"),
         ("wind", {"bus": [1, 2], "rating": [1, 2, 3]}, r"wind\.bus: .*shape"),
         ("cost_point", {"gen": 0, "power": 0, "cost": 0}, "at least two points"),
-        ("cost_point", {"gen": 0, "power": [5, 5], "cost": 0}, "must rise"),
+        ("cost_point", {"gen": 0, "power": [5, 5], "cost": [0, 1]}, "must rise"),
         ("cost_point", {"gen": 2, "power": [0, 5], "cost": 0}, "no such gen"),
     ],
 )

@@ -11,6 +11,9 @@ CLOSE = {"rel": 1e-6, "nan_ok": True}
 
 def assert_fresh(sol, net, formulation="loop", **options):
     fresh = co.compile(net, formulation, **options).solve()
+    if sol.solver == "qoco" and fresh.status == "infeasible":  # QOCO cannot certify that
+        assert sol.status in ("failed", "limit")
+        return fresh
     assert sol.status == fresh.status, sol.message
     assert sol.objective == pytest.approx(fresh.objective, **CLOSE)
     return fresh

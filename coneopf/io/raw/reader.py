@@ -91,6 +91,9 @@ def _ac_grid(path: Path, ledger: Ledger) -> Network:
         for table, names in _COLUMNS.items()
     }
     tables["bus"] |= {name: np.pad(v, (0, len(three))) for name, v in bus_demand(ledger).items()}
+    off = tables["branch"]["status"] == 0
+    for rating in ("rate_a", "rate_b", "rate_c"):  # what is out of service is never refused
+        tables["branch"][rating][off] = tables["branch"][rating][off].clip(min=0)
     tables["bus"]["name"] = np.array(ppc["bus_name"])
     lines = {
         "bus": [line.number for line in (*buses, *(record[0] for record in three))],

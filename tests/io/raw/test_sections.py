@@ -155,6 +155,11 @@ def test_a_no_load_loss_without_its_current_is_a_conductance(load, status):
     assert "T7" in " ".join(net.notes)
 
 
+def test_a_branch_that_is_off_may_have_a_negative_rating(load):
+    net = load(text(branch=[*GRID["branch"], "1,2,'2',0,0.1,0,-5,0,0,0,0,0,0,0"]))
+    assert (net.branch.status[1], net.branch.rate_a[1]) == (0, 0)
+
+
 def test_an_early_q_ends_the_data(load):
     assert len(load(text().partition("\n0\n2,3")[0] + "\nQ").branch) == 1
 
