@@ -5,19 +5,19 @@ from coneopf import startup as startup  # before the slow imports
 # isort: split
 from coneopf import devices as devices  # registers the built-in devices
 from coneopf import wind
-from coneopf.compilation import compile
-from coneopf.embedding.joint import Joint
+from coneopf.api.compilation import compile
+from coneopf.api.joint import Joint
+from coneopf.api.model import Model
+from coneopf.api.solution import Solution
 from coneopf.errors import ConeOPFError, InputError, UnavailableError
 from coneopf.io import read
 from coneopf.io.programs import load_program
-from coneopf.model import Model
+from coneopf.methods.security.sample_count import samples_needed
 from coneopf.network.network import Network
 from coneopf.network.periods import Periods
 from coneopf.network.samples import Scenarios
+from coneopf.network.sampling import sample_loads
 from coneopf.results.runs import Runs
-from coneopf.solution import Solution
-from coneopf.studies.sampling import sample_loads
-from coneopf.studies.security.sample_count import samples_needed
 from coneopf_backends import Status
 
 __all__ = [

@@ -1,7 +1,7 @@
 """What it takes to register a device from outside the package."""
 
 from coneopf.compiler.block import Block
-from coneopf.compiler.device import Device, Output, register_device
+from coneopf.compiler.device import Device, Output, Role, register_device
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
 from coneopf.network.schema import STATUS, Column, Schema, limits, reference
 
@@ -13,6 +13,7 @@ __all__ = [
     "Column",
     "Device",
     "Output",
+    "Role",
     "Schema",
     "limits",
     "reference",

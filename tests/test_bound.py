@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import coneopf as co
+from coneopf.analysis.bound import certified_bound, enclosing_box
 from coneopf.papers import five_terminal
-from coneopf.studies.bound import certified_bound, enclosing_box
 from coneopf_backends import Settings, solve
 from coneopf_backends.bound import lower_bounds
 from tests.networks import edit, everything, hybrid, one_bus, ring

@@ -12,7 +12,7 @@ from coneopf.errors import InputError, unknown
 from coneopf.io.catalogue import locate
 from coneopf.io.programs import FORMATS
 from coneopf.io.provenance import file_hash
-from coneopf.studies.solver import checked_settings
+from coneopf.solve.solver import checked_settings
 from coneopf_backends import backend_names
 
 

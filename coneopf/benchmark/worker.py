@@ -12,11 +12,11 @@ from importlib import import_module
 from time import perf_counter
 from typing import Any
 
+from coneopf.api.compilation import compile
 from coneopf.benchmark.isolation import PREPARATION_LIMIT, allowance
 from coneopf.benchmark.machine import memory_mb
 from coneopf.benchmark.records import NOT_RUN, Job
 from coneopf.benchmark.yardstick import judge
-from coneopf.compilation import compile
 from coneopf.errors import ConeOPFError
 from coneopf.io import read
 from coneopf.io.programs import load_program

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from coneopf.api.solution import Solution
 from coneopf.display import text_columns, text_table
 from coneopf.network.schema import Array
 from coneopf.results.access import ResultTable, shown_tables
 from coneopf.results.tabular import titled
-from coneopf.solution import Solution
 
 LONGEST_WHOLE_TABLE = 50
 ROWS_OF_A_LONG_TABLE = 20

@@ -10,7 +10,7 @@ import numpy as np
 
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import DEVICES
-from coneopf.compiler.guide import GUIDE, Guide
+from coneopf.compiler.iterate import ITERATE, Iterate
 from coneopf.compiler.layout import Kind, Layout, Outgrown
 from coneopf.compiler.options import Options
 from coneopf.compiler.stamping import DROPPED, Pattern, add_entries, add_samples, find_pattern
@@ -38,10 +38,10 @@ def restamp(
     network: Network,
     varying: Mapping[str, Any],
     stale: Collection[str],
-    guide: Guide | None,
+    iterate: Iterate | None,
 ) -> Block:
     """Stamp again, in the same layout, only the devices that read a stale column."""
-    block = Block(network, varying, old.options, old.layout, old.first, guide)
+    block = Block(network, varying, old.options, old.layout, old.first, iterate)
     stale = set(stale)
     with np.errstate(all="ignore"):
         for name, part in old.parts.items():
@@ -73,9 +73,9 @@ class Assembly:
         network: Network,
         options: Options,
         varying: Mapping[str, Array],
-        guide: Guide | None = None,
+        iterate: Iterate | None = None,
     ) -> "Assembly":
-        block = Block(network, varying, options, Layout(), network, guide)
+        block = Block(network, varying, options, Layout(), network, iterate)
         for name in network.tables:
             if (device := DEVICES[name]).verify:
                 device.verify(block)
@@ -102,7 +102,7 @@ class Assembly:
         network: Network,
         varying: Mapping[str, Array],
         stale: Collection[str],
-        guide: Guide | None = None,
+        iterate: Iterate | None = None,
     ) -> "Assembly":
         """Write new data through the map. The layout grows only if the data needs more rows."""
         old = self.block
@@ -111,11 +111,11 @@ class Assembly:
                 *stale,
                 *varying,
                 *old.inputs.varying,
-                *([GUIDE] if guide or old.guide else []),
+                *([ITERATE] if iterate or old.iterate else []),
             }
-            block = restamp(old, network, varying, stale, guide)
+            block = restamp(old, network, varying, stale, iterate)
         except Outgrown:
-            block = Block(network, varying, old.options, Layout(old.layout), old.first, guide)
+            block = Block(network, varying, old.options, Layout(old.layout), old.first, iterate)
             return self._laid_out(stamp(block))
         return Assembly(block, _fill(block, self.program, self.slots), self.slots)
 

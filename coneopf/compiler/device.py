@@ -2,43 +2,76 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import Any, Literal, get_args
 
-from coneopf.errors import InputError
+from coneopf.compiler.block import Block
+from coneopf.errors import InputError, unknown
+from coneopf.network.inputs import TableView
 from coneopf.network.schema import SCHEMAS, Array, Schema
-
-if TYPE_CHECKING:
-    from coneopf.compiler.block import Block
-    from coneopf.compiler.point import Point
 
 # (balance, its rows, per-unit power into them)
 Injection = tuple[str, Array, Array]
+# (input column, a mask of its rows, the value that they take)
+Change = tuple[str, Array, float]
+RoleKind = Literal["held", "free", "agc", "droop"]
 
 
 @dataclass(frozen=True)
 class Output:
-    """A result that is not simply a variable or an expression named by `Block.define`."""
+    """A result that is not simply a variable or an expression named by `Block.define`.
+
+    `compute` takes the solved point, as in `Output("MW", lambda point: 2 * point["gen.pg"])`.
+    """
 
     unit: str
-    compute: Callable[["Point"], Array]
+    compute: Callable[[Any], Array]
+
+
+@dataclass(frozen=True)
+class Role:
+    """Say what a variable does after an outage.
+
+    It is "held" or "free", or shares the mismatch of its AC island ("agc") or DC grid ("droop").
+    `weight` gives each row's share from the table before and after the outage, with nan for a row
+    that is then free. `corrective` is the name by which users may set the variable free.
+
+        Role("held", corrective="market.p")
+        Role("agc", weight=lambda before, after: before.pmax)
+    """
+
+    kind: RoleKind = "held"
+    corrective: str = ""
+    weight: Callable[[TableView, TableView], Array] | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind not in get_args(RoleKind):
+            raise unknown("role", self.kind, get_args(RoleKind))
+        if (self.kind in ("agc", "droop")) != (self.weight is not None):
+            raise InputError('the roles "agc" and "droop" need a weight, and the others take none')
 
 
 @dataclass(frozen=True)
 class Device:
-    """One kind of equipment. `stamp` runs whenever its table has rows.
+    """Declare one kind of equipment. `stamp` runs whenever its table has rows.
 
     `exact` gives the device's injections by its exact equations, if the stamped ones only relax
     or approximate them. `sol.check()` also reads outputs named `cone_gap`, `p_fictitious`,
     `q_fictitious`, `p_mismatch` and `q_mismatch`.
+
+        register_device(Device("market", stamp, SCHEMA, roles={"market.p": Role("held")}))
     """
 
     name: str
-    stamp: Callable[["Block"], None]
+    stamp: Callable[[Block], None]
     schema: Schema | None = None
     outputs: Mapping[str, Output] = field(default_factory=dict)
-    exact: Callable[["Point"], Iterable[Injection]] | None = None
+    exact: Callable[[Any], Iterable[Injection]] | None = None
     # Raises an error for what is wrong only in a finished network, and not while it is built.
-    verify: Callable[["Block"], None] | None = None
+    verify: Callable[[Block], None] | None = None
+    # By variable. Without one, a variable in MW is held after an outage, and any other is free.
+    roles: Mapping[str, Role] = field(default_factory=dict)
+    # The further changes that an outage brings, from the table before and after it.
+    consequences: Callable[[TableView, TableView], Iterable[Change]] | None = None
 
 
 # In stamping order: a device comes after those whose variables it uses.
@@ -51,3 +84,7 @@ def register_device(device: Device) -> None:
     DEVICES[device.name] = device
     if device.schema:
         SCHEMAS[device.schema.name] = device.schema
+
+
+def stamped_devices(block: Block) -> list[Device]:
+    return [DEVICES[name] for name in block.parts if name in DEVICES]

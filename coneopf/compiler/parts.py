@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coneopf.compiler.affine import Affine, Value, constant
-from coneopf.compiler.guide import RelaxedValues
+from coneopf.compiler.iterate import RelaxedValues
 from coneopf.compiler.layout import Kind
 from coneopf.network.schema import Array
 
@@ -78,7 +78,7 @@ def moved_limit(limit: float, step: float, squared: bool) -> float:
 
 
 @dataclass
-class Part:
+class DeviceStamp:
     """What one device stamped, and the columns and expressions that it read to do so."""
 
     reads: set[str] = field(default_factory=set)

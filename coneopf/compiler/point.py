@@ -8,8 +8,8 @@ import numpy as np
 from coneopf.compiler.affine import Affine, Value, add_at_rows
 from coneopf.compiler.assembly import restamp
 from coneopf.compiler.block import Block
-from coneopf.compiler.device import DEVICES, Injection, Output
-from coneopf.compiler.guide import Guide, RelaxedValues
+from coneopf.compiler.device import DEVICES, Injection, Output, stamped_devices
+from coneopf.compiler.iterate import Iterate, RelaxedValues
 from coneopf.compiler.layout import Kind
 from coneopf.compiler.parts import Excess, Term
 from coneopf.compiler.traced import Traced, gradient
@@ -80,9 +80,11 @@ class Point:
         """The MW or MVAr that a relaxed value's slack takes up in a resistance or reactance."""
         return np.asarray(self.cone_gap(name) * impedance * self.base_mva)
 
-    def guide(self, penalties: Mapping[str, Array] | None = None, proximal: float = 0.0) -> Guide:
+    def iterate(
+        self, penalties: Mapping[str, Array] | None = None, proximal: float = 0.0
+    ) -> Iterate:
         values = {name: self.pu(name) for name in self.block.named}
-        return Guide(values, self.relaxed, penalties or {}, proximal)
+        return Iterate(values, self.relaxed, penalties or {}, proximal)
 
     def mismatch(self, balance: str) -> Array:
         """The MW or MVAr left over in each row of a balance by the devices' exact equations."""
@@ -98,7 +100,7 @@ class Point:
         found: list[Injection] = []
         for device, part in self.block.parts.items():
             stamped = ((name, rows, self.evaluate(power)) for name, rows, power in part.injections)
-            exact = DEVICES[device].exact
+            exact = DEVICES[device].exact if device in DEVICES else None
             found.extend(exact(self) if exact else stamped)
         return found
 
@@ -116,7 +118,7 @@ class Point:
         block = self.block
         source = Traced(block.inputs.column(name).astype(np.float64))
         traced = restamp(
-            block, block.network, {**block.inputs.varying, name: source}, [name], block.guide
+            block, block.network, {**block.inputs.varying, name: source}, [name], block.iterate
         )
         terms = (term for part in traced.parts.values() for term in part.terms)
         weighted = [(t.value, self._weight(t)) for t in terms if isinstance(t.value, Traced)]
@@ -203,11 +205,11 @@ def result_units(block: Block) -> dict[str, str]:
 
 
 def _outputs(block: Block) -> Mapping[str, Output]:
-    return {name: out for device in block.parts for name, out in DEVICES[device].outputs.items()}
+    return {name: out for device in stamped_devices(block) for name, out in device.outputs.items()}
 
 
 def _limits(block: Block) -> Mapping[str, Column]:
-    schemas = (schema for device in block.parts if (schema := DEVICES[device].schema))
+    schemas = (device.schema for device in stamped_devices(block) if device.schema)
     return {
         f"{s.name}.mu_{c.name}": c for s in schemas for c in s.columns if c.limit and c.modelled
     }

@@ -4,7 +4,7 @@ import numpy as np
 
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device
-from coneopf.devices.loops import references
+from coneopf.devices.islands import references
 from coneopf.network.inputs import TableView
 from coneopf.network.schema import Array
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from coneopf.compiler.affine import Affine, constant
 from coneopf.compiler.block import Block
-from coneopf.compiler.device import Device, Injection, Output
+from coneopf.compiler.device import Device, Injection, Output, Role
 from coneopf.compiler.point import Point
-from coneopf.devices import branch_limits, phase_shifter, tap_changer
+from coneopf.devices import branch_limits, islands, phase_shifter, tap_changer
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
 from coneopf.devices.pi_section import end_powers, turns
 from coneopf.devices.series import Terminal, beyond, limit_current, series_current, size
@@ -97,10 +97,10 @@ def stamp(block: Block) -> None:
 
 def _series_angle(block: Block, tap: Array) -> Affine:
     """The angle of real + j imag: for small angles at 1 per unit, or else its tangent plane."""
-    guide = block.linearised_at()
-    if not guide:
+    iterate = block.linearised_at()
+    if not iterate:
         return block["branch.imag"] * tap
-    real, imag = guide.values["branch.real"], guide.values["branch.imag"]
+    real, imag = iterate.values["branch.real"], iterate.values["branch.imag"]
     squared = np.maximum(real**2 + imag**2, 1e-6)
     turn: Affine = block["branch.imag"] * (real / squared) - block["branch.real"] * (imag / squared)
     return turn + constant(np.arctan2(imag, real))
@@ -146,4 +146,6 @@ DEVICE = Device(
         ),
     },
     _exact,
+    roles={phase_shifter.PHASE: Role("held")},
+    consequences=islands.beyond_bridge,
 )

@@ -107,9 +107,9 @@ def magnitude(point: Point, w: str) -> Array:
 def price(point: Point, balance: str, load: str) -> Array:
     """The cost of one more MW or MVAr of load; a bus that is out of service has none."""
     table = load.partition(".")[0]
-    # Where load can be shed, more load also means more to shed, which caps its price.
-    sheds = f"{table}.shed" in point.block.named
-    marginal = point.gradient(load) if sheds else point.dual(balance) / point.base_mva
+    # Load may enter other rows than its balance: more load is also more to shed, or to lose.
+    elsewhere = any(load in part.reads for name, part in point.block.parts.items() if name != table)
+    marginal = point.gradient(load) if elsewhere else point.dual(balance) / point.base_mva
     return np.where(point.table(table).in_service(), marginal, np.nan)
 
 

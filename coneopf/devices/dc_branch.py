@@ -6,7 +6,7 @@ import numpy as np
 
 from coneopf.compiler.affine import constant
 from coneopf.compiler.block import Block
-from coneopf.compiler.device import Device, Injection, Output
+from coneopf.compiler.device import Device, Injection, Output, Role
 from coneopf.compiler.point import Point
 from coneopf.devices.dc_bus import DC_BALANCE
 from coneopf.devices.pi_section import percent_of, rated_flow
@@ -94,4 +94,5 @@ DEVICE = Device(
         "dc_branch.p_fictitious": Output("MW", _fictitious),
     },
     _exact,
+    roles={"dc_branch.p_from": Role("free")},
 )

@@ -6,10 +6,10 @@ from coneopf.compiler.affine import constant
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device, Output
 from coneopf.devices.bus import magnitude, price
+from coneopf.devices.islands import dc_references
 from coneopf.errors import InputError
 from coneopf.network.network import Network
 from coneopf.network.schema import ID, NAME, SCHEMAS, STATUS, Array, Column, Schema, voltage_limits
-from coneopf.network.topology import reference_nodes
 
 DC_BALANCE = "dc_bus.balance"
 
@@ -38,9 +38,7 @@ def stamp(block: Block) -> None:
 
 def grids(network: Network) -> Array:
     """For each DC bus, the first bus of its grid."""
-    line = network.inputs()["dc_branch"]
-    ends = line.rows_of("from_bus"), line.rows_of("to_bus")
-    return reference_nodes(*ends, line.in_service(), np.zeros(len(network.dc_bus), dtype=bool))
+    return dc_references(network.inputs()["dc_branch"])
 
 
 def _verify(block: Block) -> None:

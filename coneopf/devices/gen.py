@@ -6,7 +6,7 @@ import numpy as np
 
 from coneopf.compiler.affine import Affine
 from coneopf.compiler.block import Block
-from coneopf.compiler.device import Device
+from coneopf.compiler.device import Device, Role
 from coneopf.devices import ramps
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
 from coneopf.devices.costs import convexity, cost_columns, polynomial_cost
@@ -108,4 +108,16 @@ def _capability_slopes(block: Block, gen: TableView, on: Array, pg: Affine, qg: 
             block.nonneg(f"gen.slope_{side}", inside, curved & stated & ((q1 != q2) | tighter))
 
 
-DEVICE = Device("gen", stamp, SCHEMA, verify=ramps.require_reachable)
+def agc_weights(gen: TableView) -> Array:
+    """`gen.agc` where it is set, and else the capacity; 0 out of service."""
+    capacity = np.where(gen.pmax < np.inf, np.maximum(gen.pmax, 0.0), 0.0)
+    return np.where(gen.in_service(), np.where(np.isnan(gen.agc), capacity, gen.agc), 0.0)
+
+
+DEVICE = Device(
+    "gen",
+    stamp,
+    SCHEMA,
+    verify=ramps.require_reachable,
+    roles={"gen.pg": Role("agc", weight=lambda before, after: agc_weights(before))},
+)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from coneopf.compiler.block import Block
-from coneopf.compiler.device import Device, Injection, Output
+from coneopf.compiler.device import Device, Injection, Output, Role
 from coneopf.compiler.point import Point
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
 from coneopf.devices.costs import convexity, cost_columns, polynomial_cost
@@ -63,4 +63,11 @@ def _exact(point: Point) -> Iterator[Injection]:
     yield Q_BALANCE, t, point.pu("hvdc.q_to")
 
 
-DEVICE = Device("hvdc", stamp, SCHEMA, {"hvdc.p_fictitious": Output("MW", _fictitious)}, _exact)
+DEVICE = Device(
+    "hvdc",
+    stamp,
+    SCHEMA,
+    {"hvdc.p_fictitious": Output("MW", _fictitious)},
+    _exact,
+    roles={"hvdc.p": Role("held", corrective="hvdc.p")},
+)

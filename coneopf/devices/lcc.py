@@ -12,7 +12,7 @@ import numpy as np
 
 from coneopf.compiler.affine import Affine, Value
 from coneopf.compiler.block import Block
-from coneopf.compiler.device import Device, Injection, Output
+from coneopf.compiler.device import Device, Injection, Output, Role
 from coneopf.compiler.point import Point
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
 from coneopf.devices.converter import require_ac
@@ -220,4 +220,5 @@ DEVICE = Device(
         "lcc.q_mismatch": Output("MVAr", _tap_mismatch),
     },
     _exact,
+    roles={"lcc.p_r": Role("held", corrective="lcc.p_r")},
 )

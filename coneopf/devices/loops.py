@@ -12,18 +12,11 @@ from coneopf.compiler.device import Device, Output
 from coneopf.compiler.layout import Kind
 from coneopf.compiler.point import Point
 from coneopf.devices.branch import angle_across
-from coneopf.devices.bus import REFERENCE
-from coneopf.network.inputs import TableView
+from coneopf.devices.islands import references
 from coneopf.network.schema import Array
-from coneopf.network.topology import potentials, reference_nodes
+from coneopf.network.topology import potentials
 
 LOOP = "branch.loop"
-
-
-def references(branch: TableView) -> Array:
-    """For each bus, the row of its island's reference bus."""
-    f, t = branch.rows_of("from_bus"), branch.rows_of("to_bus")
-    return reference_nodes(f, t, branch.in_service(), branch.beside("bus").type == REFERENCE)
 
 
 def stamp(block: Block) -> None:
@@ -45,13 +38,13 @@ def stamp(block: Block) -> None:
 
 def _give(block: Block, closed: Array) -> Affine:
     """Far from an exact point, linearised loops may only close if they are let off at a price."""
-    guide = block.linearised_at()
-    if not guide or LOOP not in guide.penalties:
+    iterate = block.linearised_at()
+    if not iterate or LOOP not in iterate.penalties:
         return constant(None)
     ahead, behind = (block.variable(f"{LOOP}.{side}", closed) for side in ("ahead", "behind"))
     block.nonneg(f"{LOOP}.ahead.min", ahead, closed)
     block.nonneg(f"{LOOP}.behind.min", behind, closed)
-    block.cost((ahead + behind) * guide.penalties[LOOP], Kind.TIE_BREAK)
+    block.cost((ahead + behind) * iterate.penalties[LOOP], Kind.TIE_BREAK)
     return ahead - behind
 
 

@@ -20,13 +20,13 @@ def times_voltage(
     t, w, bus = block[name], block["bus.w"][buses], block.table("bus")
     block.between(name, low, t, high, where)
     product = block.variable(f"{name}.product", where)
-    if guide := block.linearised_at():
-        t0, w0 = guide.values[name], take(guide.values["bus.w"], buses)
+    if iterate := block.linearised_at():
+        t0, w0 = iterate.values[name], take(iterate.values["bus.w"], buses)
         block.zero(f"{name}.tangent", t * w0 + w * t0 - t0 * w0 - product, where)
         # The tangent's error is the product of two steps, so this one is charged for.
         distance = block.variable(f"{name}.distance", where)
         block.rotated_cone(f"{name}.proximal", distance, constant(1.0), [t - t0], where)
-        block.cost(distance * guide.proximal, Kind.TIE_BREAK)
+        block.cost(distance * iterate.proximal, Kind.TIE_BREAK)
         return product
     w_low, w_high = take(bus.vmin, buses) ** 2, take(bus.vmax, buses) ** 2
     for t_side, t_end, t_sign in (("low", low, 1.0), ("high", high, -1.0)):

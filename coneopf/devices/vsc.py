@@ -12,7 +12,7 @@ from coneopf.compiler.affine import Affine, Value
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device, Injection, Output
 from coneopf.compiler.point import Point
-from coneopf.devices import converter, vsc_controls
+from coneopf.devices import converter, droop, vsc_controls
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE, magnitude
 from coneopf.devices.dc_bus import DC_BALANCE
 from coneopf.devices.series import Terminal, beyond, limit_current, series_current, size
@@ -48,6 +48,7 @@ SCHEMA = Schema(
         Column("tap", "", 1.0, minimum=0.0),
         *LOSSES,
         *vsc_controls.COLUMNS,
+        droop.COLUMN,
         STATUS,
     ),
     ranges=(*converter.RANGES, ("pmin", "pmax")),
@@ -113,9 +114,9 @@ def _linear_losses(block: Block, inner: Terminal, on: Array) -> Affine:
     lossy = on & (vsc.loss_i > 0)
     apparent = block.norm_cone("vsc.abs_s", [inner.p, inner.q], lossy, vsc.loss_i)
     current: Affine = apparent * _current_per_mva(block)
-    if guide := block.linearised_at():
-        w = np.where(lossy, guide.values["vsc.w"], 1.0)
-        seen = np.hypot(guide.values["vsc.p_conv"], guide.values["vsc.q_conv"]) * lossy
+    if iterate := block.linearised_at():
+        w = np.where(lossy, iterate.values["vsc.w"], 1.0)
+        seen = np.hypot(iterate.values["vsc.p_conv"], iterate.values["vsc.q_conv"]) * lossy
         current = (apparent - (inner.w / w - 1.0) * (seen / 2)) / np.sqrt(w)
     return power * vsc.loss_p + current * vsc.loss_i
 
@@ -193,4 +194,6 @@ DEVICE = Device(
     },
     _exact,
     vsc_controls.verify,
+    {"vsc.p_conv": droop.ROLE},
+    droop.consequences,
 )

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from coneopf.devices.bus import REFERENCE
-from coneopf.devices.loops import references
+from coneopf.devices.islands import references
 from coneopf.network.network import Network
 from coneopf.network.schema import Array
 

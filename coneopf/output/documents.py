@@ -4,15 +4,15 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+from coneopf.api.solution import Solution
 from coneopf.io.provenance import provenance
+from coneopf.methods.diagnosis import Diagnosis
 from coneopf.network.fingerprint import network_fingerprint
 from coneopf.network.network import Network
 from coneopf.network.schema import Array
 from coneopf.results.access import shown_tables
 from coneopf.results.runs import Runs
 from coneopf.results.tabular import labels, table_of
-from coneopf.solution import Solution
-from coneopf.studies.diagnosis import Diagnosis
 from coneopf_backends import Status
 
 Document = dict[str, Any]

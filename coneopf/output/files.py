@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from coneopf.api.solution import Solution
 from coneopf.errors import InputError
 from coneopf.io.atomic import remove, require_free
 from coneopf.io.csv_text import write_csv
@@ -13,7 +14,6 @@ from coneopf.io.locks import locked_folder
 from coneopf.output.documents import FORMAT_VERSION, document, origin
 from coneopf.output.sheets import sheets
 from coneopf.results.runs import Runs
-from coneopf.solution import Solution
 
 FORMAT = "coneopf results"
 DOCUMENT = "results.json"

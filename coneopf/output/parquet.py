@@ -6,20 +6,20 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from coneopf.api.model import Model
 from coneopf.errors import InputError
 from coneopf.extras import import_extra
 from coneopf.io.atomic import remove_drafts
 from coneopf.io.locks import locked_folder
-from coneopf.model import Model
+from coneopf.methods.monte_carlo import kept_units
 from coneopf.network.fingerprint import fingerprint
 from coneopf.network.samples import sample_count
 from coneopf.output.documents import full_labels, origin
 from coneopf.output.manifest import Manifest, part_path
-from coneopf.output.parts import Part, StoredRuns, read_answers, write_part
+from coneopf.output.parts import PartFile, StoredRuns, read_statuses, write_part
 from coneopf.progress import progress_bar
-from coneopf.results.runs import Answers, Runs
-from coneopf.studies.chunks import Samples, checked_tables
-from coneopf.studies.monte_carlo import kept_units
+from coneopf.results.runs import ChunkResults, Runs
+from coneopf.solve.chunks import Samples, checked_tables
 
 # Parts are recognised by their samples, so a run resumes only while this stays as it is.
 PART_SAMPLES = 4096
@@ -52,7 +52,7 @@ def solve_to_parquet(
     identity = {"model": model._problem.fingerprint(), "options": _asked(options)}
     run, labels = json.dumps(identity, sort_keys=True), full_labels(network, network.tables)
 
-    done: dict[Part, Answers] = {}
+    done: dict[PartFile, ChunkResults] = {}
     count, interrupted = 0, False
     with locked_folder(folder), progress_bar(progress, unit="sample") as bar:
         manifest = Manifest(folder, identity, origin(network, provenance), overwrite)
@@ -60,7 +60,7 @@ def solve_to_parquet(
         try:
             for index, table in enumerate(checked_tables(network, samples, PART_SAMPLES)):
                 mark = fingerprint({"run": run, "start": count, **table})
-                part = Part(part_path(folder, index), mark)
+                part = PartFile(part_path(folder, index), mark)
                 answers = _stored(part, overwrite) if manifest.knows(index, mark) else None
                 if answers is None:
                     runs = model.solve_many(table, progress=False, **options)
@@ -68,7 +68,7 @@ def solve_to_parquet(
                         break
                     manifest.announce(index, mark, units=units, labels=labels)
                     write_part(part, runs, count)
-                    answers = read_answers(part)
+                    answers = read_statuses(part)
                 done[part], count = answers, count + sample_count(table)
                 bar.update(sample_count(table))
         except KeyboardInterrupt:
@@ -90,10 +90,10 @@ def _asked(options: Mapping[str, Any]) -> dict[str, str]:
     }
 
 
-def _stored(part: Part, overwrite: bool) -> Answers | None:
+def _stored(part: PartFile, overwrite: bool) -> ChunkResults | None:
     """None if it has to be solved. A damaged part is refused, unless it may be replaced."""
     try:
-        return read_answers(part) if part.path.exists() else None
+        return read_statuses(part) if part.path.exists() else None
     except InputError:
         if overwrite:
             return None

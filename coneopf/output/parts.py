@@ -15,13 +15,13 @@ from coneopf.io.atomic import replacing
 from coneopf.network.schema import Array
 from coneopf.output.sheets import sample_sheet
 from coneopf.results.moments import Moments
-from coneopf.results.runs import FIELDS, Answers, Runs
+from coneopf.results.runs import FIELDS, ChunkResults, Runs
 from coneopf_backends import Status
 
 _MARK = b"coneopf.samples"
 
 
-class Part(NamedTuple):
+class PartFile(NamedTuple):
     """A file, and the mark of the run and samples that it must hold."""
 
     path: Path
@@ -41,7 +41,7 @@ class Part(NamedTuple):
         raise InputError(f"{self.path} {cause}; to solve it again, delete it and run again")
 
 
-def write_part(part: Part, runs: Runs, start: int) -> None:
+def write_part(part: PartFile, runs: Runs, start: int) -> None:
     pa, pq = _arrow()
     columns = {
         name: pa.array(values.astype(str) if values.dtype == object else values)
@@ -56,12 +56,12 @@ def write_part(part: Part, runs: Runs, start: int) -> None:
         pq.write_table(pa.table(columns, metadata={_MARK: part.mark}), file, use_dictionary=text)
 
 
-def read_answers(part: Part) -> Answers:
+def read_statuses(part: PartFile) -> ChunkResults:
     """Without the results."""
     table = part.read([*FIELDS, "error"])
     status, solver, error = (table[name].to_pylist() for name in ("status", "solver", "error"))
     names = {name: name for name in solver}  # one object for each name, not for each sample
-    return Answers(
+    return ChunkResults(
         status=np.array(list(map(Status, status)), dtype=object),
         solver=np.array([names[name] for name in solver], dtype=object),
         **{name: np.array(table[name]) for name in ("objective", "tie_break", "iterations")},
@@ -76,9 +76,13 @@ class StoredRuns(Runs):
     _in_memory = False
 
     def __init__(
-        self, block: Block, units: dict[str, str], parts: dict[Part, Answers], interrupted: bool
+        self,
+        block: Block,
+        units: dict[str, str],
+        parts: dict[PartFile, ChunkResults],
+        interrupted: bool,
     ) -> None:
-        nothing = Answers.unsolved(0, (), block.network)
+        nothing = ChunkResults.unsolved(0, (), block.network)
         super().__init__(block, units, [nothing, *parts.values()], interrupted)
         self._counts = {part: len(answers) for part, answers in parts.items()}
         self._known: dict[str, Moments] = {}
@@ -87,7 +91,7 @@ class StoredRuns(Runs):
         return self._moments(name).mean
 
     def _kept(self, name: str) -> Array:
-        none = Answers.unsolved(0, [name], self.network).results[name]
+        none = ChunkResults.unsolved(0, [name], self.network).results[name]
         return np.concatenate([none, *(self._of_part(part, name) for part in self._counts)])
 
     def _moments(self, name: str) -> Moments:
@@ -104,7 +108,7 @@ class StoredRuns(Runs):
             self._known[name] = reduce(add, each)
         return self._known[name]
 
-    def _of_part(self, part: Part, name: str) -> Array:
+    def _of_part(self, part: PartFile, name: str) -> Array:
         table, count = part.read([name]), self._counts[part]
         if name not in table.column_names:  # its table has no rows
             return np.zeros((count, 0))

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from coneopf.api.solution import Solution
+from coneopf.methods.security.report import Security
 from coneopf.network.schema import SCHEMAS, Array
 from coneopf.results.access import ResultTable, shown_tables
 from coneopf.results.runs import FIELDS, INTERCEPT, Runs
-from coneopf.solution import Solution
-from coneopf.studies.security.report import Security
 
 Sheet = dict[str, Array]
 _COUNTERS = ("sample", "scenario", "period", "row")

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from coneopf.api.solution import Solution
 from coneopf.errors import InputError
 from coneopf.extras import import_extra
 from coneopf.network.network import Network
 from coneopf.network.schema import Array
 from coneopf.output.files import require_result
 from coneopf.results.runs import Runs
-from coneopf.solution import Solution
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7"

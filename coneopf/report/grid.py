@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from coneopf.api.solution import Solution
 from coneopf.network.network import Network
 from coneopf.network.schema import SCHEMAS, Array
 from coneopf.report import canvas
 from coneopf.report.placement import place
 from coneopf.results.runs import Runs
-from coneopf.solution import Solution
 
 _MOST_NAMED = 60
 _NODES = {"bus": ("AC bus", "o"), "dc_bus": ("DC bus", "s")}

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from coneopf.api.solution import Solution
 from coneopf.errors import InputError
 from coneopf.network.network import Network
 from coneopf.network.schema import Array
 from coneopf.report import canvas
 from coneopf.results.runs import Runs
-from coneopf.solution import Solution
 
 _MOST_NAMED = 40
 _GENERATOR_SHADES = ("#08519c", "#6baed6", "#54278f", "#9e9ac8", "#525252", "#c6dbef")

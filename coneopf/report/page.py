@@ -13,6 +13,7 @@ from warnings import catch_warnings, filterwarnings
 
 import numpy as np
 
+from coneopf.api.solution import Solution
 from coneopf.display import html_section, html_table
 from coneopf.extras import import_extra
 from coneopf.io.atomic import replacing, require_free
@@ -26,7 +27,6 @@ from coneopf.report.uncertainty import plot_bounds, plot_box, plot_distribution
 from coneopf.results.access import ResultTable, shown_tables
 from coneopf.results.runs import Runs
 from coneopf.results.tabular import titled
-from coneopf.solution import Solution
 
 _MOST_ROWS, _UNFOLDED = 200, 15
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coneopf.api.solution import Solution
 from coneopf.arguments import as_numbers
 from coneopf.errors import InputError
+from coneopf.methods.security.chance import wind_samples
 from coneopf.network.schema import Array
 from coneopf.report import canvas
 from coneopf.results.runs import Runs
-from coneopf.solution import Solution
-from coneopf.studies.security.chance import wind_samples
 from coneopf.wind.fitting import Fit
 
 

@@ -12,10 +12,16 @@ from coneopf.errors import unknown
 from coneopf.extras import import_extra
 from coneopf.network.network import Network
 from coneopf.network.schema import SCHEMAS, Array
-from coneopf.results.check import is_diagnostic
 from coneopf.results.tabular import flatten, labels, table_of
 
 _LEADING = ("vm", "va", "lmp", "lmp_q")
+_CHECKED = ("cone_gap", "p_fictitious", "q_fictitious", "p_mismatch", "q_mismatch", "loop_error")
+
+
+def is_diagnostic(name: str) -> bool:
+    """Whether a result is a figure of the check, or a shadow price: both cost extra to find."""
+    column = name.partition(".")[2]
+    return column.startswith("mu_") or column in _CHECKED
 
 
 class Results(ABC):

@@ -28,7 +28,7 @@ FIELDS = ("status", "solver", "objective", "tie_break", "iterations")
 
 
 @dataclass(frozen=True, eq=False)
-class Answers:
+class ChunkResults:
     """The answers to one chunk of samples."""
 
     status: Array
@@ -40,7 +40,7 @@ class Answers:
     errors: dict[int, str]
 
     @classmethod
-    def unsolved(cls, count: int, names: Iterable[str], network: Network) -> "Answers":
+    def unsolved(cls, count: int, names: Iterable[str], network: Network) -> "ChunkResults":
         def width(name: str) -> int:
             return 2 if name == INTERCEPT else len(getattr(network, table_of(name)))
 
@@ -70,7 +70,7 @@ class Runs(Results):
     _in_memory = True
 
     def __init__(
-        self, block: Block, units: dict[str, str], parts: Sequence[Answers], interrupted: bool
+        self, block: Block, units: dict[str, str], parts: Sequence[ChunkResults], interrupted: bool
     ) -> None:
         """The parts are emptied on the way, so that memory does not double."""
         self.network, self.formulation = block.network, block.options.formulation

@@ -8,10 +8,10 @@ import numpy as np
 
 from coneopf import wind
 from coneopf.errors import InputError
+from coneopf.network.sampling import sample_loads
 from coneopf.network.schema import Array
 from coneopf.output.parquet import PART_SAMPLES
-from coneopf.studies.chunks import checked_tables, joined
-from coneopf.studies.sampling import sample_loads
+from coneopf.solve.chunks import checked_tables, joined
 from coneopf.study_file.definition import Study
 from coneopf.study_file.document import within
 from coneopf.study_file.elements import Elements

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from coneopf.api.solution import Solution
 from coneopf.results.runs import Runs
-from coneopf.solution import Solution
 
 PARQUET, CHECKPOINT, SOLVED_CASE = "parquet", "benders.npz", "solved.m"
 

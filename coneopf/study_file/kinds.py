@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 
 from coneopf import wind
-from coneopf.compilation import compile
-from coneopf.compiler.memory import (
+from coneopf.api.compilation import compile
+from coneopf.api.model import Model
+from coneopf.api.solution import Solution
+from coneopf.compose.memory import (
     require_room_to_solve,
 )
 from coneopf.errors import InputError
 from coneopf.io.atomic import remove
 from coneopf.io.write_case import require_writable_case
-from coneopf.model import Model
+from coneopf.methods.benders.checkpoint import ForeignCheckpointError
+from coneopf.methods.security.chance import require_wind_model
+from coneopf.methods.security.outages import outage_table
+from coneopf.methods.security.sample_count import samples_needed
 from coneopf.output import solve_to_parquet
 from coneopf.results.runs import Runs
-from coneopf.solution import Solution
-from coneopf.studies.benders.checkpoint import ForeignCheckpointError
-from coneopf.studies.security.chance import require_wind_model
-from coneopf.studies.security.outages import outage_table
-from coneopf.studies.security.sample_count import samples_needed
 from coneopf.study_file import draws, tables
 from coneopf.study_file.changes import first_stage_rows, selected_rows, wind_box
 from coneopf.study_file.definition import Study

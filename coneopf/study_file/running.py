@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from coneopf import report
+from coneopf.api.solution import Solution
 from coneopf.errors import UnavailableError
 from coneopf.io.locks import locked_folder
 from coneopf.output import provenance, write_results
 from coneopf.results.runs import Runs
-from coneopf.solution import Solution
 from coneopf.study_file.definition import Study
 from coneopf.study_file.document import within
 from coneopf.study_file.folder import REPORT, claimed, left_over

@@ -114,6 +114,7 @@ HYBRID_VARIATIONS = {
     "vsc.q_set": [[0, NAN, 5]],
     "vsc.vac_set": [[NAN, 1.0, NAN]],
     "vsc.vdc_set": [[1.0, NAN, NAN]],
+    "vsc.droop": [[1, 0, NAN]],
     "vsc.s_set": [[NAN, 10, NAN]],
     "statcom.vdc_min": [1.1],
     "statcom.vdc_max": [0.95],

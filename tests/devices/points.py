@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from coneopf.analysis.check import check_point
 from coneopf.compiler.assembly import Assembly
 from coneopf.compiler.options import Options
 from coneopf.compiler.point import Point
-from coneopf.results.check import check_point
 
 
 def exact_point(net, values):

@@ -10,8 +10,8 @@ import pytest
 
 import coneopf as co
 from coneopf.output import provenance, write_results
+from tests.methods.two_stage import benders, demo
 from tests.networks import ring
-from tests.studies.two_stage import benders, demo
 
 NAMES = ["<script>", "=1+1", "$x^$", 'a,"b"\nü']
 

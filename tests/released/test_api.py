@@ -18,19 +18,19 @@ from coneopf.cli.parser import build_parser
 MODULES = ("", ".wind", ".output", ".report", ".extend", "_backends")
 # What public calls return. Users read these, but neither import nor build them.
 RETURNED = {
-    "embedding.bridge": "CvxpyModel",
-    "embedding.joint": "JointSolution",
-    "embedding.names": "Positions",
-    "compiler.problem": "Iteration",
-    "results.check": "Check",
+    "api.bridge": "CvxpyModel",
+    "api.joint": "JointSolution",
+    "compose.names": "Positions",
+    "compose.problem": "Iteration",
+    "analysis.check": "Check",
     "results.cut": "Cut",
-    "results.power_flow.limits": "Violation",
-    "results.power_flow.outcome": "PowerFlow",
-    "studies.diagnosis": "Diagnosis Concession",
-    "studies.security.chance": "Validation",
-    "studies.security.outages": "Outage",
-    "studies.security.report": "Security Breach",
-    "studies.stochastic_value": "Evaluation StochasticValue",
+    "analysis.power_flow.limits": "Violation",
+    "analysis.power_flow.outcome": "PowerFlow",
+    "methods.diagnosis": "Diagnosis Concession",
+    "methods.security.chance": "Validation",
+    "methods.security.outages": "Outage",
+    "methods.security.report": "Security Breach",
+    "methods.stochastic_value": "Evaluation StochasticValue",
     "wind.distributions": "Bins",
     "wind.fitting": "Fit",
     "wind.reduction": "Reduction",
@@ -41,8 +41,8 @@ NOT_BUILT_BY_USERS = ("Model", "Network", "Runs", "Solution", "Block", "BatchRes
 INTERNAL = {
     "Backend": "solve_into",
     "BatchResult": "blank record",
-    "Block": "after_outage begin end equal_where_set first guide inputs layout linearised_at "
-    "may_move named network parts rating samples",
+    "Block": "after_outage appended begin end equal_where_set first inputs iterate layout "
+    "linearised_at may_move named network parts rating samples tie_break_price",
     "Column": "structural",
     "Cones": "heads linear margins sections soc_heads soc_sizes violation whole",
     "ConicProgram": "changes_since same_pattern",

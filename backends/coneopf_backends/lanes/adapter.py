@@ -16,7 +16,7 @@ from coneopf_backends.clarabel import ClarabelBackend
 from coneopf_backends.errors import SettingsError
 from coneopf_backends.lanes.factor import TooDenseError
 from coneopf_backends.lanes.planner import Planner
-from coneopf_backends.lanes.stream import Answers, Goal
+from coneopf_backends.lanes.stream import Goal, LaneResults
 from coneopf_backends.pricing import MOST_PRICINGS, Pricing, Repriced
 from coneopf_backends.result import Status
 from coneopf_backends.spelling import unknown_name
@@ -121,7 +121,7 @@ class LanesBackend(Backend):
         result.residuals[solved], result.objective[solved] = residuals[solved], objective[solved]
         return result, again
 
-    def _in_lanes(self, repriced: Repriced, stop: Bools) -> Answers | None:
+    def _in_lanes(self, repriced: Repriced, stop: Bools) -> LaneResults | None:
         """None if the program has too much fill, or the time is up before the first step."""
         seconds = (self.settings.time_limit or np.inf) * len(repriced.batch)
         if self._too_dense or seconds < _SHORTEST_RUN:

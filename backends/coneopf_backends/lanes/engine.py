@@ -6,7 +6,7 @@ from coneopf_backends.arrays import Floats, Ints
 from coneopf_backends.batch import ProgramBatch
 from coneopf_backends.lanes.starts import Starts
 from coneopf_backends.lanes.state import TOL, State
-from coneopf_backends.lanes.stream import Answers, Feed, Goal, run
+from coneopf_backends.lanes.stream import Feed, Goal, LaneResults, run
 from coneopf_backends.lanes.structure import Structure
 from coneopf_backends.lanes.vector import lane_array
 from coneopf_backends.pricing import SMALLEST_OBJECTIVE
@@ -56,7 +56,7 @@ class Engine:
         starts: Starts,
         start_of: Ints,
         goal: Goal,
-        out: Answers,
+        out: LaneResults,
     ) -> None:
         program, state = batch.program, self._state
         shared = program.values()

@@ -7,7 +7,7 @@ from coneopf_backends.batch import ProgramBatch
 from coneopf_backends.lanes import starts
 from coneopf_backends.lanes.engine import Engine
 from coneopf_backends.lanes.starts import Anchors, Starts
-from coneopf_backends.lanes.stream import Answers, Goal
+from coneopf_backends.lanes.stream import Goal, LaneResults
 from coneopf_backends.lanes.structure import Structure
 from coneopf_backends.lanes.vector import WIDTH
 
@@ -27,23 +27,25 @@ class Planner:
         self._near: Bools | None = None
         self._engines: dict[bool, Engine] = {}
 
-    def solve(self, batch: ProgramBatch, goal: Goal) -> Answers:
+    def solve(self, batch: ProgramBatch, goal: Goal) -> LaneResults:
         out, everyone = _blank(batch), np.arange(len(batch))
         if len(batch) <= 2 * WIDTH:  # too few to pay for anchors of their own
-            self._climb(batch, everyone, goal, out)
+            self._solve_with_more_rows_as_needed(batch, everyone, goal, out)
             self._remember(batch, out, reach=0.0)
             return out
         first = self._anchors is None
         if self._anchors is None or not self._anchors.nearest(batch)[1]:
             centres, reach = starts.cluster(batch, WIDTH)
             pilot = _blank(centres)
-            self._climb(centres, np.arange(len(centres)), goal, pilot)
+            self._solve_with_more_rows_as_needed(centres, np.arange(len(centres)), goal, pilot)
             self._remember(centres, pilot, reach)
         for queue in np.split(everyone, [FIRST_ROUND] if first else []):
-            self._climb(batch, queue, goal, out)
+            self._solve_with_more_rows_as_needed(batch, queue, goal, out)
         return out
 
-    def _climb(self, batch: ProgramBatch, queue: Ints, goal: Goal, out: Answers) -> None:
+    def _solve_with_more_rows_as_needed(
+        self, batch: ProgramBatch, queue: Ints, goal: Goal, out: LaneResults
+    ) -> None:
         """Solve warm with few rows; again with any that proved to bind; then cold with all."""
         if self._anchors and len(queue):
             points, labels = self._anchors.points, self._anchors.nearest(batch)[0]
@@ -60,7 +62,13 @@ class Planner:
             engine.solve(batch, queue, starts.cold(batch.program), 0 * queue, goal, out)
 
     def _attempt(
-        self, batch: ProgramBatch, queue: Ints, near: Starts, labels: Ints, goal: Goal, out: Answers
+        self,
+        batch: ProgramBatch,
+        queue: Ints,
+        near: Starts,
+        labels: Ints,
+        goal: Goal,
+        out: LaneResults,
     ) -> None:
         if self._warm_start:
             points = starts.warm(batch.program, near)
@@ -68,7 +76,7 @@ class Planner:
             points, labels = starts.cold(batch.program), 0 * labels
         self._engine(batch, screened=True).solve(batch, queue, points, labels, goal, out)
 
-    def _remember(self, batch: ProgramBatch, out: Answers, reach: float) -> None:
+    def _remember(self, batch: ProgramBatch, out: LaneResults, reach: float) -> None:
         if len(solved := np.flatnonzero(out.solved)):
             points = starts.solved_points(batch, solved, out.x, out.z)
             self._anchors = Anchors(points, batch.with_table(batch.table[solved]), reach)
@@ -108,9 +116,9 @@ class Planner:
         return engine
 
 
-def _blank(batch: ProgramBatch) -> Answers:
+def _blank(batch: ProgramBatch) -> LaneResults:
     count, (m, n) = len(batch), batch.program.A.shape
-    return Answers(
+    return LaneResults(
         x=np.empty((count, n)),
         z=np.empty((count, m)),
         measures=np.full((count, 4), np.nan),

@@ -46,7 +46,7 @@ class Goal(NamedTuple):
     late: Bools
 
 
-class Answers(NamedTuple):
+class LaneResults(NamedTuple):
     x: Floats
     z: Floats
     # Primal and dual residual, gap and objective, as the check last measured them.
@@ -57,7 +57,7 @@ class Answers(NamedTuple):
 
 @kernel
 def run(
-    rows: Rows, factor: Factor, state: State, feed: Feed, goal: Goal, program: Any, out: Answers
+    rows: Rows, factor: Factor, state: State, feed: Feed, goal: Goal, program: Any, out: LaneResults
 ) -> None:
     """`program` is the check's arguments before x and z and after, as views of `feed.flat`."""
     job = np.full(WIDTH, -1)
@@ -112,7 +112,7 @@ def _load(feed: Feed, state: State, job: int, lane: int) -> None:
 
 
 @kernel
-def _check(feed: Feed, program: Any, out: Answers, sample: int, lane: int) -> float:
+def _check(feed: Feed, program: Any, out: LaneResults, sample: int, lane: int) -> float:
     """Write out a lane's answer, and judge it against the sample's whole program."""
     x, z, values = out.x[sample], out.z[sample], feed.table[sample]
     for j in range(len(x)):

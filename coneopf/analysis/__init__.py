@@ -1,0 +1,1 @@
+"""What an answer shows: its exactness, bound, prices and derivatives."""

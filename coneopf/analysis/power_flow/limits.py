@@ -1,0 +1,64 @@
+"""The limits that a power flow passes."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from coneopf.analysis.check import PHYSICAL_TOL
+from coneopf.analysis.power_flow.grid import Grid
+from coneopf.compiler.copies import when
+from coneopf.devices.branch_limits import angle_limits
+from coneopf.network.schema import Array, split_name
+
+
+class Violation(NamedTuple):
+    """A limit that the power flow passes. `row` and `scenario` count from 0."""
+
+    name: str
+    element: str
+    row: int
+    scenario: int | None
+    value: float
+    limit: float
+    unit: str
+    period: int | None = None
+
+    def __str__(self) -> str:
+        copy = when(self.scenario, self.period)
+        return (
+            f"{self.element}{f', {copy}' if copy else ''}: {self.value:z.6g} {self.unit} "
+            f"against {self.name} = {self.limit:g}"
+        )
+
+
+def violations(grid: Grid, values: dict[str, Array], live: Array) -> Iterator[Violation]:
+    point, at = grid.point, grid.at
+    bus, gen, branch = (point.table(name) for name in ("bus", "gen", "branch"))
+    running, closed = at(gen.in_service()), grid.closed & live[grid.f]
+    pg, qg, va = values["gen.pg"], values["gen.qg"], values["bus.va"]
+    angle = (va[grid.f] - va[grid.t] + 180) % 360 - 180
+    low, high = (np.rad2deg(at(limit)) for limit in angle_limits(branch))
+    smax, rate = at(gen.smax), at(branch.rate_a)
+    flow = values["branch.loading"] * rate / 100
+    for name, unit, value, limit, counted in (
+        ("bus.vmin", "pu", values["bus.vm"], at(bus.vmin), live),
+        ("bus.vmax", "pu", values["bus.vm"], at(bus.vmax), live),
+        ("gen.pmin", "MW", pg, at(gen.pmin), running),
+        ("gen.pmax", "MW", pg, at(gen.pmax), running),
+        ("gen.qmin", "MVAr", qg, at(gen.qmin), running),
+        ("gen.qmax", "MVAr", qg, at(gen.qmax), running),
+        ("gen.smax", "MVA", np.hypot(pg, qg), smax, running & (smax > 0)),
+        ("branch.rate_a", "MVA", flow, rate, closed & (rate > 0)),
+        ("branch.angmin", "deg", angle, low, closed),
+        ("branch.angmax", "deg", angle, high, closed),
+    ):
+        excess = limit - value if name.endswith("min") else value - limit
+        for row in np.flatnonzero(
+            counted & (excess * point.block.per_unit(unit) > PHYSICAL_TOL)
+        ).tolist():
+            element = point.block.network.label(split_name(name)[0], row)
+            scenario, period = point.block.options.copies.locate(sum(grid.scenario))
+            yield Violation(
+                name, element, row, scenario, float(value[row]), float(limit[row]), unit, period
+            )

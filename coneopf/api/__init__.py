@@ -1,0 +1,1 @@
+"""What users call. It holds no algorithm."""

@@ -1,0 +1,95 @@
+"""A model as CVXPY variables and constraints."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coneopf.api.answers import part_of_larger
+from coneopf.api.solution import Solution
+from coneopf.compose.linear import injection, linear_result
+from coneopf.compose.problem import Problem
+from coneopf.errors import InputError
+from coneopf.extras import import_extra
+from coneopf.network.schema import Array
+from coneopf_backends import ConicResult, Residuals, Status
+from coneopf_backends.residuals import measure
+
+# Mixed-integer solvers hold their rows to about 1e-6.
+_FEASIBLE = 1e-5
+
+
+class CvxpyModel:
+    """`x`, `cost` and `constraints` for your own problem; `bridge["gen.pg"]` for a result."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._cp = cp = import_extra("cvxpy", "cvxpy")
+        self._problem, program = problem, problem.program
+        self.x = cp.Variable(len(program.c))
+        self.cost = (program.scale * program.c) @ self.x + program.offset
+        diagonal = program.P.diagonal() * (program.scale / 2)  # devices price single squares only
+        if len(squared := np.flatnonzero(diagonal)):
+            self.cost += diagonal[squared] @ cp.square(self.x[squared])
+        self._b = cp.Constant(program.b)
+
+    def __getitem__(self, name: str) -> Any:
+        """A variable or linear result, with the shape and unit that a solution gives it."""
+        matrix, constant = linear_result(self._problem, name)
+        return self._cp.reshape(matrix @ self.x + constant.ravel(), constant.shape, order="C")
+
+    def inject(self, bus: ArrayLike, power: Any, balance: str = "bus.p_balance") -> None:
+        """Feed MW or MVAr into the buses with these ids, in every scenario and period."""
+        if "_parts" in vars(self):
+            raise InputError("inject before reading `constraints`, which hold the balances")
+        matrix, shape = injection(self._problem, bus, balance)
+        fed = self._cp.Constant(np.zeros(shape)) + power
+        if fed.shape != shape:
+            raise InputError(f"the power has shape {fed.shape}, but these buses ask for {shape}")
+        self._b = self._b + matrix @ self._cp.vec(fed, order="C")
+
+    @property
+    def constraints(self) -> list[Any]:
+        return [constraint for _, constraint in self._parts]
+
+    @cached_property
+    def _parts(self) -> list[tuple[Array, Any]]:
+        """Each constraint with its rows. Cones of one size make one constraint."""
+        cp, program = self._cp, self._problem.program
+        A, cones = program.A.tocsr(), program.cones
+
+        def slack(rows: Array) -> Any:
+            return self._b[rows] - A[rows] @ self.x
+
+        equal, unequal = np.arange(cones.zero), cones.zero + np.arange(cones.nonneg)
+        parts = [(equal, -slack(equal) == 0)] if cones.zero else []
+        parts += [(unequal, slack(unequal) >= 0)] if cones.nonneg else []
+        for size in np.unique(cones.soc_sizes):
+            rows = cones.soc_heads[cones.soc_sizes == size] + np.arange(size)[:, None]
+            tails = cp.reshape(slack(rows[1:].ravel()), rows[1:].shape, order="C")
+            parts.append((rows, cp.SOC(slack(rows[0]), tails, axis=0)))
+        return parts
+
+    def solution(self, problem: Any) -> Solution:
+        """The model's results in your solved CVXPY problem. With integers, prices are nan."""
+        if problem.status is None or self.x.id not in {v.id for v in problem.variables()}:
+            raise InputError("give a solved CVXPY problem that holds this model's constraints")
+        program = self._problem.program
+        x, z = np.full(len(program.c), np.nan), np.full(len(program.b), np.nan)
+        proven = {"infeasible": Status.INFEASIBLE, "unbounded": Status.UNBOUNDED}
+        status, primal = proven.get(problem.status, Status.FAILED), np.nan
+        if self.x.value is not None:
+            x = np.array(self.x.value, dtype=np.float64)
+            fed = replace(program, b=np.asarray(self._b.value, dtype=np.float64))
+            primal = measure(fed, x, np.zeros(len(z)))[0].primal
+            passed = problem.status == "optimal" and primal <= _FEASIBLE
+            status = Status.OPTIMAL if passed else Status.INACCURATE
+            for rows, constraint in self._parts:
+                duals = [variable.value for variable in constraint.dual_variables]
+                if not problem.is_mixed_integer() and all(dual is not None for dual in duals):
+                    z[rows.ravel()] = np.concatenate([np.ravel(d) for d in duals]) / program.scale
+        stats, residuals = problem.solver_stats, Residuals(primal, np.nan, np.nan)
+        effort = stats.num_iters or 0, stats.solver_name, 0.0, stats.solve_time or 0.0
+        result = ConicResult(status, x, z, np.nan, residuals, *effort, f"CVXPY: {problem.status}")
+        return Solution(part_of_larger(self._problem, result))

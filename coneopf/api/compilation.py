@@ -1,0 +1,89 @@
+"""`compile`: from a network and the user's choices to a `Model`."""
+
+from collections.abc import Iterable
+
+from coneopf.api.model import Model
+from coneopf.arguments import warn_unused
+from coneopf.compiler.assembly import Assembly
+from coneopf.compiler.copies import Copies
+from coneopf.compiler.options import OBJECTIVES, Options
+from coneopf.compiler.overflow import require_finite
+from coneopf.compose.memory import (
+    require_room_to_compile,
+)
+from coneopf.compose.problem import Problem
+from coneopf.compose.stages import Selection, chosen_rows
+from coneopf.errors import InputError, unknown
+from coneopf.methods.security.outages import requested
+from coneopf.methods.security.report import Criteria
+from coneopf.network.network import Network
+from coneopf.network.periods import Periods, crossed
+from coneopf.network.samples import Scenarios
+
+
+def compile(
+    network: Network,
+    formulation: str = "loop",
+    objective: str = "cost",
+    *,
+    ratings: str = "mva",
+    scenarios: Scenarios | None = None,
+    periods: Periods | None = None,
+    first_stage: Selection = (),
+    shed_cost: float | None = None,
+    spill_cost: float | None = None,
+    tie_break: float = 0.0,
+    contingencies: Selection | None = None,
+    corrective: Iterable[str] = (),
+    emergency_rating: str = "rate_a",
+    violation_cost: float | None = None,
+) -> Model:
+    """Compile a network into a conic program.
+
+    formulation: "loop" approximates AC, "soc" relaxes it, and "dc" is linear.
+    objective: "cost" in $/h, or "loss" in MW.
+    ratings: `rate_a` limits "mva" at both ends, series "current", or the "receiving" series flow.
+    periods: profiles over time. The objective is then a total, in $ or MWh.
+    first_stage: what all scenarios share in each period, as ["gen.pg"] or {"gen.pg": rows}.
+    shed_cost, spill_cost: prices per MW at which load may be shed and surplus spilled. Spill
+        takes the price of shedding unless it has its own; infinity forbids either.
+    tie_break: a small price, such as 0.01 $/MWh, on abs(z) times squared current. It closes cones
+        that free wind or zero resistance leave slack, and is reported apart from the objective.
+    contingencies: "n-1" for every branch, generator, load and HVDC link, or kinds of outage with
+        rows, as {"branch": rows, "wind": None}.
+    corrective: "hvdc.p" or "vsc.p", which may then differ after each outage.
+    emergency_rating: the branch column that holds after an outage.
+    violation_cost: a price per MW at which limits may be passed after an outage.
+    """
+    if not isinstance(network, Network):
+        raise InputError(f"compile takes a Network from coneopf.read, not {type(network).__name__}")
+    if not isinstance(scenarios, Scenarios | None):
+        raise InputError("scenarios must be a coneopf.Scenarios")
+    if objective not in OBJECTIVES:
+        raise unknown("objective", objective, OBJECTIVES)
+    if not isinstance(periods, Periods | None):
+        raise InputError("periods must be a coneopf.Periods")
+    require_room_to_compile(scenarios, periods)
+    copies = Copies(bool(scenarios), tuple(periods.hours.tolist()) if periods else None)
+    options = Options(formulation, objective, ratings, shed_cost, spill_cost, tie_break, copies)
+    assembly = Assembly.of(network, options, crossed(network, scenarios, periods))
+    require_finite(assembly)
+    chosen = chosen_rows(first_stage, assembly.block.layout)
+    copied = scenarios is not None or (contingencies is not None and options.ac)
+    warn_unused("without scenarios", first_stage=bool(chosen) and not copied)
+    warn_unused("under dc", ratings=ratings != "mva" and not options.ac)
+    problem = Problem(assembly, scenarios.probability if scenarios else None, chosen)
+    several = isinstance(corrective, Iterable) and not isinstance(corrective, str)
+    controls = tuple(corrective) if several else (str(corrective),)
+    if contingencies is None:
+        if controls or violation_cost is not None or emergency_rating != "rate_a":
+            raise InputError("corrective, emergency_rating and violation_cost need contingencies")
+        return Model(problem, scenarios, periods, None)
+    if scenarios or periods:
+        raise InputError("contingencies cannot be combined with scenarios or periods")
+    if "vsc.p" in controls and not options.ac:
+        raise InputError('corrective "vsc.p" needs the formulation loop or soc')
+    criteria = Criteria(
+        requested(network, contingencies), controls, emergency_rating, violation_cost
+    )
+    return Model(problem, None, None, criteria)

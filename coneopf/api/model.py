@@ -1,0 +1,297 @@
+"""A compiled problem, ready to be solved."""
+
+from collections.abc import Callable, Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from coneopf.api.answers import solution_from
+from coneopf.api.bridge import CvxpyModel
+from coneopf.api.solution import Solution
+from coneopf.arguments import warn_unused
+from coneopf.compiler.assembly import Assembly
+from coneopf.compiler.overflow import require_finite
+from coneopf.compose.memory import (
+    require_room_to_solve,
+)
+from coneopf.compose.names import Positions, locate, names, program_names
+from coneopf.compose.problem import Problem
+from coneopf.devices.ramps import require_reachable
+from coneopf.errors import InputError, unknown
+from coneopf.io.atomic import require_free
+from coneopf.io.locks import locked_file
+from coneopf.io.programs import save_program
+from coneopf.methods.benders.plan import Plan
+from coneopf.methods.security.report import Criteria
+from coneopf.methods.security.sample_count import samples_needed
+from coneopf.network.network import Network
+from coneopf.network.periods import Periods, crossed, require_periods
+from coneopf.network.samples import Scenarios, changeable
+from coneopf.network.table import as_array
+from coneopf.results.runs import Runs
+from coneopf.solve import policy
+from coneopf.solve.chunks import Samples
+from coneopf.solve.solver import Solver, checked_settings
+from coneopf_backends import ConicProgram
+
+if TYPE_CHECKING:
+    from coneopf.methods.security.screening import Screening
+
+
+class Model:
+    """What `compile` returns."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        scenarios: Scenarios | None,
+        periods: Periods | None,
+        criteria: Criteria | None,
+    ) -> None:
+        self._criteria = criteria
+        self.scenarios, self.periods = scenarios, periods
+        self._problem = problem
+        self._solver = Solver()
+
+    @property
+    def _assembly(self) -> Assembly:
+        return self._problem.assembly
+
+    @property
+    def network(self) -> Network:
+        return self._assembly.block.network
+
+    @property
+    def program(self) -> ConicProgram:
+        """The program that solvers are given. With scenarios it is tiled on first use.
+
+        With contingencies it lists every outage.
+        """
+        if self._criteria:
+            study = self._screening(self._criteria, listed=True)
+            return study.problem(self._criteria.violation_cost).program
+        return self._problem.program
+
+    @property
+    def names(self) -> dict[str, list[str]]:
+        """What `columns` and `rows` take, under the keys "columns" and "rows"."""
+        return {f"{axis}s": names(self._embedded(), axis) for axis in ("column", "row")}
+
+    def columns(self, name: str) -> Positions:
+        """Where a variable such as "gen.pg" is in `program`."""
+        return locate(self._embedded(), "column", name)
+
+    def rows(self, name: str) -> Positions:
+        """Where rows such as "bus.p_balance" are in `program`; for cones, their first rows."""
+        return locate(self._embedded(), "row", name)
+
+    def solution_from(self, x: ArrayLike, z: ArrayLike, tol: float = 1e-8) -> Solution:
+        """A primal-dual point of `program`: `optimal` if it passes the check, else `inaccurate`."""
+        checked_settings(tol)
+        return solution_from(self._embedded(), x, z, tol)
+
+    def to_cvxpy(self) -> CvxpyModel:
+        """The model as variables, constraints and a cost for your own CVXPY problem."""
+        return CvxpyModel(self._embedded())
+
+    def _embedded(self) -> Problem:
+        if self._criteria:
+            raise InputError("a model with contingencies cannot be embedded by name")
+        return self._problem
+
+    def update(self, changes: Mapping[str, ArrayLike]) -> None:
+        """Change input columns in place: `model.update({"bus.pd": pd})`.
+
+        The next solve passes the changes to the solver that the last one used. With scenarios, a
+        value of shape (scenarios, rows) varies by scenario. With periods, one of shape (periods,
+        rows) is a profile, unless the scenarios hold that column. After an error nothing has
+        changed.
+        """
+        if not isinstance(changes, Mapping):
+            raise InputError('changes must be a mapping such as {"bus.pd": values}')
+        plain = {name: as_array(name, changeable(name), v) for name, v in changes.items()}
+        scenarios, periods = self.scenarios, self.periods
+        for name in changes:
+            by_scenario = scenarios and (
+                name in scenarios.columns or not periods or plain[name].ndim == 3
+            )
+            if plain[name].ndim < 2 or not (by_scenario or periods):
+                for noun, table in (("scenario", scenarios), ("period", periods)):
+                    if table and name in table.columns:
+                        raise InputError(f"{name} varies by {noun}: give shape {table[name].shape}")
+            elif scenarios and by_scenario:
+                scenarios = Scenarios(
+                    {**scenarios.columns, name: plain.pop(name)}, scenarios.probability
+                )
+            elif periods:
+                require_periods(name, len(plain[name]), len(periods))
+                periods = Periods({**periods.columns, name: plain.pop(name)}, periods.hours)
+        network = self.network.set(plain)
+        problem = self._problem.changed(network, crossed(network, scenarios, periods), plain)
+        require_finite(problem.assembly)
+        if any(name.startswith(("gen.", "bus.type")) for name in changes):
+            require_reachable(problem.assembly.block)
+        self._problem, self.scenarios, self.periods = problem, scenarios, periods
+
+    def solve(
+        self,
+        solver: str = "auto",
+        tol: float | None = None,
+        *,
+        max_iter: int | None = None,
+        time_limit: float | None = None,
+        verbose: bool = False,
+        options: Mapping[str, Any] | None = None,
+        method: str = "auto",
+        gap: float = 1e-4,
+        workers: int = 1,
+        executor: Any = None,
+        checkpoint: str | PathLike[str] | None = None,
+        progress: bool | None = None,
+        cvar: float | None = None,
+        cvar_weight: float = 1.0,
+    ) -> Solution:
+        """Solve, and check the answer against the data.
+
+        solver: "auto" is Clarabel for one program, and lanes for Benders' subproblems.
+        options: the solver's own.
+        method: "extensive" solves all scenarios or outages as one program. So does "auto", but
+            it screens outages. "benders" decomposes scenarios, takes the arguments below,
+            and counts its own iterations for `max_iter`.
+        gap: stop once the objective is within this share of the lower bound.
+        workers, executor: threads, or a `concurrent.futures` executor or Dask client.
+        checkpoint: a file that is written after each iteration, and resumed from if it exists.
+        cvar, cvar_weight: give this weight to the mean cost of the worst share 1 - cvar of
+            outcomes, and the rest to the mean of all.
+        """
+        settings = checked_settings(tol, max_iter, time_limit, verbose, options)
+        plan = Plan(gap, workers, executor, checkpoint, progress, cvar, cvar_weight)
+        require_room_to_solve(self._assembly, method)
+        if method == "benders":
+            from coneopf.methods.benders.search import Search  # keeps start-up short
+
+            if not self.scenarios:
+                raise InputError('the method "benders" needs a model with scenarios')
+            warn_unused('with method="benders"', verbose=verbose)
+            with locked_file(checkpoint):
+                return Solution(Search(self._problem, solver, settings, plan).run())
+        if method not in ("auto", "extensive"):
+            raise unknown("method", method, ("auto", "extensive", "benders"))
+        if not (executor is None and checkpoint is None and cvar is None):
+            raise InputError('executor, checkpoint and cvar need the method "benders"')
+        given = {"gap": gap != 1e-4, "workers": workers != 1, "progress": bool(progress)}
+        warn_unused('without method="benders"', **given)
+        wanted, kept = Solver(solver, settings), self._solver
+        self._solver = native = kept if kept == wanted else wanted
+        if self._criteria:
+            study = self._screening(self._criteria, listed=method == "extensive")
+            return Solution(study.solve(native))
+        return Solution(policy.solve(self._problem, native))
+
+    def solve_robust(
+        self, low: ArrayLike, high: ArrayLike, *, solver: str = "auto", tol: float | None = None
+    ) -> Solution:
+        """Under `dc`: stay secure for all wind from `low` to `high` MW, with AGC taking it up."""
+        from coneopf.methods.security import chance
+
+        study = chance.wind_study(self._problem, self._criteria)
+        native = Solver(solver, checked_settings(tol))
+        errors = chance.box_errors(self.network, low, high)
+        return Solution(chance.solve_robust(study, native, self.network, errors))
+
+    def solve_chance(
+        self,
+        samples: ArrayLike | Callable[[int], ArrayLike],
+        epsilon: float,
+        beta: float,
+        *,
+        discard: int = 0,
+        rule: str = "exact",
+        solver: str = "auto",
+        tol: float | None = None,
+    ) -> Solution:
+        """Under `dc`: stay secure with probability 1 - epsilon, at a confidence of 1 - beta.
+
+        samples: MW with shape (samples, farms), or a function that draws a given number of them.
+        discard: how many samples may be left outside the box, to lower the cost.
+        rule: how the samples are counted; see `samples_needed`.
+        """
+        from coneopf.methods.security import chance
+
+        study = chance.wind_study(self._problem, self._criteria)
+        native = Solver(solver, checked_settings(tol))
+        needed = samples_needed(epsilon, beta, len(self.network.wind), discard, rule)
+        return Solution(chance.solve_chance(study, native, self.network, samples, needed, discard))
+
+    def _screening(self, criteria: Criteria, listed: bool) -> "Screening":
+        from coneopf.methods.security.conic import ConicSecurity
+        from coneopf.methods.security.linear import LinearSecurity
+
+        method = ConicSecurity if self._assembly.block.options.ac else LinearSecurity
+        study = method(self._problem, criteria)
+        if listed:
+            study.add_all()
+        return study
+
+    def solve_many(
+        self,
+        samples: Samples,
+        solver: str = "auto",
+        tol: float | None = None,
+        *,
+        workers: int = 1,
+        keep: Iterable[str] | None = None,
+        executor: Any = None,
+        chunk_size: int | None = None,
+        progress: bool | None = None,
+        max_iter: int | None = None,
+        time_limit: float | None = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> Runs:
+        """Solve once for each sample, leaving the model as it is.
+
+        samples: columns of shape (samples, rows), or an iterable that yields such mappings.
+        solver: "auto" takes "lanes" unless there are only a few samples.
+        workers, executor: threads, or a `concurrent.futures` executor or Dask client.
+        keep: the results to keep; by default all but shadow prices and the check's figures.
+            "gradient:bus.pd" and "cut:bus.pd" keep gradients under that name, and `Runs.cut()`.
+        progress: whether to show a bar; by default only on a terminal.
+
+        Limits apply to each sample. Ctrl-C returns what is finished.
+        """
+        from coneopf.methods.monte_carlo import solve_many  # keeps start-up short
+
+        self._require_one_program()
+        settings = checked_settings(tol, max_iter, time_limit, options=options)
+        return solve_many(
+            self._assembly,
+            samples,
+            solver,
+            settings,
+            workers=workers,
+            keep=keep,
+            executor=executor,
+            chunk_size=chunk_size,
+            progress=progress,
+        )
+
+    def _require_one_program(self) -> None:
+        if self.scenarios or self.periods or self._criteria:
+            raise InputError(
+                "solve_many takes a model without scenarios, periods or contingencies; "
+                "for this one, call update and solve"
+            )
+
+    def export(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the program as `.cbf`, `.cbf.gz`, or `.npz` with names."""
+        require_free(Path(path), overwrite)
+        save_program(path, self.program, program_names(self._problem))
+
+    def __repr__(self) -> str:
+        block = self._assembly.block
+        copies = f", for each of {len(self.scenarios)} scenarios" if self.scenarios else ""
+        copies += f", over {len(self.periods)} periods" if self.periods else ""
+        size = f"{block.layout.columns} columns and {block.layout.rows} rows{copies}"
+        return f"<Model of {self.network.name} ({block.options.formulation}): {size}>"

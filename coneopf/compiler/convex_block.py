@@ -1,0 +1,288 @@
+"""The convex part of a block: variables, rows, injections and costs."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from coneopf.compiler.affine import Affine, Value, constant
+from coneopf.compiler.copies import Clock
+from coneopf.compiler.iterate import Iterate
+from coneopf.compiler.layout import Kind, Layout
+from coneopf.compiler.options import Options
+from coneopf.compiler.parts import DeviceStamp, Excess, Named, Term
+from coneopf.compiler.traced import Traced
+from coneopf.network.inputs import TableView
+from coneopf.network.network import Network
+from coneopf.network.schema import SCHEMAS, Array
+
+POWER_UNITS = ("MW", "MVAr", "MVA", "MWh", "MW/h")
+# What giving way costs when infeasibility is diagnosed, by unit; 1 for all others.
+_RELUCTANCE = {"MW": 3.0, "MVAr": 2.0}
+
+
+_NOTHING = constant(None)
+
+
+class ConvexBlock:
+    """The interface through which a device adds variables, rows, injections and costs.
+
+    Every call covers all rows of a table, and `where` says which of them exist. Data and masks
+    may have a sample axis. A row or variable that is in the layout but not wanted is made
+    neutral, so that the sparsity pattern holds.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        varying: Mapping[str, Value],
+        options: Options,
+        layout: Layout,
+        first: Network,
+        iterate: Iterate | None = None,
+        appended: Mapping[str, Callable[[Any], None]] | None = None,
+    ) -> None:
+        self.iterate = iterate
+        # Stamps that follow the devices', by name.
+        self.appended = appended or {}
+        self.network = network
+        self.inputs = network.inputs(varying)
+        self.samples = max((len(v) for v in varying.values() if v.ndim == 2), default=1)
+        # The network as first compiled. Scaling that is taken from it stays put as data changes.
+        self.first = first
+        self.base_mva = first.base_mva
+        self.options = options
+        self.layout = layout
+        self.parts: dict[str, DeviceStamp] = {}
+        self.named: dict[str, Named] = {}
+        self._part = DeviceStamp()
+
+    def begin(self, device: str) -> None:
+        self._part = self.parts[device] = DeviceStamp()
+        self.inputs.reads = self._part.reads
+
+    def end(self) -> None:
+        """What is read from here on, for results, is no dependency of the last device."""
+        self.inputs.reads = set()
+
+    @property
+    def tie_break_price(self) -> float:
+        return self.options.tie_break * self.base_mva
+
+    def table(self, name: str) -> TableView:
+        return self.inputs[name]
+
+    def __getitem__(self, name: str) -> Affine:
+        """A variable or expression of this device or an earlier one."""
+        self._part.reads.add(name)
+        return self.named[name].expression
+
+    def may_move(self, column: str) -> bool:
+        """Whether rows must hold for any value of this limit, and so cannot be derived from it."""
+        self._part.rests_on.add(column)
+        return column in self.options.moving
+
+    def needs(self, name: str, where: Array) -> bool:
+        """Whether this group has any rows, so that a device can skip work on an empty one."""
+        return self.layout.has(name) or bool(where.any())
+
+    def per_unit(self, unit: str) -> float:
+        """The factor that takes a value in this unit to the block's own."""
+        return 1 / self.base_mva if unit in POWER_UNITS else np.pi / 180 if unit == "deg" else 1.0
+
+    def give(
+        self, column: str, where: Array, squared: bool = False, sign: float = 0, weight: float = 0
+    ) -> Affine:
+        """How far a limit gives way, in per unit. That is 0 unless violations are sought."""
+        if not self.options.elastic:
+            return _NOTHING
+        table, field = column.split(".")
+        declared = SCHEMAS[table].column(field)
+        sign = sign or (1.0 if declared.limit == "upper" else -1.0)
+        name = f"{column}.{'up' if sign > 0 else 'down'}"
+        if name not in self._part.excess:
+            self._part.excess[name] = Excess(column, sign, squared)
+            priced = self.options.objective != "violation"
+            where = where & self.after_outage(where.shape[-1]) if priced else where
+            excess = self.variable(name, where)
+            self.nonneg(f"{name}.min", excess, where)
+            # A slight tilt breaks ties, which would spread the excess over many rows.
+            tilt = np.linspace(1.0, 1.01, where.shape[-1])
+            price = tilt * (weight or _RELUCTANCE.get(declared.unit, 1.0))
+            if priced:  # the copies are averaged, but their violations add up
+                per_unit = (self.options.violation_cost or 0) * self.base_mva
+                price = np.full(len(tilt), (weight or 1.0) * per_unit * self.samples)
+            self._add(Kind.PENALTY if priced else Kind.COST, None, 0, excess * price)
+        return self[name]
+
+    def rating(self, column: str, on: Array) -> tuple[Value, Array, Array]:
+        """A rating in per unit, where it applies, and the factor that brings it near 1."""
+        table, name = column.split(".")
+        rate, first = self.table(table)[name] / self.base_mva, self.first[column]
+        unit = self.base_mva / np.where((first > 0) & (first < np.inf), first, self.base_mva)
+        return rate, on & (rate > 0) & (rate < np.inf), unit
+
+    def variable(
+        self, name: str, where: Array, unit: str | None = None, sets: str | None = None
+    ) -> Affine:
+        """New columns. `sets` names a result that they alone decide, for use as a first stage."""
+        group = self.layout.group(name, Kind.VARIABLE, where)
+        if unit or sets:
+            self.layout.decisions[sets or name] = name
+        present = 1.0 if group.matches(where) else where.astype(np.float64)
+        return self.define(name, Affine([(group.index, present)]), where, unit)
+
+    def clock(self, table: str) -> Clock:
+        return Clock(self.options.copies, self.samples, len(self.table(table)))
+
+    def after_outage(self, rows: int) -> Array:
+        """A mask of all samples but the first, which is the base case."""
+        return np.broadcast_to(np.arange(self.samples)[:, None] > 0, (self.samples, rows))
+
+    def _base_case_only(self, rows: int) -> Array:
+        """Weights for costs, such that the mean over all copies is the base case's cost."""
+        return np.asarray(~self.after_outage(rows) * float(self.samples))
+
+    def earlier(self, name: str, where: Array) -> Affine:
+        """A variable's value one period before, or 0 where that is not wanted."""
+        if self.options.copies.periods == 1:
+            return self[name] * where.astype(np.float64)
+        self.layout.stand_ins[f"{name}.earlier"] = name
+        return self.variable(f"{name}.earlier", where)
+
+    def define(self, name: str, value: Affine, where: Array, unit: str | None = None) -> Affine:
+        self.named[name] = self._part.named[name] = Named(value, where, unit)
+        return value
+
+    def zero(self, name: str, expression: Affine, where: Array) -> None:
+        """expression = 0"""
+        self._rows(name, Kind.ZERO, [expression], where)
+
+    def nonneg(self, name: str, expression: Affine, where: Array, lazy: bool = False) -> None:
+        """expression >= 0. `lazy` marks rows that rarely bind, which a solver may check later."""
+        self._rows(name, Kind.NONNEG, [expression], where, lazy)
+
+    def cone(self, name: str, sides: Sequence[Affine], where: Array, lazy: bool = False) -> None:
+        """sides[0] >= norm(sides[1:])"""
+        self._rows(name, Kind.SOC, sides, where, lazy)
+
+    def rotated_cone(
+        self, name: str, a: Affine, b: Affine, sides: Sequence[Affine], where: Array
+    ) -> None:
+        """a * b >= sum(sides^2), with a, b >= 0. It is best conditioned when a is near b."""
+        a, b = a * 0.5, b * 0.5
+        self.cone(name, [a + b, a - b, *sides], where)
+
+    def equal_where_set(self, name: str, value: Affine, setting: Value, where: Array) -> None:
+        """value = setting, where the setting is not nan."""
+        if self.needs(name, held := where & ~np.isnan(setting)):
+            self.zero(name, value - setting, held)
+
+    def circle(self, column: str, flow: Sequence[Affine], on: Array, name: str = "") -> None:
+        """Keep norm(flow) within a column of ratings."""
+        table, field = column.split(".")
+        if not self.needs(name or column, self.table(table)[field] > 0):
+            return
+        rate, rated, unit = self.rating(column, on)
+        if self.needs(name or column, rated):
+            sides = [(self.give(column, rated) + rate) * unit, *(side * unit for side in flow)]
+            self.cone(name or column, sides, rated, lazy=True)
+
+    def between(
+        self, name: str, low: Value, value: Affine, high: Value, where: Array, lazy: bool = False
+    ) -> None:
+        """low <= value <= high, leaving out infinite sides."""
+        self._part.ranges[name] = (low, high)
+        # Two inequalities that meet leave no interior, so they become one equation.
+        fixed = (low == high) & where
+        if self.needs(f"{name}.fixed", fixed):
+            loose = (where & ~fixed).reshape(-1, where.shape[-1]).any(axis=0)
+            fixed = fixed & ~loose & ~self.layout.kept(f"{name}.max", len(loose))
+            self.zero(f"{name}.fixed", value - (low + high) / 2, fixed)
+            where = where & ~fixed
+        if self.needs(f"{name}.min", bounded := where & (low > -np.inf)):
+            self.nonneg(f"{name}.min", value - low, bounded, lazy)
+        if self.needs(f"{name}.max", bounded := where & (high < np.inf)):
+            self.nonneg(f"{name}.max", high - value, bounded, lazy)
+
+    def within(self, name: str, value: Affine, low: str, high: str, where: Array) -> None:
+        """Keep value between two limit columns of its table. Those in pu limit its square root."""
+        table = name.partition(".")[0]
+        unit, columns = SCHEMAS[table].column(low).unit, self.table(table)
+        squared, factor = unit == "pu", self.per_unit(unit)
+        least, most = (columns[c] ** 2 if squared else columns[c] * factor for c in (low, high))
+        if self.options.elastic:
+            value = value + self.give(f"{table}.{low}", where, squared)
+            value = value - self.give(f"{table}.{high}", where, squared)
+        self.between(name, least, value, most, where)
+
+    def balance(self, name: str, where: Array, load: str = "") -> None:
+        """Rows that say: all that is injected here sums to zero. `load` is its column."""
+        self.layout.group(name, Kind.ZERO, where)
+        if load and self.options.elastic:
+            # The last resort, for what neither a limit nor shedding can mend.
+            less, more = (self.give(load, where, sign=sign, weight=100) for sign in (-1, 1))
+            self.inject(name, np.arange(where.shape[-1]), less - more)
+
+    def inject(self, balance: str, rows: Array, power: Affine) -> None:
+        """Add power into these rows of a balance. Its constant must be 0 where it is off."""
+        self._part.injections.append((balance, rows, power))
+        self._add(Kind.ZERO, self.layout.groups[balance].index[rows], 0, power)
+
+    def supply(self, balance: str, rows: Array, power: Affine) -> None:
+        """Like `inject`, for a source whose surplus may have to be spilled."""
+        self._part.sources.append((balance, rows))
+        self.inject(balance, rows, power)
+
+    def cost(self, cost: Affine, kind: Kind = Kind.COST) -> None:
+        """Add the sum over rows to the objective. Its constant must be 0 where it is off."""
+        if self.options.copies.outages and kind != Kind.TIE_BREAK:
+            cost = cost * self._base_case_only(len(cost.terms[0][0]))
+        self._add(kind, None, 0, cost)
+
+    def loss(self, name: str, power: Affine, where: Array) -> Affine:
+        """Name a loss as a result. It counts when the objective is "loss"."""
+        if self.options.objective == "loss":
+            self.cost(power * self.base_mva)
+        return self.define(name, power, where, "MW")
+
+    def square_cost(self, variable: Affine, price: Value, name: str) -> None:
+        """Add the sum of price * variable^2 to the objective."""
+        ((columns, present),) = variable.terms
+        wanted = (price != 0) & (columns >= 0)
+        if self.options.copies.outages:
+            price = price * self._base_case_only(len(columns))
+        if not isinstance(price, Traced):  # a price of 0 needs no entry, but has a derivative
+            if not self.needs(name, wanted):
+                return
+            kept = self.layout.group(name, Kind.SQUARE, wanted).kept
+            columns = np.where(kept, columns, np.int32(-1))
+        self._part.terms.append(Term(Kind.SQUARE, None, 0, columns, price * present))
+
+    def _rows(
+        self, name: str, kind: Kind, sides: Sequence[Affine], where: Array, lazy: bool = False
+    ) -> None:
+        group = self.layout.group(name, kind, where, len(sides), lazy)
+        exact = group.matches(where)
+        for shift, side in enumerate(sides):
+            neutral = 1.0 if shift == 0 and kind != Kind.ZERO else 0.0
+            self._add(kind, group.index, shift, side if exact else _masked(side, where, neutral))
+
+    def _add(self, kind: Kind, rows: Array | None, shift: int, expression: Affine) -> None:
+        terms = self._part.terms
+        for columns, value in expression.terms:
+            terms.append(Term(kind, rows, shift, columns, value))
+        # Inequalities always get a constant: it keeps them slack while they are neutral.
+        if expression.constant is not None:
+            terms.append(Term(kind, rows, shift, None, expression.constant))
+        elif shift == 0 and kind in (Kind.NONNEG, Kind.SOC):
+            terms.append(Term(kind, rows, shift, None, 0.0))
+
+
+def _masked(expression: Affine, where: Array, neutral: float) -> Affine:
+    """The expression where it is wanted, and a constant elsewhere."""
+    masked = Affine([(columns, np.where(where, v, 0.0)) for columns, v in expression.terms])
+    if expression.constant is None and not neutral:
+        return masked
+    own = 0.0 if expression.constant is None else expression.constant
+    return masked + constant(np.where(where, own, neutral))

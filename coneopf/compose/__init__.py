@@ -1,0 +1,1 @@
+"""Copies of a block, joined along axes into one problem."""

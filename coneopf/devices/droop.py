@@ -1,0 +1,59 @@
+"""How VSC stations respond to an outage."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from coneopf.compiler.device import Change, Role
+from coneopf.devices import islands
+from coneopf.devices.islands import dc_references, pick, totals
+from coneopf.network.inputs import TableView
+from coneopf.network.schema import SCHEMAS, Array, set_point
+
+# Its weight in sharing an imbalance of its DC grid; its size if it is not set.
+COLUMN = set_point("droop", "", minimum=0.0)
+_NOMINAL_MVA = 100.0  # the size of a station without any limit
+
+
+def _weights(before: TableView, after: TableView) -> Array:
+    """Stations share by droop where their DC grid has lost something.
+
+    Elsewhere one of them follows the losses. A station whose AC island has no AGC follows that.
+    """
+    sizes = [before.rating, (before.pmax - before.pmin) / 2, before.imax]
+    size = np.select([(s > 0) & (s < np.inf) for s in sizes], sizes, _NOMINAL_MVA)
+    roots, bus = islands.references(after.beside("branch")), after.beside("bus")
+    has_agc = pick(totals(roots, islands.regulating(bus), len(bus)), roots)[:, after.rows_of("bus")]
+    droop = np.where(has_agc, np.where(np.isnan(before.droop), size, before.droop), np.nan)
+    return np.where(_disturbed(before, after), droop, _slack(before))
+
+
+def _slack(vsc: TableView) -> Array:
+    """A mask of one station in each DC grid: the one that holds its voltage, or else the first."""
+    grid = dc_references(vsc.beside("dc_branch"))[..., vsc.rows_of("dc_bus")]
+    rank = 4 * ~vsc.in_service() + 2 * np.isnan(vsc.vdc_set) + ~np.isnan(vsc.p_set)
+    order = rank * len(vsc) + np.arange(len(vsc))
+    ahead = (grid[..., None] == grid[..., None, :]) & (order[..., None] > order[..., None, :])
+    return np.asarray(~ahead.any(axis=-1))
+
+
+def _disturbed(before: TableView, after: TableView) -> Array:
+    """A mask of the stations whose DC grid has lost a line, a station or anything else."""
+    grid = dc_references(before.beside("dc_branch"))
+    losses = np.zeros((1, grid.shape[-1]))
+    for name, schema in SCHEMAS.items():
+        if "dc_bus" in schema.references.values():
+            lost = before.beside(name).in_service() & ~after.beside(name).in_service()
+            at = islands.attached(before.beside(name), name, "dc_bus")
+            losses = losses + totals(grid[..., at], lost, grid.shape[-1])
+    return pick(losses, grid[..., before.rows_of("dc_bus")]) > 0
+
+
+def consequences(before: TableView, after: TableView) -> Iterator[Change]:
+    """Droop takes over from the set-points of power and DC voltage."""
+    yield from islands.stranded(before, after)
+    for column in ("p_set", "vdc_set"):
+        yield f"vsc.{column}", _disturbed(before, after) & ~np.isnan(before[column]), np.nan
+
+
+ROLE = Role("droop", "vsc.p", _weights)

@@ -1,1 +1,0 @@
-"""A compiled model as one part of a larger optimisation."""

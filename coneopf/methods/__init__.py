@@ -1,0 +1,1 @@
+"""Algorithms that solve a sequence of problems."""

@@ -1,0 +1,72 @@
+"""One block, split into its first stage x and its recourse y."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from coneopf.analysis.bound import enclosing_box
+from coneopf.compose.problem import Problem
+from coneopf.compose.subprogram import Subprogram
+from coneopf.compose.tiling import common_rows
+from coneopf.network.schema import Array
+from coneopf_backends import ConicProgram, ProgramBatch, Varying
+from coneopf_backends.box import Box
+from coneopf_backends.matrices import owners
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """Samples are rows of `batch.table`, so a mean of scenarios is a sample too."""
+
+    batch: ProgramBatch
+    # Masks over the block's columns, and over the rows that hold first-stage columns alone.
+    shared: Array
+    common: Array
+    # It holds an optimal y for every scenario and every x.
+    box: Box
+    first: Subprogram
+    recourse: Subprogram
+    coupling: Subprogram
+
+    @classmethod
+    def of(cls, problem: Problem, bounded: bool = True) -> "Split":
+        """Only cuts need the box, which takes a while for each pattern of outages."""
+        batch, shared = problem.batch, problem.shared
+        common = common_rows(batch, shared[owners(batch.program.A.indptr)])
+        parts = (
+            Subprogram.of(batch, *masks)
+            for masks in ((common, shared), (~common, ~shared), (~common, shared))
+        )
+        box = enclosing_box(problem) if bounded else Box.everything(len(shared))
+        return cls(batch, shared, common, box, *parts)
+
+    @property
+    def only_b_varies(self) -> bool:
+        """Then recourse costs are convex in the data, and the mean scenario's is a lower bound."""
+        return self.batch.varying.keys() <= {"b"}
+
+    def subproblems(self, x: Array, table: Array) -> ProgramBatch:
+        """The recourse programs for a first stage: b - A x takes the place of b."""
+        own, coupling = self.recourse.pick(table), self.coupling.pick(table)
+        b = own.program.b - coupling.program.A @ x
+        A, (positions, values) = coupling.program.A, coupling.changes("A")
+        rows = np.union1d(own.changes("b").positions, A.indices[positions])
+        sides = np.tile(own.program.b[rows], (len(table), 1))
+        sides[:, np.searchsorted(rows, own.changes("b").positions)] = own.changes("b").values
+        sides += (b - own.program.b)[rows]
+        change = (values - A.data[positions]) * x[owners(A.indptr)[positions]]
+        np.subtract.at(sides.T, np.searchsorted(rows, A.indices[positions]), change.T)
+        varying = {**own.varying, "b": Varying(rows, sides)}
+        program = own.program
+        moved = ConicProgram(program.P, program.c, program.A, b, program.cones, program.scale)
+        return ProgramBatch(moved, varying, np.zeros(len(table)), own.lazy)
+
+    def slopes(self, z: Array, table: Array) -> Array:
+        """Each sample's A'z over the first-stage columns: the slope of its cut, without scale."""
+        coupling = self.coupling.pick(table)
+        A, (positions, values) = coupling.program.A, coupling.changes("A")
+        touched = np.unique(A.indices)
+        slopes = np.ascontiguousarray(z[:, touched] @ A[touched])
+        change = (values - A.data[positions]) * z[:, A.indices[positions]]
+        np.add.at(slopes.T, owners(A.indptr)[positions], change.T)
+        return slopes

@@ -1,0 +1,179 @@
+"""Why a problem is infeasible: the few limits and loads that must give way."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+from math import copysign
+from typing import Literal
+
+import numpy as np
+
+from coneopf.compiler.copies import when
+from coneopf.compiler.parts import moved_limit
+from coneopf.compiler.point import Point
+from coneopf.compose.problem import Problem, ProblemResult
+from coneopf.display import listing
+from coneopf.methods.recovery import recover
+from coneopf.network.schema import SCHEMAS, Array, split_name
+from coneopf.solve import policy
+from coneopf.solve.solver import Solver
+from coneopf_backends import Status
+
+# Against 1 for a rating or voltage, and 2 to 3 for a generator's limit.
+LOAD_WEIGHT, SURPLUS_WEIGHT = 5.0, 10.0
+# Per unit. Less than this is the solver's noise.
+NOTICED = 1e-5
+# Per unit. A limit moved just far enough leaves no interior, and solvers fail on that.
+MARGIN = 1e-4
+
+Cause = Literal["none", "network", "approximation", "security", "unknown"]
+
+
+@dataclass(frozen=True)
+class Concession:
+    """`column` must go from `value` to `needed` in one row. Rows and scenarios count from 0."""
+
+    column: str
+    row: int
+    element: str
+    value: float
+    needed: float
+    unit: str
+    scenario: int | None
+    period: int | None
+
+    @property
+    def amount(self) -> float:
+        return abs(self.needed - self.value)
+
+    def __str__(self) -> str:
+        verb = "rise" if self.needed > self.value else "fall"
+        copy = when(self.scenario, self.period)
+        return (
+            f"{self.element}: {self.column} must {verb} by {self.amount:.4g} {self.unit}, "
+            f"from {self.value:.6g} to {self.needed:.6g}{f' in {copy}' if copy else ''}"
+        )
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """`cause` is "network", "approximation", "security", "unknown", or "none" if feasible."""
+
+    cause: Cause
+    verdict: str
+    concessions: list[Concession]
+
+    def __str__(self) -> str:
+        return "\n".join([self.verdict, *listing(self.concessions)])
+
+
+def diagnose(solved: ProblemResult) -> Diagnosis:
+    if solved.result.status in (Status.LIMIT, Status.FAILED):  # which proves nothing
+        solved = _solve(solved.problem)
+    status = solved.result.status
+    if status in (Status.OPTIMAL, Status.UNBOUNDED):
+        return Diagnosis("none", f"Nothing has to give way: a full solve ends {status}.", [])
+    if status is Status.INACCURATE:
+        return Diagnosis("unknown", "The point is inaccurate, so feasibility is not settled.", [])
+    cause, verdict = _judge(solved)
+    formulation = "soc" if cause == "network" else solved.point.block.options.formulation
+    found = _least_concessions(solved.problem, formulation)
+    advice = f"Under {formulation}, these must give way:"
+    if not found:
+        advice = "No limit or load was found that would mend it; see set-points and phase shifts."
+    return Diagnosis(cause, f"{verdict} {advice}", found)
+
+
+def _solve(problem: Problem, **options: object) -> ProblemResult:
+    return policy.solve(problem.with_options(None, **options), Solver())
+
+
+def _judge(solved: ProblemResult) -> tuple[Cause, str]:
+    formulation = solved.point.block.options.formulation
+    relaxed = solved if formulation == "soc" else _solve(solved.problem, formulation="soc")
+    if relaxed.result.status is Status.INFEASIBLE:
+        return (
+            "network",
+            "The network itself is infeasible: even the soc relaxation has no solution.",
+        )
+    if not relaxed.has_point:
+        status = relaxed.result.status
+        return "unknown", f"Whether the network is feasible is unknown: soc ended {status}."
+    outcome = "has no solution" if solved.result.status is Status.INFEASIBLE else "was not solved"
+    if recover(relaxed, "auto", 1e-6, 50).result.status is Status.OPTIMAL:
+        return "approximation", (
+            f"The {formulation} approximation {outcome}, but the network is feasible: "
+            "recovery from soc reaches an exact AC point."
+        )
+    return "unknown", (
+        f"The {formulation} approximation {outcome}. The network may be feasible: "
+        "soc is, though no exact AC point was found."
+    )
+
+
+def _least_concessions(problem: Problem, formulation: str) -> list[Concession]:
+    """The largest first. Shedding and spill that the model allows are free, and not listed."""
+    block = problem.assembly.block
+    allowed = [way for way in ("shed", "spill") if f"bus.{way}" in block.named]
+    if problem.probability is not None:  # each scenario must be feasible, however unlikely
+        count = len(problem.probability)
+        problem = replace(problem, probability=np.full(count, 1 / count))
+    elastic = _solve(
+        problem,
+        formulation=formulation,
+        objective="violation",
+        shed_cost=0.0 if "shed" in allowed else LOAD_WEIGHT / block.base_mva,
+        spill_cost=0.0 if "spill" in allowed else SURPLUS_WEIGHT / block.base_mva,
+        tie_break=0.0,
+    )
+    if not elastic.has_point:
+        return []
+    found = [
+        sized
+        for (column, squared), change in _changes(elastic.point, allowed).items()
+        for sized in _concessions(elastic.point, column, squared, change)
+    ]
+    return [concession for _, concession in sorted(found, key=lambda sized: -sized[0])]
+
+
+def _changes(point: Point, allowed: list[str]) -> dict[tuple[str, bool], Array]:
+    """The net change in per unit, by column and by whether it is the change of its square."""
+    changes: dict[tuple[str, bool], Array] = defaultdict(lambda: np.zeros(()))
+
+    def add(column: str, change: Array, squared: bool = False) -> None:
+        changes[column, squared] = changes[column, squared] + change
+
+    for name, excess in point.excesses.items():
+        add(excess.column, excess.sign * point.pu(name), excess.squared)
+    for table, (way, sign) in product(("bus", "dc_bus"), (("shed", -1.0), ("spill", 1.0))):
+        if way not in allowed and f"{table}.{way}" in point.block.named:
+            add(f"{table}.pd", sign * point.pu(f"{table}.{way}"))
+    if "shed" not in allowed and point.block.options.ac:  # load goes at its own power factor
+        bus = point.table("bus")
+        add("bus.qd", -point.pu("bus.shed") * bus.qd / np.where(bus.pd > 0, bus.pd, np.inf))
+    return changes
+
+
+def _concessions(
+    point: Point, column: str, squared: bool, change: Array
+) -> Iterator[tuple[float, Concession]]:
+    """Each with its size in per unit."""
+    table, field = split_name(column)
+    declared = SCHEMAS[table].column(field)
+    per_unit = point.block.per_unit(declared.unit)
+    values = np.broadcast_to(point.table(table)[field], change.shape)
+    for place in map(tuple, np.argwhere(np.abs(change) > NOTICED).tolist()):
+        value, step = float(values[place]), float(change[place])
+        needed = moved_limit(value * per_unit, step, squared)
+        if abs(needed) < NOTICED:
+            needed = 0.0
+        elif declared.limit:
+            needed += copysign(MARGIN, step)
+        element = point.block.network.label(table, place[-1])
+        copy = point.block.options.copies.locate(place[0])
+        needed = round(needed / per_unit, 6)
+        yield (
+            abs(step),
+            Concession(column, place[-1], element, value, needed, declared.unit, *copy),
+        )

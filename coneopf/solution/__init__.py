@@ -1,3 +1,0 @@
-"""The answer to one solve."""
-
-from coneopf.solution.solution import Solution as Solution

@@ -1,0 +1,93 @@
+"""A back end that is kept from one solve to the next."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from coneopf.compose.memory import (
+    require_room_for_solver,
+)
+from coneopf.errors import InputError, UnavailableError
+from coneopf_backends import (
+    Backend,
+    BackendError,
+    BatchResult,
+    ConicProgram,
+    ConicResult,
+    ProgramBatch,
+    Settings,
+    SolverUnavailableError,
+    backend_class,
+)
+from coneopf_backends.arrays import Bools
+
+
+@contextmanager
+def backend_errors() -> Iterator[None]:
+    """Raise the back ends' errors as coneopf's own."""
+    try:
+        yield
+    except SolverUnavailableError as error:
+        raise UnavailableError(str(error)) from error
+    except BackendError as error:
+        raise InputError(str(error)) from error
+
+
+def checked_settings(
+    tol: float | None = None,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    verbose: bool = False,
+    options: Mapping[str, Any] | None = None,
+) -> Settings:
+    """From a user's arguments. The options are copied, so that a later change is noticed."""
+    with backend_errors():
+        settings = Settings(tol, max_iter, time_limit, verbose, options or {})
+    return replace(settings, options=dict(settings.options))
+
+
+@dataclass
+class Solver:
+    """Updates its back end in place while the pattern holds, and sets up a new one otherwise."""
+
+    name: str = "auto"
+    settings: Settings = field(default_factory=Settings)
+    _idle: dict[str, Backend] = field(default_factory=dict, compare=False, init=False)
+
+    def __post_init__(self) -> None:
+        if self.name == "auto":  # for one program; batches choose before they get here
+            self.name = "clarabel"
+
+    def __reduce__(self) -> tuple[type["Solver"], tuple[str, Settings]]:
+        return Solver, (self.name, self.settings)  # native solvers cannot be pickled
+
+    def solve(self, program: ConicProgram, settings: Settings | None = None) -> ConicResult:
+        """`settings` stand in for the solver's own, for as long as each call gives the same."""
+        with self._holding(program, settings) as backend:
+            return backend.solve()
+
+    def solve_batch(self, batch: ProgramBatch, stop: Bools | None = None) -> BatchResult:
+        batch, factor = batch.with_even_prices()
+        with self._holding(batch.program) as backend:
+            result = backend.solve_batch(batch, stop)
+        if factor is not None:
+            result.objective[:] *= factor
+            result.z[:] *= factor[:, None]
+        return result
+
+    @contextmanager
+    def _holding(
+        self, program: ConicProgram, settings: Settings | None = None
+    ) -> Iterator[Backend]:
+        """A back end serves one thread at a time, so it is taken out while it is in use."""
+        settings, backend = settings or self.settings, self._idle.pop(self.name, None)
+        with backend_errors():
+            if backend and backend.settings == settings and program.same_pattern(backend.program):
+                backend.update(program)
+            else:
+                del backend  # frees its memory first
+                require_room_for_solver(program)
+                backend = backend_class(self.name)(program, settings)
+            yield backend
+        self._idle[self.name] = backend

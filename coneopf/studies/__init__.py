@@ -1,1 +1,0 @@
-"""Studies that solve a compiled block many times."""
