@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,11 +15,34 @@ from coneopf_backends.matrices import Csc, owners
 
 @dataclass(frozen=True)
 class Cones:
-    """Rows in order: equalities, inequalities, then second-order cones `s[0] >= norm(s[1:])`."""
+    """Rows in order: equalities, inequalities, then second-order cones `s[0] >= norm(s[1:])`.
+
+    `kinds` is empty in a convex program. Otherwise it runs parallel to `soc`, with 0 for a cone
+    and the tag of a kind of relation for a block whose rows must satisfy that equation instead.
+    """
 
     zero: int
     nonneg: int
     soc: list[int]
+    kinds: tuple[int, ...] = ()
+
+    def with_blocks(self, zero: int, nonneg: int, blocks: Ints) -> Cones:
+        """These linear rows, then the blocks at these indices of `soc`, which may repeat."""
+        kinds = _listed(self.tags[blocks]) if self.kinds else ()
+        return Cones(zero, nonneg, self.soc_sizes[blocks].tolist(), kinds)
+
+    @staticmethod
+    def joined(zero: int, nonneg: int, parts: Sequence[Cones]) -> Cones:
+        """These linear rows, then the blocks of each part in turn."""
+        soc = [size for part in parts for size in part.soc]
+        if not any(part.kinds for part in parts):
+            return Cones(zero, nonneg, soc)
+        return Cones(zero, nonneg, soc, _listed(np.concatenate([part.tags for part in parts])))
+
+    @cached_property
+    def tags(self) -> Ints:
+        """`kinds` as an int32 array, with an entry for every block."""
+        return np.array(self.kinds, np.int32) if self.kinds else np.zeros(len(self.soc), np.int32)
 
     @cached_property
     def soc_sizes(self) -> Ints:
@@ -68,6 +92,10 @@ class Cones:
         return np.asarray(
             points[..., self.heads] - np.sqrt(np.add.reduceat(squares, self.heads, -1))
         )
+
+
+def _listed(tags: Ints) -> tuple[int, ...]:
+    return tuple(tags.tolist()) if tags.any() else ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,7 +44,8 @@ INTERNAL = {
     "Block": "after_outage appended begin end equal_where_set first inputs iterate layout "
     "linearised_at may_move named network parts rating samples tie_break_price",
     "Column": "structural",
-    "Cones": "heads linear margins sections soc_heads soc_sizes violation whole",
+    "Cones": "heads joined kinds linear margins sections soc_heads soc_sizes tags violation whole "
+    "with_blocks",
     "ConicProgram": "changes_since same_pattern",
     "Network": "inputs",
     "ProgramBatch": "changes finite single subset table varies_like with_even_prices with_table",
