@@ -7,7 +7,7 @@ from pathlib import Path
 from coneopf.cli.output import ExitStatus, Report, add_force, as_json, notes_text, paragraphs
 from coneopf.display import plain
 from coneopf.output.documents import explained, headline
-from coneopf.study_file.keys import KINDS
+from coneopf.study_file.keys import EXAMPLE_NAMES
 
 SUMMARY = "run a study file, and write its results and report"
 
@@ -16,7 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("study", metavar="STUDY", nargs="?", type=Path, help="a .toml file")
     source.add_argument(
-        "--example", metavar="KIND", help=f"copy an example out instead: {', '.join(KINDS)}"
+        "--example", metavar="KIND", help=f"copy an example out instead: {', '.join(EXAMPLE_NAMES)}"
     )
     parser.add_argument(
         "--output",
@@ -39,7 +39,12 @@ def run(arguments: argparse.Namespace) -> Report:
     result, head = outcome.result, headline(outcome.result)
     notes = [*head["notes"], *outcome.notes]
     if arguments.json:
-        about = {"title": study.title, "kind": study.kind, "findings": outcome.findings}
+        about: dict[str, object] = {
+            "title": study.title,
+            "kind": study.kind,
+            "findings": outcome.findings,
+        }
+        about["scenario_names"] = outcome.scenario_names
         text = as_json({**head, **about, "notes": notes, "files": outcome.files})
     else:
         text = paragraphs(

@@ -5,8 +5,10 @@ from pathlib import Path
 
 import coneopf as co
 from coneopf.cli import result_tables
+from coneopf.cli.axes import Axes, add_axis_options, read_axes
 from coneopf.cli.output import ExitStatus, Report, add_force, as_json, notes_text, paragraphs
 from coneopf.compiler.options import FORMULATIONS, OBJECTIVES, RATINGS
+from coneopf.errors import InputError
 from coneopf.io.atomic import require_output
 from coneopf.io.write_case import require_writable_case
 from coneopf.output.documents import document, explained
@@ -16,7 +18,7 @@ SUMMARY = "solve the optimal power flow of one case"
 
 
 def add_model_options(parser: argparse.ArgumentParser) -> None:
-    """The case and the options that `compile_model` reads."""
+    """The case and the options that `compile_model` reads, with `add_axis_options`."""
     add = parser.add_argument
     add(
         "case",
@@ -64,23 +66,36 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--write", type=Path, metavar="FILE", help="write the solved case as a MATPOWER .m file")
     add_force(parser)
     add("--all", action="store_true", help="print every row of long tables")
+    add_axis_options(parser)
+    add(
+        "--method",
+        choices=("auto", "extensive", "benders"),
+        default="auto",
+        help="auto screens outages, extensive lists them, benders decomposes scenarios",
+    )
 
 
-def compile_model(arguments: argparse.Namespace) -> co.Model:
-    return co.compile(
-        co.read(arguments.case, arguments.dc_file),
+def compile_model(arguments: argparse.Namespace) -> tuple[co.Model, Axes]:
+    network = co.read(arguments.case, arguments.dc_file)
+    axes = read_axes(arguments, network)
+    model = co.compile(
+        network,
         arguments.formulation,
         arguments.objective,
         ratings=arguments.ratings,
         shed_cost=arguments.shed_cost,
         spill_cost=arguments.spill_cost,
         tie_break=arguments.tie_break,
+        **axes.options,
     )
+    return model, axes
 
 
 def run(arguments: argparse.Namespace) -> Report:
-    model = compile_model(arguments)
+    model, axes = compile_model(arguments)
     if arguments.write:
+        if model.scenarios or model.periods:
+            raise InputError("--write takes one operating point, not scenarios or periods")
         require_writable_case(arguments.write, model.network)
         require_output(arguments.write, arguments.force)
     solution = model.solve(
@@ -88,17 +103,19 @@ def run(arguments: argparse.Namespace) -> Report:
         arguments.tol,
         max_iter=arguments.max_iter,
         time_limit=arguments.time_limit,
+        method=arguments.method,
     )
     if arguments.recover:
         solution = solution.recover()
     if written := arguments.write and solution._has_point:
         solution.write_matpower(arguments.write, overwrite=arguments.force)
+    notes = [*solution.network.notes, *axes.notes]
     if arguments.json:
-        text = as_json(document(solution))
+        text = as_json(document(solution, axes.scenario_names) | {"notes": notes})
     else:
         text = paragraphs(
             *explained(solution),
-            notes_text(solution.network.notes),
+            notes_text(notes),
             *result_tables.rendered(solution, arguments.all),
             f"Wrote {arguments.write}" if written else None,
         )

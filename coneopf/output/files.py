@@ -1,6 +1,6 @@
 """A result as a folder of CSV tables and one JSON document."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from coneopf.io.atomic import remove, require_free
 from coneopf.io.csv_text import write_csv
 from coneopf.io.json_text import as_stored, read_json, write_json
 from coneopf.io.locks import locked_folder
+from coneopf.output.axes import checked_names, named
 from coneopf.output.documents import FORMAT_VERSION, document, origin
 from coneopf.output.sheets import sheets
 from coneopf.results.runs import Runs
@@ -26,13 +27,15 @@ def write_results(
     provenance: Mapping[str, Any] | None = None,
     findings: Mapping[str, object] | None = None,
     overwrite: bool = False,
+    scenario_names: Iterable[str] | None = None,
 ) -> list[Path]:
     """Write a CSV for each table, then `results.json`, whose presence marks a complete set.
 
     findings: further answers to store by name, such as {"validation": sol.validate(samples)}.
+    scenario_names: one for each scenario, to stand beside its number.
     """
     require_result(result)
-    folder = Path(folder)
+    folder, names = Path(folder), checked_names(result, scenario_names)
     tables = {folder / f"{name}.csv": make for name, make in sheets(result).items()}
     content = {
         "format": FORMAT,
@@ -40,14 +43,14 @@ def write_results(
         "provenance": origin(result.network, provenance),
         "files": [path.name for path in tables],
         "findings": as_stored(findings or {}),
-        **document(result),
+        **document(result, names),
     }
     with locked_folder(folder):
         for path in (folder / DOCUMENT, *tables):
             require_free(path, overwrite)
         remove([folder / DOCUMENT, *_earlier_tables(folder)])
         for path, make in tables.items():
-            write_csv(path, make())
+            write_csv(path, named(make(), names))
         write_json(folder / DOCUMENT, content)
     return [*tables, folder / DOCUMENT]
 

@@ -35,6 +35,12 @@ class Manifest:
         else:
             self._content |= found
 
+    @property
+    def units(self) -> dict[str, str]:
+        """The results that the folder's parts hold."""
+        found = self._content.get("units")
+        return found if isinstance(found, dict) else {}
+
     def knows(self, index: int, mark: str) -> bool:
         """Whether the part of this number, if it exists, holds these samples."""
         marks = self._content["parts"]

@@ -27,6 +27,11 @@ PART_SAMPLES = 4096
 _SCHEDULING = ("workers", "executor", "chunk_size")
 
 
+def part_samples(copies: int) -> int:
+    """How many samples a part holds, if each has this many scenarios and periods."""
+    return max(PART_SAMPLES // copies, 1)
+
+
 def solve_to_parquet(
     model: Model,
     samples: Samples,
@@ -61,8 +66,13 @@ def solve_to_parquet(
             for index, table in enumerate(checked_tables(network, samples, PART_SAMPLES)):
                 mark = fingerprint({"run": run, "start": count, **table})
                 part = PartFile(part_path(folder, index), mark)
-                answers = _stored(part, overwrite) if manifest.knows(index, mark) else None
+                known = manifest.knows(index, mark)
+                if known and index == 0:
+                    # What is kept by default grows between versions, but a folder keeps one set.
+                    units = manifest.units or units
+                answers = _stored(part, overwrite) if known else None
                 if answers is None:
+                    options["keep"] = list(units)
                     runs = model.solve_many(table, progress=False, **options)
                     if interrupted := runs.interrupted:
                         break

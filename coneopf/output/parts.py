@@ -35,9 +35,12 @@ class PartFile(NamedTuple):
         except (OSError, pa.ArrowException) as error:
             cause = f"is damaged or gone ({error})"
         else:
-            if (table.schema.metadata or {}).get(_MARK) == self.mark.encode():
+            if (table.schema.metadata or {}).get(_MARK) != self.mark.encode():
+                cause = "now holds another run"
+            elif missing := sorted(set(columns) - set(table.column_names)):
+                cause = f"does not hold {missing[0]}"
+            else:
                 return table
-            cause = "now holds another run"
         raise InputError(f"{self.path} {cause}; to solve it again, delete it and run again")
 
 
@@ -48,8 +51,9 @@ def write_part(part: PartFile, runs: Runs, start: int) -> None:
         for name, values in sample_sheet(runs, start).items()
     }
     for name in runs.units:
-        if rows := runs[name].shape[1]:
-            columns[name] = pa.FixedSizeListArray.from_arrays(pa.array(runs[name].ravel()), rows)
+        if (values := runs[name]).size:
+            nest = pa.FixedSizeListArray.from_arrays  # one level for each axis, and the rows
+            columns[name] = reduce(nest, values.shape[:0:-1], pa.array(values.ravel()))
     with replacing(part.path) as file:
         # Results hardly ever repeat, so a dictionary of them only costs time and space.
         text = ["status", "solver", "error"]
@@ -91,8 +95,11 @@ class StoredRuns(Runs):
         return self._moments(name).mean
 
     def _kept(self, name: str) -> Array:
-        none = ChunkResults.unsolved(0, [name], self.network).results[name]
-        return np.concatenate([none, *(self._of_part(part, name) for part in self._counts)])
+        parts = (self._of_part(part, name) for part in self._counts)
+        return np.concatenate([self._of_no_samples(name), *parts])
+
+    def _of_no_samples(self, name: str) -> Array:
+        return ChunkResults.unsolved(0, [name], self.network).results[name]
 
     def _moments(self, name: str) -> Moments:
         if name not in self._units:
@@ -109,10 +116,13 @@ class StoredRuns(Runs):
         return self._known[name]
 
     def _of_part(self, part: PartFile, name: str) -> Array:
-        table, count = part.read([name]), self._counts[part]
-        if name not in table.column_names:  # its table has no rows
-            return np.zeros((count, 0))
-        return np.array(table[name].combine_chunks().flatten()).reshape(count, -1)
+        shape = (self._counts[part], *self._of_no_samples(name).shape[1:])
+        if not shape[-1]:  # a table without rows has no column
+            return np.zeros(shape)
+        values = part.read([name])[name].combine_chunks()
+        for _ in shape[1:]:
+            values = values.flatten()
+        return np.array(values).reshape(shape)
 
 
 def _arrow() -> tuple[Any, Any]:

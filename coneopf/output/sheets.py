@@ -8,6 +8,7 @@ import numpy as np
 from coneopf.api.solution import Solution
 from coneopf.methods.security.report import Security
 from coneopf.network.schema import SCHEMAS, Array
+from coneopf.output.axes import WEIGHTS, weights
 from coneopf.results.access import ResultTable, shown_tables
 from coneopf.results.runs import FIELDS, INTERCEPT, Runs
 
@@ -76,19 +77,13 @@ def security_sheets(security: Security) -> dict[str, Sheet]:
 
 def _elements(result: Solution | Runs, table: str) -> Sheet:
     results = ResultTable(result, table)
-    sheet = _in_full(results, results._flat())
-    if isinstance(result, Runs):
-        return sheet
-    # With these beside them, a spreadsheet can weigh the lines.
-    weights = {
-        "scenario": ("probability", result.probability),
-        "period": ("hours", result._copies.hours),
-    }
-    return sheet | {
-        name: np.asarray(values)[sheet[axis] - 1]
-        for axis, (name, values) in weights.items()
-        if axis in sheet
-    }
+    return _weighted(result, _in_full(results, results._flat()))
+
+
+def _weighted(result: Solution | Runs, sheet: Sheet) -> Sheet:
+    """With these beside them, a spreadsheet can weigh the lines."""
+    found = weights(result).items()
+    return sheet | {WEIGHTS[axis]: w[sheet[axis] - 1] for axis, w in found if axis in sheet}
 
 
 def _summary(runs: Runs, table: str) -> Sheet:
@@ -97,7 +92,7 @@ def _summary(runs: Runs, table: str) -> Sheet:
     for name in results:
         moments = runs._moments(results._full(name))
         columns |= {f"{name} {title}": getattr(moments, key) for title, key in _STATISTICS.items()}
-    return _in_full(results, results._labelled(columns))
+    return _weighted(runs, _in_full(results, results._labelled(columns)))
 
 
 def _in_full(results: ResultTable, sheet: Sheet) -> Sheet:

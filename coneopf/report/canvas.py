@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from coneopf.api.solution import Solution
 from coneopf.errors import InputError
 from coneopf.extras import import_extra
@@ -55,17 +53,11 @@ def require_point(result: Solution | Runs) -> None:
 
 
 def extremes(result: Solution | Runs, name: str) -> tuple[Array, Array]:
-    """Each row's least and greatest over the optimal samples, or the scenarios and periods."""
+    """Each row's least and greatest over the optimal samples, the scenarios and the periods."""
     if isinstance(result, Runs):
         moments = result._moments(name)
-        return moments.low, moments.high
-    leading = tuple(range(result[name].ndim - 1))
-    return result[name].min(axis=leading), result[name].max(axis=leading)
-
-
-def mean(result: Solution | Runs, name: str) -> Array:
-    """Over the optimal samples, or weighted by probability and by the periods' lengths."""
-    if isinstance(result, Runs):
-        return result.mean(name)
-    values = result.expected(name)
-    return values if values.ndim == 1 else np.average(values, 0, result._copies.hours)
+        low, high = moments.low, moments.high
+    else:
+        low = high = result[name]
+    leading = tuple(range(low.ndim - 1))
+    return low.min(axis=leading), high.max(axis=leading)

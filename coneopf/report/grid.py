@@ -7,6 +7,7 @@ import numpy as np
 from coneopf.api.solution import Solution
 from coneopf.network.network import Network
 from coneopf.network.schema import SCHEMAS, Array
+from coneopf.output.axes import mean_over
 from coneopf.report import canvas
 from coneopf.report.placement import place
 from coneopf.results.runs import Runs
@@ -83,7 +84,7 @@ def _draw_buses(axes: Any, result: Solution | Runs, points: Array) -> None:
 
     network = result.network
     tables = [table for table in _NODES if table in network.tables]
-    prices = {t: canvas.mean(result, f"{t}.lmp") for t in tables if f"{t}.lmp" in result}
+    prices = {t: mean_over(result, f"{t}.lmp") for t in tables if f"{t}.lmp" in result}
     known = np.concatenate([np.zeros(0), *prices.values()])
     known = known[np.isfinite(known)]
     low, high = (known.min(), known.max()) if len(known) else (0.0, 1.0)

@@ -8,6 +8,7 @@ from coneopf.api.solution import Solution
 from coneopf.errors import InputError
 from coneopf.network.network import Network
 from coneopf.network.schema import Array
+from coneopf.output.axes import mean_over, weights
 from coneopf.report import canvas
 from coneopf.results.runs import Runs
 
@@ -39,7 +40,7 @@ def plot_voltages(result: Solution | Runs) -> Any:
         low, high = (end[on] for end in canvas.extremes(result, "bus.vm"))
         axes.vlines(at[on], low, high, color=canvas.BLUE, alpha=0.4, linewidth=3, label="Range")
     label = "Mean" if result._axes else "Voltage"
-    mean = canvas.mean(result, "bus.vm")[on]
+    mean = mean_over(result, "bus.vm")[on]
     axes.plot(at[on], mean, "o", color=canvas.BLUE, markersize=5 if named else 2, label=label)
     if named:
         names = canvas.bus_names(network)
@@ -51,17 +52,17 @@ def plot_voltages(result: Solution | Runs) -> Any:
 
 def plot_dispatch(solution: Solution) -> Any:
     """Who meets the load in each period; with scenarios, in expectation. Charging is below 0."""
-    if not (isinstance(solution, Solution) and (hours := solution._copies.hours)):
+    if not (isinstance(solution, Solution) and "period" in solution._axes):
         raise InputError("a plot of dispatch over time needs a solution with periods")
     canvas.require_point(solution)
+    hours = weights(solution)["period"]
     edges = np.cumsum([0.0, *hours])
     title = "Dispatch" if solution.probability is None else "Expected dispatch"
     figure = canvas.new_figure(4.5)
     axes = canvas.new_axes(figure, title, "Time (h)", "Power (MW)")
 
     def by_period(name: str) -> Array:
-        values = np.nan_to_num(solution.expected(name))
-        return np.broadcast_to(values, (len(edges) - 1, values.shape[-1]))
+        return np.nan_to_num(mean_over(solution, name, ["scenario"]))
 
     layers = _generators(solution.network, by_period("gen.pg")) if "gen.pg" in solution else []
     layers += [(*look, by_period(n).sum(axis=1)) for n, look in _SOURCES.items() if n in solution]

@@ -17,10 +17,10 @@ from coneopf.api.solution import Solution
 from coneopf.display import html_section, html_table
 from coneopf.extras import import_extra
 from coneopf.io.atomic import replacing, require_free
+from coneopf.output.axes import checked_names, mean_over, named, scenario_sheet
 from coneopf.output.documents import explained, headline, origin
 from coneopf.output.files import require_result
 from coneopf.output.sheets import security_sheets
-from coneopf.report import canvas
 from coneopf.report.grid import plot_network
 from coneopf.report.operation import plot_dispatch, plot_voltages
 from coneopf.report.uncertainty import plot_bounds, plot_box, plot_distribution
@@ -59,19 +59,21 @@ def write_report(
     notes: Iterable[str] = (),
     figures: Iterable[Any] = (),
     overwrite: bool = False,
+    scenario_names: Iterable[str] | None = None,
 ) -> None:
     """Write the summary, the plots that apply, the tables and the provenance.
 
     findings: further answers to print, such as {"validation": sol.validate(samples)}.
     notes, figures: your own sentences and matplotlib figures, which follow the report's.
+    scenario_names: one for each scenario, to stand beside its number.
     """
     require_result(result)
     require_free(Path(path), overwrite)
+    tables = list(_tables(result, checked_names(result, scenario_names)))
     network = result.network
     heading = escape(f"{network.name} ({result.formulation})" if title is None else title)
     texts = [*explained(result), *map(str, (findings or {}).values())]
     images = [_image(figure) for figure in chain(_figures(result), figures)]
-    tables = list(_tables(result))
     parts = [
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
@@ -126,7 +128,7 @@ def _figures(result: Solution | Runs) -> Iterator[Any]:
         if "bus.vm" in result and result.formulation != "dc":
             yield plot_voltages(result)
     if isinstance(result, Solution):
-        if result._copies.hours and result._has_point:
+        if "period" in result._axes and result._has_point:
             yield plot_dispatch(result)
         if result.history:
             yield plot_bounds(result)
@@ -147,15 +149,19 @@ def _image(figure: Any) -> str:
     return f'<img alt="{title}" src="data:image/svg+xml;base64,{data}">'
 
 
-def _tables(result: Solution | Runs) -> Iterator[str]:
+def _tables(result: Solution | Runs, names: list[str] | None) -> Iterator[str]:
+    if "scenario" in result._axes:
+        sheet = scenario_sheet(result, names)
+        unfolded = len(sheet["scenario"]) <= _UNFOLDED
+        yield html_section("Scenarios", html_table(sheet, _MOST_ROWS), unfolded)
     if isinstance(result, Solution) and result.security:
         for name, sheet in security_sheets(result.security).items():
             yield html_section(
-                name.capitalize(), html_table(sheet, _MOST_ROWS), name == "violations"
+                name.capitalize(), html_table(named(sheet, names), _MOST_ROWS), name == "violations"
             )
     over = " and ".join(f"{axis}s" for axis in result._axes)
     for table, name in titled(shown_tables(result)).items():
-        columns = ResultTable(result, table)._listing(partial(canvas.mean, result))
+        columns = ResultTable(result, table)._listing(partial(mean_over, result))
         title = f"{name}: means over {over}" if over else name
         yield html_section(title, html_table(columns, _MOST_ROWS), len(columns["row"]) <= _UNFOLDED)
 

@@ -25,6 +25,7 @@ class Study:
         self.notes: list[str] = []
         # By wind row, once something has been drawn from them.
         self.farms: dict[int, Farm] = {}
+        self.drew_wind = False
         self.document = read_toml(path)
         with within(path):
             check_study(self.document)
@@ -45,10 +46,9 @@ class Study:
     def file(self, name: str) -> Path:
         return self._record(self._beside(name))
 
-    def series(self, section: str, extra: str | None = None) -> Series:
+    def series(self, section: str, extra: str | None = None, by: str | None = None) -> Series:
         keys = self[section]
-        path, two_way = self.file(keys["file"]), self.kind == "two-stage" and section != "periods"
-        series = read_series(path, self.network, keys.get("decimal"), extra, two_way)
+        series = read_series(self.file(keys["file"]), self.network, keys.get("decimal"), extra, by)
         self.notes += series.notes
         return series
 

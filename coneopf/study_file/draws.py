@@ -1,118 +1,123 @@
-"""Samples of wind and load, from a table or drawn from the study's distributions."""
+"""Samples of wind and load, drawn from the study's distributions."""
 
 from collections import ChainMap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
-from coneopf import wind
 from coneopf.errors import InputError
-from coneopf.network.sampling import sample_loads
+from coneopf.network.periods import Periods
 from coneopf.network.schema import Array
-from coneopf.output.parquet import PART_SAMPLES
-from coneopf.solve.chunks import checked_tables, joined
+from coneopf.output.parquet import part_samples
+from coneopf.solve.chunks import joined
 from coneopf.study_file.definition import Study
-from coneopf.study_file.document import within
-from coneopf.study_file.elements import Elements
 from coneopf.study_file.keys import picked
-from coneopf.study_file.series import require_room
+from coneopf.study_file.noise import Noise
+from coneopf.study_file.series import LOADS, require_room
+from coneopf.study_file.winds import drawn_wind
 from coneopf.wind.farm import AVAILABLE
 
 Columns = dict[str, Array]
-_LOAD_KEYS = ("load_sigma", "load_correlation")
+LOAD_KEYS = ("load_sigma", "load_correlation", "load_autocorrelation")
 
 
 def from_file(study: Study, section: str) -> bool:
     """Whether the section takes its rows from a table. It may not also draw them."""
     keys = study[section]
-    for key in ("count", *_LOAD_KEYS) if "file" in keys else ("decimal",):
+    for key in ("count", *LOAD_KEYS) if "file" in keys else ("decimal",):
         if key in keys:
             cause = "has a file" if "file" in keys else "has no file"
             raise InputError(f"[{section}] {cause}, so {key} would not be used; remove one")
     return "file" in keys
 
 
-def drawn_tables(study: Study, section: str) -> Iterator[Columns]:
-    """The same study gives the same samples again, which is what lets a run resume."""
-    keys = study[section]
-    if section == "validation":
-        keys = picked(study["scenarios"], _LOAD_KEYS) | keys
-    if "count" not in keys or not ("load_sigma" in keys or "wind" in study):
+def drawn_tables(study: Study, section: str, periods: Periods | None) -> Iterator[Columns]:
+    """The same study gives the same samples again, which is what lets a run resume.
+
+    A column has an axis of periods only if it varies by period. It then includes their profile.
+    """
+    keys = _keys(study, section)
+    # Drawn scenarios take the wind, and samples of that whole problem then differ in load alone.
+    windy = "wind" in study and not (section == "samples" and "count" in study["scenarios"])
+    if "count" not in keys or not ("load_sigma" in keys or windy):
         raise InputError(f"[{section}] needs a file, or a count with load_sigma or [[wind.farm]]")
-    if "load_correlation" in keys and "load_sigma" not in keys:
-        raise InputError(f"{section}.load_correlation needs load_sigma")
-    count, parts = keys["count"], []
+    for key in LOAD_KEYS:
+        if key in keys and "load_sigma" not in keys:
+            raise InputError(f"{section}.{key} needs load_sigma")
+    count, size = keys["count"], part_samples(len(periods) if periods else 1)
+    parts: list[Iterator[Columns]] = []
     if "load_sigma" in keys:
-        loads = sample_loads(
-            study.network,
-            count,
-            sigma=keys["load_sigma"],
-            correlation=keys.get("load_correlation", 0.0),
-            seed=_seed(study, section),
-            chunk_size=PART_SAMPLES,
+        noise = Noise(
+            len(study.network.bus),
+            keys.get("load_correlation", 0.0),
+            keys.get("load_autocorrelation"),
+            periods,
+            _seed(study, section),
+            f"{section}.load_autocorrelation",
         )
-        parts.append(loads)
-    if "wind" in study:
-        mw = draw_wind(study, section, count)
-        parts.append(checked_tables(study.network, {AVAILABLE: mw}, PART_SAMPLES))
+        sizes = (min(size, count - start) for start in range(0, count, size))
+        parts.append(_loads(study, periods, keys["load_sigma"] * noise.draw(n)) for n in sizes)
+    if windy:
+        mw = draw_wind(study, section, count, periods)
+        parts.append({AVAILABLE: mw[start : start + size]} for start in range(0, count, size))
     return (dict(ChainMap(*tables)) for tables in zip(*parts, strict=True))
 
 
-def drawn_columns(study: Study, section: str, advice: str = "use fewer") -> Columns:
-    require_room(study[section].get("count", 0), 2 * len(study.network.bus), advice)
-    return joined(list(drawn_tables(study, section)))
+def drawn_columns(
+    study: Study, section: str, periods: Periods | None, advice: str = "use fewer"
+) -> Columns:
+    keys = _keys(study, section)
+    held = _periods_held(periods, LOADS, keys.get("load_autocorrelation", 1) < 1)
+    require_room(keys.get("count", 0), 2 * len(study.network.bus) * held, advice)
+    return joined(list(drawn_tables(study, section, periods)))
 
 
-def draw_wind(study: Study, section: str, count: int) -> Array:
-    """MW for every wind row. Those without a [[wind.farm]] keep their forecast."""
-    require_room(count, len(study.network.wind))
-    study.farms = farms = study.farms or _farms(study)
-    rows = sorted(farms)
-    drawn = wind.sample(
-        [farms[row] for row in rows],
-        count,
-        correlation=study["wind"].get("correlation", 0.0),
-        seed=_seed(study, section) + 1,
-    )
-    available = np.tile(study.network.wind.available, (count, 1))
-    available[:, rows] = drawn[AVAILABLE]
+def draw_wind(study: Study, section: str, count: int, periods: Periods | None = None) -> Array:
+    """MW for every wind row. Those that [wind] does not describe keep their forecast."""
+    network, keys = study.network, study["wind"]
+    varies = "markov" in keys or keys.get("autocorrelation", 1) < 1
+    require_room(count, len(network.wind) * _periods_held(periods, [AVAILABLE], varies))
+    rows, drawn = drawn_wind(study, count, periods, _seed(study, section) + 1)
+    forecast = _profile(study, periods, AVAILABLE)
+    profiled = np.atleast_2d(forecast != network.wind.available).any(axis=0)
+    for row in np.intersect1d(rows, np.flatnonzero(profiled))[:1]:
+        farm = network.label("wind", int(row))
+        raise InputError(f"{farm} is drawn from [wind], so its profile would not be used")
+    drawn = _spread_over(forecast, drawn)
+    shape = np.broadcast_shapes(forecast.shape, (*drawn.shape[:-1], 1))
+    available = np.broadcast_to(forecast, shape).copy()
+    available[..., rows] = drawn
+    study.drew_wind = True
     return available
+
+
+def _keys(study: Study, section: str) -> dict[str, Any]:
+    inherited = picked(study["scenarios"], LOAD_KEYS) if section == "validation" else {}
+    return inherited | study[section]
+
+
+def _periods_held(periods: Periods | None, names: Iterable[str], drawn_by_period: bool) -> int:
+    """For how many periods these columns take memory."""
+    return len(periods) if periods and (drawn_by_period or periods.columns.keys() & names) else 1
+
+
+def _loads(study: Study, periods: Periods | None, errors: Array) -> Columns:
+    """As `sample_loads` scales them, but around the profile."""
+    factor = np.maximum(1.0 + errors, 0.0)
+    profiles = {name: _profile(study, periods, name) for name in LOADS}
+    return {name: values * _spread_over(values, factor) for name, values in profiles.items()}
+
+
+def _profile(study: Study, periods: Periods | None, name: str) -> Array:
+    return periods[name] if periods and name in periods.columns else study.network[name]
+
+
+def _spread_over(profile: Array, drawn: Array) -> Array:
+    """A draw that has no periods holds in each of the profile's."""
+    return drawn[:, None] if drawn.ndim == profile.ndim == 2 else drawn
 
 
 def _seed(study: Study, section: str) -> int:
     """For the loads; the wind takes the next. Validation must share a stream with neither."""
     return study.seed + (2 if section == "validation" else 0)
-
-
-def _farms(study: Study) -> dict[int, wind.Farm]:
-    network, farms = study.network, dict[int, wind.Farm]()
-    elements = Elements(network, "wind")
-    for keys in study["wind"]["farm"]:
-        with within(f"[[wind.farm]] at {keys['at']!r}"):
-            if (row := elements.row(keys["at"])) in farms:
-                raise InputError("this farm is described twice")
-            farm = farms[row] = _farm(study, keys, network.label("wind", row))
-            most, rating = farm.rating * (1 - farm.loss), network.wind.rating[row]
-            if most > rating * (1 + 1e-9):
-                raise InputError(f"its turbines give {most:g} MW, but wind.rating is {rating:g}")
-    return farms
-
-
-def _farm(study: Study, keys: dict[str, Any], label: str) -> wind.Farm:
-    if ("speeds" in keys) == ("weibull" in keys):
-        raise InputError("give either speeds or weibull")
-    if "speeds" in keys:
-        options = dict(keys["speeds"])
-        speeds = wind.read_speeds(study.file(options.pop("file")), **options)
-        fit = wind.fit(speeds)
-        study.fits[label], distribution = (fit, speeds), fit.distribution
-        study.notes.append(
-            f"{label}: Weibull shape {distribution.shape:.3g} and scale {distribution.scale:.3g} "
-            f"m/s, from {fit.count} speeds; gaps dropped: {fit.gaps}; calms: {fit.calms}."
-        )
-    else:
-        distribution = wind.Weibull(**keys["weibull"])
-    options = dict(keys["power_curve"])
-    curve = wind.read_power_curve(study.file(options.pop("file")), **options)
-    return wind.Farm({curve: keys["turbines"]}, distribution, keys.get("loss", 0.0))

@@ -26,3 +26,4 @@ class Job:
     findings: Mapping[str, Callable[[Solution], object]] = field(default_factory=dict)
     # The file or folder in which `solve` keeps its progress, if any.
     progress: str | None = None
+    scenario_names: list[str] | None = None

@@ -1,6 +1,7 @@
 """The study format: every key, and the sections that each kind of study takes."""
 
 from collections.abc import Iterable
+from itertools import product
 from typing import Any
 
 from coneopf.errors import InputError, unknown
@@ -13,11 +14,18 @@ MAX_COUNT = 10_000_000
 # The section that each kind needs, then those that it may have.
 KINDS: dict[str, tuple[str, ...]] = {
     "single": ("case", "recover", "matpower"),
-    "monte-carlo": ("samples", "wind"),
-    "two-stage": ("scenarios", "wind", "periods", "recover", "validation"),
-    "multi-period": ("periods", "recover"),
-    "n-1": ("case", "security", "box", "wind", "validation", "matpower"),
+    "monte-carlo": ("samples", "wind", "periods", "scenarios", "security"),
+    "two-stage": ("scenarios", "wind", "periods", "security", "recover", "validation"),
+    "multi-period": ("periods", "security", "recover"),
+    "n-1": ("case", "security", "periods", "recover", "box", "wind", "validation", "matpower"),
     "chance-constrained": ("chance", "wind", "security", "validation", "matpower"),
+}
+EXAMPLE_NAMES = (*KINDS, "day-ahead")
+_ONE_DISPATCH = "wind is secured and validated around one dc dispatch"
+# What an n-1 study may have, but not together.
+_CLASHES = {
+    ("matpower", "periods"): "a MATPOWER case holds one operating point",
+    **dict.fromkeys(product(("box", "validation"), ("periods", "recover")), _ONE_DISPATCH),
 }
 
 
@@ -59,7 +67,18 @@ _NUMBERS = _list_of(NUMBER, "a list of numbers")
 _HOURS = _either("a number, or a list with one for each period", NUMBER, _NUMBERS)
 RANGE = Value("[lowest, highest] in MW", lambda v: _NUMBERS.accepts(v) and len(v) == 2)
 _FILE = {"file": TEXT, "decimal": TEXT}
-_DRAWS = {**_FILE, "count": _COUNT, "load_sigma": _SHARE, "load_correlation": NUMBER}
+_DRAWS = {
+    **_FILE,
+    "count": _COUNT,
+    "load_sigma": _SHARE,
+    "load_correlation": NUMBER,
+    "load_autocorrelation": _SHARE,
+}
+_LENGTH = Value("a number above 0", lambda v: _is_number(v) and 0 < v < float("inf"))
+_MARKOV = Section(
+    {**_FILE, "levels": _whole(1, 10_000), "lead": _whole(1, 10_000), "step_hours": _LENGTH},
+    ("file",),
+)
 _MEASURED = {**_FILE, "column": TEXT, "unit": TEXT}
 _FARM = Section(
     {
@@ -93,7 +112,9 @@ STUDY = Section(
             }
         ),
         "solve": Section({"solver": TEXT, "tol": NUMBER, "max_iter": _COUNT, "time_limit": NUMBER}),
-        "wind": Section({"correlation": NUMBER, "farm": _FARM}, ("farm",)),
+        "wind": Section(
+            {"correlation": NUMBER, "autocorrelation": _SHARE, "farm": _FARM, "markov": _MARKOV}
+        ),
         "samples": Section({**_DRAWS, "keep": _NAMES, "workers": _WORKERS, "parquet": FLAG}),
         "scenarios": Section(
             {
@@ -107,7 +128,7 @@ STUDY = Section(
             },
             ("first_stage",),
         ),
-        "periods": Section({**_FILE, "hours": _HOURS}),
+        "periods": Section({**_FILE, "hours": _HOURS, "count": _COUNT}),
         "validation": Section({**_DRAWS, "confidence": _RISK}),
         "security": Section(
             {
@@ -153,6 +174,9 @@ def check_study(document: dict[str, Any]) -> None:
             raise InputError(f"a {kind} study does not use {key}; it is for {', '.join(users)}")
     if KINDS[kind][0] not in document:
         raise InputError(f"a {kind} study needs the section [{KINDS[kind][0]}]")
+    for (key, other), cause in _CLASHES.items() if kind == "n-1" else ():
+        if all(document.get(name, False) is not False for name in (key, other)):
+            raise InputError(f"an n-1 study cannot have both {key} and {other}: {cause}")
 
 
 def _holds(section: Any, key: str) -> bool:

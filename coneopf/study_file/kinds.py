@@ -6,13 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from coneopf import wind
 from coneopf.api.compilation import compile
 from coneopf.api.model import Model
 from coneopf.api.solution import Solution
-from coneopf.compose.memory import (
-    require_room_to_solve,
-)
+from coneopf.compose.memory import require_room_to_solve
 from coneopf.errors import InputError
 from coneopf.io.atomic import remove
 from coneopf.io.write_case import require_writable_case
@@ -22,14 +19,17 @@ from coneopf.methods.security.outages import outage_table
 from coneopf.methods.security.sample_count import samples_needed
 from coneopf.output import solve_to_parquet
 from coneopf.results.runs import Runs
-from coneopf.study_file import draws, tables
+from coneopf.study_file import tables
 from coneopf.study_file.changes import first_stage_rows, selected_rows, wind_box
 from coneopf.study_file.definition import Study
 from coneopf.study_file.document import within
 from coneopf.study_file.job import CHECKPOINT, PARQUET, SOLVED_CASE, Job, Target
 from coneopf.study_file.keys import MAX_COUNT, picked
+from coneopf.study_file.tables import Tables
 
 Findings = dict[str, Callable[[Solution], object]]
+# The keys of [scenarios] that say how to solve, not what.
+_METHOD = ("method", "gap", "workers", "cvar", "cvar_weight")
 
 
 def prepare(study: Study) -> Job:
@@ -38,7 +38,7 @@ def prepare(study: Study) -> Job:
         if study.document.get("matpower"):
             require_writable_case(Path(SOLVED_CASE), study.network)
         job = _PREPARE[study.kind](study)
-        if "wind" in study and not study.farms:
+        if "wind" in study and not study.drew_wind:
             raise InputError("nothing is drawn from [wind], so it would not be used; remove it")
         return job
 
@@ -51,23 +51,30 @@ def _compile(study: Study, **options: Any) -> Model:
     return compile(study.network, **options | study["model"])
 
 
+def _compile_with(study: Study, given: Tables) -> Model:
+    first_stage = first_stage_rows(study.network, study["scenarios"].get("first_stage", ()))
+    return _compile(
+        study, scenarios=given.scenarios, periods=given.periods, first_stage=first_stage
+    )
+
+
 def _finished(study: Study, solution: Solution) -> Solution:
     return solution.recover() if study.document.get("recover") else solution
 
 
 def _one_solve(study: Study) -> Job:
-    model = _compile(study, periods=tables.periods(study, None))
+    model = _compile_with(study, Tables(study))
     return Job(lambda _: _finished(study, model.solve(**study["solve"])))
 
 
 def _monte_carlo(study: Study) -> Job:
-    keys, model = study["samples"], _compile(study)
+    for key in picked(study["scenarios"], (*_METHOD, "checkpoint", "stochastic_value")):
+        raise InputError(f"each sample is solved as one program, so scenarios.{key} is not used")
+    keys, given = study["samples"], Tables(study)
+    model, samples = _compile_with(study, given), given.samples(keys.get("parquet", False))
     options = study["solve"] | picked(keys, ("keep", "workers"))
-    table = study.series("samples").columns if draws.from_file(study, "samples") else None
     if not keys.get("parquet"):
-        columns = table or draws.drawn_columns(study, "samples", "set parquet = true")
-        return Job(lambda _: model.solve_many(columns, **options))
-    samples = table or draws.drawn_tables(study, "samples")
+        return Job(lambda _: model.solve_many(samples, **options), scenario_names=given.names)
 
     def stream(to: Target) -> Runs:
         folder = to.folder / PARQUET
@@ -75,32 +82,19 @@ def _monte_carlo(study: Study) -> Job:
             model, samples, folder, provenance=to.provenance, overwrite=to.overwrite, **options
         )
 
-    return Job(stream, progress=PARQUET)
+    return Job(stream, progress=PARQUET, scenario_names=given.names)
 
 
 def _two_stage(study: Study) -> Job:
     keys = study["scenarios"]
     if "count" in keys and "reduce" not in keys:  # before the time is spent on drawing them
         require_room_to_solve(_compile(study)._assembly, keys.get("method", "auto"), keys["count"])
-    scenarios = tables.scenarios(study, "scenarios")
-    if "reduce" in keys:
-        reduction = wind.reduce(scenarios, keys["reduce"], seed=study.seed)
-        moves = (f"{error:.3g} in {name}" for name, error in reduction.mean_error.items())
-        study.notes.append(
-            f"{len(scenarios)} scenarios were reduced to {len(reduction.scenarios)}, "
-            f"which moves a mean by at most {', '.join(moves)}."
-        )
-        scenarios = reduction.scenarios
+    given = Tables(study)
     for key in ("gap", "cvar", "cvar_weight", "checkpoint"):
         if key in keys and keys.get("method") != "benders":
             raise InputError(f'scenarios.{key} needs method = "benders"')
-    model = _compile(
-        study,
-        scenarios=scenarios,
-        periods=tables.periods(study, scenarios),
-        first_stage=first_stage_rows(study.network, keys["first_stage"]),
-    )
-    options = study["solve"] | picked(keys, ("method", "gap", "workers", "cvar", "cvar_weight"))
+    model = _compile_with(study, given)
+    options = study["solve"] | picked(keys, _METHOD)
 
     def solve(to: Target) -> Solution:
         path = to.folder / CHECKPOINT if keys.get("checkpoint") else None
@@ -112,14 +106,15 @@ def _two_stage(study: Study) -> Job:
             remove([to.folder / CHECKPOINT])
             return solve(to)
 
-    return Job(solve, _two_stage_findings(study), CHECKPOINT if keys.get("checkpoint") else None)
+    progress = CHECKPOINT if keys.get("checkpoint") else None
+    return Job(solve, _two_stage_findings(study, given), progress, given.names)
 
 
-def _two_stage_findings(study: Study) -> Findings:
+def _two_stage_findings(study: Study, given: Tables) -> Findings:
     keys, findings = study["scenarios"], Findings()
     workers = picked(keys, ["workers"])
     if "validation" in study:
-        others = tables.scenarios(study, "validation")
+        others = given.validation()
         options = workers | picked(study["validation"], ["confidence"])
         findings["validation"] = lambda solution: solution.evaluate(others, **options)
     if keys.get("stochastic_value"):
@@ -127,18 +122,16 @@ def _two_stage_findings(study: Study) -> Findings:
     if workers and not (findings or keys.get("method") == "benders"):
         raise InputError('scenarios.workers needs method = "benders"')
     # The library would refuse these only after the solve.
-    if findings and "periods" in study:
-        raise InputError(f"{next(iter(findings))} is not available with [periods]")
     if "cvar" in keys and (keys.get("stochastic_value") or study.document.get("recover")):
         raise InputError("stochastic_value and recover work with expected costs; remove cvar")
     return findings
 
 
 def _secure(study: Study) -> Job:
-    model = _compile(study)
+    model = _compile_with(study, Tables(study))
     findings = _wind_validation(study, model)
     if "box" not in study:
-        return Job(lambda _: model.solve(**study["solve"]), findings)
+        return Job(lambda _: _finished(study, model.solve(**study["solve"])), findings)
     with within("[box]"):
         low, high = wind_box(study.network, study["box"])
     forecast = study.network.wind.available

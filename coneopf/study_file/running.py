@@ -20,6 +20,7 @@ from coneopf.study_file.kinds import prepare
 class Outcome:
     result: Solution | Runs
     notes: list[str]
+    scenario_names: list[str] | None
     findings: dict[str, object] = field(default_factory=dict)
     files: list[Path] = field(default_factory=list)
 
@@ -32,7 +33,12 @@ def run_study(study: Study, folder: Path, overwrite: bool = False) -> Outcome:
             outcome = _solve(job, target, list(study.notes))
         result = outcome.result
         outcome.files += write_results(
-            result, folder, provenance=target.provenance, findings=outcome.findings, overwrite=True
+            result,
+            folder,
+            provenance=target.provenance,
+            findings=outcome.findings,
+            overwrite=True,
+            scenario_names=outcome.scenario_names,
         )
         if study.document.get("matpower") and isinstance(result, Solution) and result._has_point:
             result.write_matpower(folder / SOLVED_CASE, overwrite=True)
@@ -47,7 +53,7 @@ def _solve(job: Job, target: Target, notes: list[str]) -> Outcome:
     progress = [target.folder / job.progress] if job.progress else []
     if any(path.exists() for path in progress):
         notes.append(f"{job.progress} held saved progress; what was of this study was used.")
-    outcome = Outcome(result := job.solve(target), notes)
+    outcome = Outcome(result := job.solve(target), notes, job.scenario_names)
     outcome.files += filter(Path.exists, progress)
     for name, find in job.findings.items():
         if isinstance(result, Solution) and result._has_point:
@@ -69,6 +75,7 @@ def _write_report(outcome: Outcome, study: Study, target: Target) -> None:
             notes=outcome.notes,
             figures=fits,
             overwrite=True,
+            scenario_names=outcome.scenario_names,
         )
         outcome.files.append(target.folder / REPORT)
     except UnavailableError as error:

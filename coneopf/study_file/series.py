@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
@@ -17,12 +17,15 @@ from coneopf.network.samples import changeable
 from coneopf.network.schema import Array, split_name
 from coneopf.study_file.document import within
 from coneopf.study_file.elements import Elements
+from coneopf.wind.farm import AVAILABLE
 
 MAX_VALUES = 250_000_000  # 2 GB
 
-_LOAD_FACTOR, _LOADS = "load factor", ("bus.pd", "bus.qd")
+_LOAD_FACTOR, LOADS = "load factor", ("bus.pd", "bus.qd")
 _MOST_FACTOR = 10
 _LABELS = ("sample", "scenario", "period", "hour", "time", "date", "note")
+# The columns that may name a scenario. The first that a table has groups its periods.
+_NAMING = ("scenario", "scenario name", "name", "label")
 _ELEMENT_COLUMN = re.compile(r"([a-z_]+\.\w+)\s*:(.*)", re.I | re.S)
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]$")
 
@@ -32,11 +35,12 @@ Meanings = dict[tuple[str, int | None], int]
 
 @dataclass(frozen=True)
 class Series:
-    """`extra` is the column of probabilities or of hours, if the table has it."""
+    """`extra` is the column of probabilities or of hours, and `names` those of the scenarios."""
 
     columns: dict[str, Array]
     extra: Array | None
     notes: list[str]
+    names: list[str] | None = None
 
 
 def require_room(count: int, width: int, advice: str = "use fewer") -> None:
@@ -44,32 +48,64 @@ def require_room(count: int, width: int, advice: str = "use fewer") -> None:
         raise InputError(f"{count:,} rows of {width:,} values are too many to hold; {advice}")
 
 
+def period_count(columns: Mapping[str, Array]) -> int:
+    """0 if the table has no row for each period."""
+    values = next(iter(columns.values()))
+    return values.shape[1] if values.ndim == 3 else 0
+
+
 def read_series(
-    path: Path, network: Network, decimal: str | None, extra: str | None, two_way: bool
+    path: Path, network: Network, decimal: str | None, extra: str | None, by: str | None
 ) -> Series:
     """Elements without a column keep the network's value, times the load factor for loads.
 
-    two_way: with a column `period`, there is a row for each period of each scenario.
+    by: "scenario" or "sample". With a column `period`, each of those has a row for each period.
     """
     table = read_table(path, _is_data, "a column such as 'bus.pd:3' or 'load factor'", decimal)
-    found = _meanings(table, network, extra)
+    naming = _NAMING if by == "scenario" else (by,) if by else ()
+    found = _meanings(table, network, (_LOAD_FACTOR, *naming, *filter(None, [extra])))
     columns, given = _values(table, network, found), found.get((str(extra), None))
     extras = None if given is None else table.numbers(given, unitless=extra == "probability")
     notes, period = list(_notes(table, network, found)), found.get(("period", None))
-    if period is None or not two_way:
+    labels = [found[word, None] for word in naming if (word, None) in found]
+    if period is None or by is None:
+        firsts = np.arange(len(table.rows))
         if period is not None:
-            _require_consecutive(table, period, np.arange(len(table.rows)))
+            _require_consecutive(table, period, firsts)
+    else:
+        rows = _grouped_rows(table, by, labels[0] if labels else None, period)
+        columns, firsts = {name: values[rows] for name, values in columns.items()}, rows[:, 0]
+        if given is not None and extras is not None:
+            for row in rows[extras[rows] != extras[rows[:, :1]]][:1]:
+                raise table.fault(int(row), given, "differs from the rest of its scenario")
+            extras = extras[firsts]
+    if by != "scenario" or not labels:
         return Series(columns, extras, notes)
-    rows = _scenario_rows(table, found.get(("scenario", None)), period)
-    if given is not None and extras is not None:
-        for row in rows[extras[rows] != extras[rows[:, :1]]][:1]:
-            raise table.fault(int(row), given, "differs from the rest of its scenario")
-        extras = extras[rows[:, 0]]
-    return Series({name: values[rows] for name, values in columns.items()}, extras, notes)
+    # Beside a column that only numbers the scenarios, one of text has their names.
+    label = next(filter(table.is_text, labels), labels[0])
+    return Series(columns, extras, notes, [table.rows[row][1][label] for row in firsts])
 
 
-def _meanings(table: TextTable, network: Network, extra: str | None) -> Meanings:
-    words = {name_key(word): word for word in (*_LABELS, _LOAD_FACTOR, *filter(None, [extra]))}
+def read_record(path: Path, network: Network, decimal: str | None) -> tuple[list[int], Array]:
+    """The wind rows that a table has measured, and their MW over time, with nan for a gap."""
+    table = read_table(path, _is_data, f"a column such as '{AVAILABLE}:bus 7'", decimal)
+    measured = {}
+    for (name, row), index in _meanings(table, network, [_LOAD_FACTOR]).items():
+        if name not in _LABELS:
+            if name != AVAILABLE or row is None:
+                place = f"{path}, row {table.header_line}, column {table.names[index][:60]!r}"
+                raise InputError(f"{place}: a record of wind holds only {AVAILABLE}")
+            mw = measured[row] = table.numbers(index, gaps=True)
+            rating = network.wind.rating[row]
+            for line in np.flatnonzero((mw < 0) | (mw > rating))[:1]:
+                cause = f"is not from 0 to the rating of {rating:g} MW; leave a gap empty"
+                raise table.fault(int(line), index, cause)
+    rows = sorted(measured)
+    return rows, np.column_stack([measured[row] for row in rows])
+
+
+def _meanings(table: TextTable, network: Network, known: Iterable[str]) -> Meanings:
+    words = {name_key(word): word for word in (*_LABELS, *known)}
     elements = cache(partial(Elements, network))
     found: Meanings = {}
     for index, heading in enumerate(table.names):
@@ -82,7 +118,7 @@ def _meanings(table: TextTable, network: Network, extra: str | None) -> Meanings
                 _require_unit(unit, changeable(column).unit)
                 target = column, elements(split_name(column)[0]).row(match[2].strip())
             elif word := words.get(name_key(name)):
-                if word not in _LABELS:
+                if word not in (*_LABELS, *_NAMING):
                     _require_unit(unit, "h" if word == "hours" else "")
                 target = word, None
             elif table.is_text(index):  # remarks; a misspelt column of numbers is an error
@@ -105,7 +141,7 @@ def _notes(table: TextTable, network: Network, found: Meanings) -> Iterator[str]
         yield f"{table.path.name}: {counted(skipped, 'row')} without a value did not count."
     given = Counter(name for name, row in found if row is not None)
     for name, count in given.items():
-        scaled = name in _LOADS and (_LOAD_FACTOR, None) in found
+        scaled = name in LOADS and (_LOAD_FACTOR, None) in found
         if count < (rows := len(network[name])) and not scaled:
             yield f"{table.path.name} gives {name} for {count} of {rows} rows; the rest stay put."
 
@@ -113,14 +149,14 @@ def _notes(table: TextTable, network: Network, found: Meanings) -> Iterator[str]
 def _values(table: TextTable, network: Network, found: Meanings) -> dict[str, Array]:
     columns: dict[str, Array] = {}
     names = {name for name, row in found if row is not None}
-    names |= set(_LOADS) if (_LOAD_FACTOR, None) in found else set()
+    names |= set(LOADS) if (_LOAD_FACTOR, None) in found else set()
     with within(table.path):
         require_room(len(table.rows), sum(len(network[name]) for name in names))
     if (_LOAD_FACTOR, None) in found:
         factor = table.numbers(index := found[_LOAD_FACTOR, None], unitless=True)
         for line in np.flatnonzero(factor > _MOST_FACTOR)[:1]:
             raise table.fault(int(line), index, f"is above {_MOST_FACTOR}; write 0.7 or 70%")
-        columns = {name: factor[:, None] * network[name] for name in _LOADS}
+        columns = {name: factor[:, None] * network[name] for name in LOADS}
     for (name, row), index in found.items():
         if row is not None:
             if name not in columns:
@@ -129,26 +165,26 @@ def _values(table: TextTable, network: Network, found: Meanings) -> dict[str, Ar
     return columns
 
 
-def _scenario_rows(table: TextTable, scenario: int | None, period: int) -> Array:
-    """The table's rows, with shape (scenarios, periods). Scenarios come in order of appearance."""
-    if scenario is None:
+def _grouped_rows(table: TextTable, noun: str, label: int | None, period: int) -> Array:
+    """The table's rows, with shape (scenarios or samples, periods), in order of appearance."""
+    if label is None:
         place = f"{table.path}, row {table.header_line}"
-        raise InputError(f"{place}: a table of scenarios by period needs the column 'scenario'")
+        raise InputError(f"{place}: a table of {noun}s by period needs the column {noun!r}")
     by_name: dict[str, list[int]] = {}
     for row, (_, cells) in enumerate(table.rows):
-        if not cells[scenario]:
-            raise table.fault(row, scenario, "is a gap, but every row needs its scenario")
-        by_name.setdefault(folded(cells[scenario]), []).append(row)
+        if not cells[label]:
+            raise table.fault(row, label, f"is a gap, but every row needs its {noun}")
+        by_name.setdefault(folded(cells[label]), []).append(row)
     first, *others = by_name.values()
     for rows in others:
         if len(rows) != len(first):
-            name = table.rows[first[0]][1][scenario][:40]
+            name = table.rows[first[0]][1][label][:40]
             cause = f"has {counted(len(rows), 'period')}, but {name!r} has {len(first)}"
-            raise table.fault(rows[0], scenario, cause)
+            raise table.fault(rows[0], label, cause)
     grid, numbers = np.array([first, *others]), table.numbers(period)
     _require_consecutive(table, period, grid[0])
     for row in grid[numbers[grid] != numbers[first]][:1]:
-        raise table.fault(int(row), period, "is not the period that the first scenario has here")
+        raise table.fault(int(row), period, f"is not the period that the first {noun} has here")
     return grid
 
 

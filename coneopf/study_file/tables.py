@@ -1,52 +1,162 @@
-"""A section's scenarios, periods or wind samples, from its table or else from draws."""
+"""A study's periods, scenarios and samples, each from its table or else from draws."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
 from coneopf.errors import InputError
-from coneopf.network.periods import Periods, crossed
+from coneopf.network.periods import Periods, crossed, require_periods
 from coneopf.network.samples import Scenarios
 from coneopf.network.schema import Array
 from coneopf.study_file import draws
 from coneopf.study_file.definition import Study
 from coneopf.study_file.document import within
+from coneopf.study_file.series import Series, period_count, require_room
+from coneopf.wind import reduce
 from coneopf.wind.farm import AVAILABLE
 
 
-def scenarios(study: Study, section: str) -> Scenarios:
-    if not draws.from_file(study, section):
-        return Scenarios(draws.drawn_columns(study, section))
-    series = study.series(section, "probability")
-    with within(study[section]["file"]):
-        found = Scenarios(series.columns, series.extra)
-        if (count := _period_count(found)) and "periods" not in study:
-            raise InputError("it has a row for each period, but the study has no [periods]")
-        crossed(study.network, found, Periods({}, np.ones(count)) if count else None)
-    return found
+class Tables:
+    """`names` are those of the scenarios, if their table gives any."""
 
-
-def periods(study: Study, scenarios: Scenarios | None) -> Periods | None:
-    if "periods" not in study:
-        return None
-    keys = study["periods"]
-    hours = keys.get("hours", 1.0)
-    series = study.series("periods", "hours") if draws.from_file(study, "periods") else None
-    if "hours" not in keys and (series is None or series.extra is None):
-        study.notes.append("Each period lasts one hour, as hours is not given.")
-    if series is None:
-        if not (count := scenarios and _period_count(scenarios)):
-            raise InputError("[periods] needs a file, or a table of scenarios by period")
-        return Periods({}, hours if isinstance(hours, list) else np.full(count, hours))
-    for name in sorted(series.columns.keys() & (scenarios.columns if scenarios else ())):
-        raise InputError(
-            f"{name} varies in both [scenarios] and [periods]; give it in the scenarios' table "
-            "alone, with the columns scenario and period"
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        self._read = {
+            section: self._table(section)
+            for section in ("scenarios", "samples")
+            if section in study and draws.from_file(study, section)
+        }
+        # Draws are made around these periods' profiles.
+        self._horizon = self._periods() if "periods" in study else None
+        self.names = self._read["scenarios"].names if "scenarios" in self._read else None
+        self.scenarios = (
+            self._reduced(self._scenarios("scenarios")) if "scenarios" in study else None
         )
-    if series.extra is not None and "hours" in keys:
-        raise InputError(f"hours is both in [periods] and in {keys['file']}; remove one")
-    with within(keys["file"]):
-        found = Periods(series.columns, hours if series.extra is None else series.extra)
-        crossed(study.network, None, found)
-    return found
+
+    @cached_property
+    def periods(self) -> Periods | None:
+        """For `compile`, so without the profiles that have become part of the scenarios."""
+        if self._horizon is None:
+            return None
+        taken, hours = self.scenarios.columns if self.scenarios else (), self._horizon.hours
+        columns = {name: v for name, v in self._horizon.columns.items() if name not in taken}
+        if not (columns or self.scenarios):  # the samples hold all that varies
+            columns = {"bus.pd": np.tile(self._study.network.bus.pd, (len(hours), 1))}
+        return Periods(columns, hours)
+
+    def validation(self) -> Scenarios:
+        """Other scenarios. A profile that they do not vary holds in each of them."""
+        study, horizon = self._study, self._horizon
+        if draws.from_file(study, "validation"):
+            self._read["validation"] = series = self._table("validation")
+            self._require_fit("validation", series, horizon)
+        found = self._scenarios("validation")
+        profiles = {
+            name: np.broadcast_to(values, (len(found), *values.shape))
+            for name, values in (horizon.columns.items() if horizon else ())
+            if self.scenarios and name in self.scenarios.columns and name not in found.columns
+        }
+        return Scenarios(found.columns | profiles, found.probability) if profiles else found
+
+    def samples(self, streamed: bool) -> draws.Columns | Iterator[draws.Columns]:
+        study = self._study
+        if "samples" in self._read:
+            return self._apart_from_scenarios(self._read["samples"].columns)
+        if not streamed:
+            columns = draws.drawn_columns(study, "samples", self._horizon, "set parquet = true")
+            return self._apart_from_scenarios(columns)
+        tables = draws.drawn_tables(study, "samples", self._horizon)
+        return chain([self._apart_from_scenarios(next(tables))], tables)
+
+    def _apart_from_scenarios(self, columns: draws.Columns) -> draws.Columns:
+        for name in _shared(columns, self.scenarios.columns if self.scenarios else ()):
+            raise InputError(f"{name} varies in both [samples] and [scenarios]; keep it in one")
+        return columns
+
+    def _table(self, section: str) -> Series:
+        study = self._study
+        if section == "samples":
+            return study.series(section, by="sample" if "periods" in study else None)
+        series = study.series(section, "probability", by="scenario")
+        if period_count(series.columns) and "periods" not in study:
+            file = study[section]["file"]
+            raise InputError(
+                f"{file}: it has a row for each period, but the study has no [periods]"
+            )
+        return series
+
+    def _scenarios(self, section: str) -> Scenarios:
+        study = self._study
+        if section not in self._read:
+            return Scenarios(draws.drawn_columns(study, section, self._horizon))
+        series = self._read[section]
+        with within(study[section]["file"]):
+            found, count = Scenarios(series.columns, series.extra), period_count(series.columns)
+            crossed(study.network, found, Periods({}, np.ones(count)) if count else None)
+        return found
+
+    def _reduced(self, scenarios: Scenarios) -> Scenarios:
+        study = self._study
+        if "reduce" not in study["scenarios"]:
+            return scenarios
+        reduction = reduce(scenarios, study["scenarios"]["reduce"], seed=study.seed)
+        moves = (f"{error:.3g} in {name}" for name, error in reduction.mean_error.items())
+        study.notes.append(
+            f"{len(scenarios)} scenarios were reduced to {len(reduction.scenarios)}, "
+            f"which moves a mean by at most {', '.join(moves)}."
+        )
+        self.names = self.names and [self.names[kept] for kept in reduction.kept]
+        return reduction.scenarios
+
+    def _periods(self) -> Periods:
+        study, keys = self._study, self._study["periods"]
+        hours = keys.get("hours", 1.0)
+        series = study.series("periods", "hours") if draws.from_file(study, "periods") else None
+        if "hours" not in keys and (series is None or series.extra is None):
+            study.notes.append("Each period lasts one hour, as hours is not given.")
+        if series is None:
+            found = self._without_profiles(hours)
+        elif series.extra is not None and "hours" in keys:
+            raise InputError(f"hours is both in [periods] and in {keys['file']}; remove one")
+        else:
+            with within(keys["file"]):
+                found = Periods(series.columns, hours if series.extra is None else series.extra)
+                crossed(study.network, None, found)
+        for section, table in self._read.items():
+            self._require_fit(section, table, found)
+        return found
+
+    def _without_profiles(self, hours: float | list[float]) -> Periods:
+        study = self._study
+        if "scenarios" not in study and "samples" not in study:
+            raise InputError("[periods] needs a file")
+        counts = [
+            study["periods"].get("count", 0),
+            len(hours) if isinstance(hours, list) else 0,
+            *(period_count(series.columns) for series in self._read.values()),
+        ]
+        if not (count := next(filter(None, counts), 0)):
+            raise InputError(
+                "[periods] needs a file, a count, a list of hours or a table by period"
+            )
+        require_room(count, len(study.network.bus))
+        if isinstance(hours, list):
+            require_periods("hours", len(hours), count)
+        return Periods({}, np.broadcast_to(hours, count))
+
+    def _require_fit(self, section: str, series: Series, periods: Periods | None) -> None:
+        if periods is None:
+            return
+        noun = "sample" if section == "samples" else "scenario"
+        for name in _shared(series.columns, periods.columns):
+            raise InputError(
+                f"{name} varies in both [{section}] and [periods]; give it in the {noun}s' table "
+                f"alone, with the columns {noun} and period"
+            )
+        if count := period_count(series.columns):
+            require_periods(self._study[section]["file"], count, len(periods))
 
 
 def wind(study: Study, section: str, count: int | None) -> Array:
@@ -57,7 +167,7 @@ def wind(study: Study, section: str, count: int | None) -> Array:
         if list(columns) != [AVAILABLE]:
             raise InputError(f"{keys['file']}: only {AVAILABLE} can be uncertain in this study")
         return columns[AVAILABLE]
-    if "load_sigma" in keys or "load_correlation" in keys:
+    if keys.keys() & draws.LOAD_KEYS:
         raise InputError(f"[{section}]: only {AVAILABLE} can be uncertain in this study")
     if count is None or "wind" not in study:
         what = "[[wind.farm]]" if count else "a count and [[wind.farm]]"
@@ -65,7 +175,5 @@ def wind(study: Study, section: str, count: int | None) -> Array:
     return draws.draw_wind(study, section, count)
 
 
-def _period_count(scenarios: Scenarios) -> int:
-    """0 if they do not vary by period."""
-    values = next(iter(scenarios.columns.values()))
-    return values.shape[1] if values.ndim == 3 else 0
+def _shared(columns: Mapping[str, Array], others: Iterable[str]) -> list[str]:
+    return sorted(columns.keys() & others)

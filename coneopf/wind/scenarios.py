@@ -31,18 +31,23 @@ def sample(
     weights: "density" weights each draw by the product of its speeds' densities. Likely speeds
         are already drawn more often, so this counts them twice and biases every mean.
     """
-    from scipy.special import ndtr  # slow to import
-
     if not (isinstance(farms, Sequence) and farms and all(isinstance(f, Farm) for f in farms)):
         raise InputError("farms must be a list with a Farm for each of the network's wind rows")
     require_count("count", count)
     if weights not in _WEIGHTS:
         raise unknown("weights", weights, _WEIGHTS)
-    exceeded = ndtr(-CorrelatedNormal(correlation, len(farms), seed).draw(count))
-    speeds = [farm.wind.speed_exceeded(p) for farm, p in zip(farms, exceeded.T, strict=True)]
+    speeds = copula_speeds(farms, CorrelatedNormal(correlation, len(farms), seed).draw(count))
     output = np.column_stack([farm(speed) for farm, speed in zip(farms, speeds, strict=True)])
     probability = _density_weights(farms, speeds) if weights == "density" else None
     return Scenarios({AVAILABLE: output}, probability)
+
+
+def copula_speeds(farms: Sequence[Farm], normal: Array) -> list[Array]:
+    """Each farm's speeds, from standard normal draws whose last axis is the farms."""
+    from scipy.special import ndtr  # slow to import
+
+    exceeded = np.moveaxis(ndtr(-normal), -1, 0)
+    return [farm.wind.speed_exceeded(p) for farm, p in zip(farms, exceeded, strict=True)]
 
 
 def _density_weights(farms: Sequence[Farm], speeds: list[Array]) -> Array:

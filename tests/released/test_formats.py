@@ -56,6 +56,22 @@ def test_an_unfinished_parquet_run():
     assert Path("parquet/part-00000000.parquet").read_bytes() == before
 
 
+def test_a_parquet_run_keeps_the_default_results_of_the_version_that_began_it():
+    shutil.copytree(Path(__file__).with_name("default_keep"), "begun")
+    model = co.compile(co.read("line.m"), "dc")
+    fresh = solve_to_parquet(model, CHUNKS, "fresh")
+    for _ in ("resumed", "opened"):
+        runs = solve_to_parquet(model, CHUNKS, "begun")
+        assert runs.gen.pg[:, 0] == pytest.approx([10, 20, 60])
+        for name in runs:
+            np.testing.assert_allclose(runs[name], fresh[name], atol=1e-4)
+            np.testing.assert_allclose(runs.mean(name), fresh.mean(name), atol=1e-4)
+    assert "branch.shift" in fresh
+    with pytest.raises(co.ConeOPFError, match="was not kept"):
+        runs["branch.shift"]
+    assert solve_to_parquet(model, CHUNKS[1:], "begun", overwrite=True).units == fresh.units
+
+
 def test_benchmark_results(monkeypatch, capsys):
     monkeypatch.setattr(campaign, "run_isolated", lambda *_: pytest.fail("run again"))
     command = "bench program.npz --solvers clarabel --results bench.json --json"

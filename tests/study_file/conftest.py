@@ -31,6 +31,17 @@ def run(capfd):
 
 
 @pytest.fixture
+def study(tmp_path, run):
+    def write_and_run(text, **tables):
+        for name, content in tables.items():
+            (tmp_path / f"{name}.csv").write_text(content, "utf-8")
+        (tmp_path / "s.toml").write_text(text)
+        return run(tmp_path / "s.toml", "--force")[1]
+
+    return write_and_run
+
+
+@pytest.fixture
 def _no_plots(monkeypatch):
     def missing(*_, **__):
         raise UnavailableError('run: pip install ".[plot]"')

@@ -24,17 +24,6 @@ windy,2,0.75,60
 """
 
 
-@pytest.fixture
-def study(tmp_path, run):
-    def write_and_run(text, **tables):
-        for name, content in tables.items():
-            (tmp_path / f"{name}.csv").write_text(content)
-        (tmp_path / "s.toml").write_text(text)
-        return run(tmp_path / "s.toml", "--force")[1]
-
-    return write_and_run
-
-
 def two_stage(wind, periods=None):
     options = {"first_stage": ["gen.pg"], "shed_cost": 500}
     return co.compile(NET, "dc", scenarios=wind, periods=periods, **options).solve()
