@@ -100,6 +100,7 @@ class Backend(ABC):
     def __init__(self, program: ConicProgram, settings: Settings | None = None) -> None:
         start = perf_counter()
         program.validate()
+        program.cones.require_convex(f"the solver {self.name}")
         self.program = program
         self.settings = settings = settings or Settings()
         self.tol = float(settings.tol or self.default_tol)

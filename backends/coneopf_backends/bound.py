@@ -58,6 +58,7 @@ def _bounds(
 ) -> tuple[Floats, Floats]:
     program = batch.program
     A, cones, (m, n) = program.A, program.cones, program.A.shape
+    cones.require_convex("a certified bound")
     if z.shape != (len(batch), m):
         raise ValueError(f"z has shape {z.shape}, but the programs ask for {(len(batch), m)}")
     values = np.concatenate([program.P.diagonal(), program.c, A.data, program.b])

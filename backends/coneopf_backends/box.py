@@ -53,6 +53,7 @@ def propagate(batch: ProgramBatch, start: Box, ignore: Bools | None = None) -> B
 
     It holds whatever `b` is in the equality rows that `ignore` marks.
     """
+    batch.program.cones.require_convex("a certified bound")
     A = batch.program.A
     plus, minus = _implied_rows(batch.program.cones, ignore)
     (a_low, a_high), (b_low, b_high) = value_range(batch, "A"), value_range(batch, "b")

@@ -46,7 +46,7 @@ def to_epigraph(program: ConicProgram) -> ConicProgram:
         c=np.concatenate([program.c, np.ones(blocks)]),
         A=sparse.block_array([[program.A, None], [on_x, on_t]], format="csc"),
         b=np.concatenate([program.b, b]),
-        cones=Cones(cones.zero, cones.nonneg, cones.soc + sizes.tolist()),
+        cones=Cones.joined(cones.zero, cones.nonneg, [cones, Cones(0, 0, sizes.tolist())]),
     )
 
 

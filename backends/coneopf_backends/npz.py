@@ -29,6 +29,7 @@ def write_npz(
 ) -> None:
     """Each entry of `names` is stored as the array `names/<key>`."""
     program.validate()
+    program.cones.require_convex("an .npz file")
     cones = program.cones
     arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "c": program.c, "b": program.b}
     arrays |= {"zero": cones.zero, "nonneg": cones.nonneg, "soc": cones.soc_sizes}

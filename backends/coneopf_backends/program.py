@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +11,7 @@ import numpy as np
 from coneopf_backends.arrays import Bools, Floats, Ints
 from coneopf_backends.errors import ProgramError
 from coneopf_backends.matrices import Csc, owners
+from coneopf_backends.relations import KINDS, RelationKind
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,21 @@ class Cones:
     def soc_heads(self) -> Ints:
         return self.heads[self.nonneg :]
 
+    def relations(self) -> Iterator[tuple[RelationKind, Ints]]:
+        """The held relations by kind and size, each with its rows, shaped (sides, blocks)."""
+        for tag in sorted(set(self.kinds) - {0}):
+            for size in np.unique(self.soc_sizes[self.tags == tag]):
+                heads = self.soc_heads[(self.tags == tag) & (self.soc_sizes == size)]
+                yield KINDS[tag], heads + np.arange(size)[:, None]
+
+    def require_convex(self, user: str) -> None:
+        """Raise `ProgramError` if any block holds a relation."""
+        if any(self.kinds):
+            names = ", ".join(KINDS[tag].name for tag in sorted(set(self.kinds) & set(KINDS)))
+            raise ProgramError(
+                f"{user} needs a convex program, but this one holds nonconvex relations: {names}"
+            )
+
     def whole(self, marked: Bools) -> Bools:
         """A mask of rows, widened to all of each cone that it touches."""
         touched = np.logical_or.reduceat(marked, self.soc_heads)
@@ -129,6 +145,7 @@ class ConicProgram:
         cones = self.cones
         if cones.zero < 0 or cones.nonneg < 0 or (cones.soc_sizes < 1).any():
             raise ProgramError("row counts cannot be negative, nor second-order cones empty")
+        _require_kinds(cones)
         columns = np.size(self.c)
         if columns == 0:
             raise ProgramError("the program has no variables")
@@ -162,6 +179,14 @@ class ConicProgram:
     def _require_units(self) -> None:
         if not (0 < self.scale < np.inf and abs(self.offset) < np.inf):
             raise ProgramError("scale must be positive and finite, and offset finite")
+
+
+def _require_kinds(cones: Cones) -> None:
+    if len(cones.kinds) not in (0, len(cones.soc)) or not set(cones.kinds) <= {0, *KINDS}:
+        raise ProgramError(f"kinds must be empty, or give each block a tag from 0 to {max(KINDS)}")
+    for kind, rows in cones.relations():
+        if not kind.sizes[0] <= len(rows) <= kind.sizes[1]:
+            raise ProgramError(f"a relation of the kind {kind.name} cannot have {len(rows)} rows")
 
 
 def _require_matrix(name: str, matrix: Csc, shape: tuple[int, int]) -> None:

@@ -25,6 +25,7 @@ def measure(
     The objective's size, before `scale`, is taken to be at least `smallest`.
     """
     P, A, cones = program.P, program.A, program.cones
+    cones.require_convex("the residual check")
     if (z.size, x.size) != A.shape:
         raise ValueError(f"x and z have {x.size} and {z.size} entries, but A has shape {A.shape}")
     arrays = (P.indptr, P.indices, P.data, program.c, A.indptr, A.indices, A.data, program.b)

@@ -27,6 +27,7 @@ class CvxpyModel:
     def __init__(self, problem: Problem) -> None:
         self._cp = cp = import_extra("cvxpy", "cvxpy")
         self._problem, program = problem, problem.program
+        program.cones.require_convex("the CVXPY bridge")
         self.x = cp.Variable(len(program.c))
         self.cost = (program.scale * program.c) @ self.x + program.offset
         diagonal = program.P.diagonal() * (program.scale / 2)  # devices price single squares only

@@ -6,7 +6,7 @@ from coneopf.api.model import Model
 from coneopf.arguments import warn_unused
 from coneopf.compiler.assembly import Assembly
 from coneopf.compiler.copies import Copies
-from coneopf.compiler.options import OBJECTIVES, Options
+from coneopf.compiler.options import FORMULATIONS, OBJECTIVES, Options
 from coneopf.compiler.overflow import require_finite
 from coneopf.compose.memory import (
     require_room_to_compile,
@@ -59,6 +59,8 @@ def compile(
         raise InputError(f"compile takes a Network from coneopf.read, not {type(network).__name__}")
     if not isinstance(scenarios, Scenarios | None):
         raise InputError("scenarios must be a coneopf.Scenarios")
+    if formulation not in FORMULATIONS:
+        raise unknown("formulation", formulation, FORMULATIONS)
     if objective not in OBJECTIVES:
         raise unknown("objective", objective, OBJECTIVES)
     if not isinstance(periods, Periods | None):

@@ -79,6 +79,14 @@ class Affine:
     def __truediv__(self, divisor: Value) -> "Affine":
         return self.__mul__(1.0 / divisor)
 
+    def masked(self, where: Array, neutral: float) -> "Affine":
+        """The expression where it is wanted, and a constant elsewhere."""
+        terms = [(columns, np.where(where, value, 0.0)) for columns, value in self.terms]
+        if self.constant is None and not neutral:
+            return Affine(terms)
+        own = 0.0 if self.constant is None else self.constant
+        return Affine(terms, np.where(where, own, neutral))
+
     def __getitem__(self, rows: Array) -> "Affine":
         terms = [(columns[rows], take(value, rows)) for columns, value in self.terms]
         return Affine(terms, take(self.constant, rows))

@@ -16,7 +16,7 @@ from coneopf.compiler.options import Options
 from coneopf.compiler.stamping import DROPPED, Pattern, add_entries, add_samples, find_pattern
 from coneopf.network.network import Network
 from coneopf.network.schema import Array
-from coneopf_backends import Cones, ConicProgram
+from coneopf_backends import ConicProgram
 from coneopf_backends.batch import ProgramBatch, Varying, with_values
 from coneopf_backends.matrices import csc
 
@@ -124,7 +124,7 @@ class Assembly:
         layout = block.layout
         pattern, slots = _pattern(block)
         m, n = layout.rows, layout.columns
-        cones = Cones(layout.sizes[Kind.ZERO], layout.sizes[Kind.NONNEG], layout.cone_sizes())
+        cones = layout.cones()
         P = csc(np.empty(len(pattern.p_indices)), pattern.p_indices, pattern.p_indptr, n)
         no_values = np.broadcast_to(0.0, len(pattern.indices))  # takes no memory
         A = csc(no_values, pattern.indices, pattern.indptr, m)

@@ -266,7 +266,7 @@ class ConvexBlock:
         exact = group.matches(where)
         for shift, side in enumerate(sides):
             neutral = 1.0 if shift == 0 and kind != Kind.ZERO else 0.0
-            self._add(kind, group.index, shift, side if exact else _masked(side, where, neutral))
+            self._add(kind, group.index, shift, side if exact else side.masked(where, neutral))
 
     def _add(self, kind: Kind, rows: Array | None, shift: int, expression: Affine) -> None:
         terms = self._part.terms
@@ -277,12 +277,3 @@ class ConvexBlock:
             terms.append(Term(kind, rows, shift, None, expression.constant))
         elif shift == 0 and kind in (Kind.NONNEG, Kind.SOC):
             terms.append(Term(kind, rows, shift, None, 0.0))
-
-
-def _masked(expression: Affine, where: Array, neutral: float) -> Affine:
-    """The expression where it is wanted, and a constant elsewhere."""
-    masked = Affine([(columns, np.where(where, v, 0.0)) for columns, v in expression.terms])
-    if expression.constant is None and not neutral:
-        return masked
-    own = 0.0 if expression.constant is None else expression.constant
-    return masked + constant(np.where(where, own, neutral))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
 from coneopf.compiler.block import Block
+from coneopf.compiler.bounds import VariableBounds
 from coneopf.errors import InputError, unknown
 from coneopf.network.inputs import TableView
 from coneopf.network.schema import SCHEMAS, Array, Schema
@@ -72,6 +73,8 @@ class Device:
     roles: Mapping[str, Role] = field(default_factory=dict)
     # The further changes that an outage brings, from the table before and after it.
     consequences: Callable[[TableView, TableView], Iterable[Change]] | None = None
+    # Ranges of its variables that hold an optimum, but that no chain of single rows implies.
+    bounds: Callable[[Block], Iterable[VariableBounds]] | None = None
 
 
 # In stamping order: a device comes after those whose variables it uses.

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from coneopf.network.schema import Array
+from coneopf_backends import Cones
 from coneopf_backends.jit import kernel
 
 
@@ -58,6 +59,8 @@ class Layout:
         self.decisions: dict[str, str] = {}
         # The variable that each stand-in is the earlier value of.
         self.stand_ins: dict[str, str] = {}
+        # The kind of relation that a group in the cone section holds, if it is no cone.
+        self.tags: dict[str, int] = {}
         self.sizes = [0] * len(Kind)
         self.frozen = False
         self._older = older.groups if older else {}
@@ -110,12 +113,15 @@ class Layout:
         groups = [g for kind in list(Kind)[:3] for g in self.groups.values() if g.kind == kind]
         return np.repeat([g.lazy for g in groups], [g.count * g.width for g in groups])
 
-    def cone_sizes(self) -> list[int]:
+    def cones(self) -> Cones:
         sizes: list[int] = []
-        for group in self.groups.values():
+        tags: list[int] = []
+        for name, group in self.groups.items():
             if group.kind == Kind.SOC:
                 sizes += [group.width] * group.count
-        return sizes
+                tags += [self.tags.get(name, 0)] * group.count if self.tags else []
+        kinds = tuple(tags) if any(tags) else ()
+        return Cones(self.sizes[Kind.ZERO], self.sizes[Kind.NONNEG], sizes, kinds)
 
 
 @kernel

@@ -7,6 +7,7 @@ from coneopf.arguments import positive
 from coneopf.compiler.copies import Copies
 from coneopf.errors import InputError, unknown
 
+# The compiler has one more, "ac": the rows of loop, with every relation held.
 FORMULATIONS = ("loop", "soc", "dc")
 # Diagnosis has one more, "violation": how far the limits give way.
 OBJECTIVES = ("cost", "loss")
@@ -29,7 +30,7 @@ class Options:
 
     def __post_init__(self) -> None:
         choices = {
-            "formulation": FORMULATIONS,
+            "formulation": (*FORMULATIONS, "ac"),
             "objective": (*OBJECTIVES, "violation"),
             "ratings": RATINGS,
         }
@@ -63,3 +64,13 @@ class Options:
     def ac(self) -> bool:
         """Whether voltage magnitudes, reactive power and losses are modelled."""
         return self.formulation != "dc"
+
+    @property
+    def angles(self) -> bool:
+        """Whether buses have angles, which must agree around every loop."""
+        return self.formulation != "soc"
+
+    @property
+    def held(self) -> bool:
+        """Whether relations are held exactly, so that the program is not convex."""
+        return self.formulation == "ac"

@@ -5,12 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
-
 from coneopf.compiler.affine import Affine, Value, constant
-from coneopf.compiler.iterate import RelaxedValues
 from coneopf.compiler.layout import Kind
 from coneopf.network.schema import Array
+from coneopf_backends.relations import RelationKind
 
 
 class Term(NamedTuple):
@@ -41,27 +39,25 @@ class Named(NamedTuple):
         return self.expression.is_plain() and other.expression.is_plain()
 
 
-class Relaxed(NamedTuple):
-    """An equation that the program holds only as >=.
+class Relation(NamedTuple):
+    """A nonconvex equation between affine sides: the first is a function of the others.
 
-    It is value = sum(flow^2) / w, or value = norm(flow) if there is no w. `weight` is the power
-    that one unit of slack absorbs.
+    One that relaxes to a cone has a `weight`: the power that one unit of its slack absorbs.
     """
 
-    value: Affine
-    w: Affine | None
-    flow: Sequence[Affine]
+    kind: RelationKind
+    sides: Sequence[Affine]
     where: Array
-    weight: Value
+    weight: Value = None
 
-    def tangent(self, at: RelaxedValues) -> Affine:
-        """The tangent plane of the exact value, which lies below it and passes through 0."""
-        size = np.sqrt(sum(side**2 for side in at.flow)) if at.w is None else at.w
-        slopes = [np.where(at.where & (size > 0), side / size, 0.0) for side in at.flow]
-        along = constant(None)
-        for side, slope in zip(self.flow, slopes, strict=True):
-            along = along + side * slope
-        return along * 2.0 - self.w * sum(slope**2 for slope in slopes) if self.w else along
+    def tangent(self, at: Sequence[Value]) -> Affine:
+        """The tangent plane of that function, at these values of the sides."""
+        plane = constant(self.kind.value(at))
+        slopes = self.kind.gradient(at)
+        for side, seen, slope in zip(self.sides[1:], at[1:], slopes[1:], strict=True):
+            if type(slope) is not float or slope:  # a fixed 0 needs no entries
+                plane = plane + (side - seen) * slope
+        return plane
 
 
 class Excess(NamedTuple):
@@ -86,7 +82,7 @@ class DeviceStamp:
     rests_on: set[str] = field(default_factory=set)
     terms: list[Term] = field(default_factory=list)
     named: dict[str, Named] = field(default_factory=dict)
-    relaxed: dict[str, Relaxed] = field(default_factory=dict)
+    relations: dict[str, Relation] = field(default_factory=dict)
     ranges: dict[str, tuple[Value, Value]] = field(default_factory=dict)
     excess: dict[str, Excess] = field(default_factory=dict)
     sources: list[tuple[str, Array]] = field(default_factory=list)

@@ -9,7 +9,7 @@ from coneopf.compiler.affine import Affine, Value, add_at_rows
 from coneopf.compiler.assembly import restamp
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import DEVICES, Injection, Output, stamped_devices
-from coneopf.compiler.iterate import Iterate, RelaxedValues
+from coneopf.compiler.iterate import Iterate, RelationValues
 from coneopf.compiler.layout import Kind
 from coneopf.compiler.parts import Excess, Term
 from coneopf.compiler.traced import Traced, gradient
@@ -49,18 +49,17 @@ class Point:
         return _pick(self.z, self.block.layout.positions(name)) * self.scale
 
     @cached_property
-    def relaxed(self) -> dict[str, RelaxedValues]:
+    def relations(self) -> dict[str, RelationValues]:
         return {
-            name: RelaxedValues(
-                self.evaluate(value),
-                self.evaluate(w) if w else None,
-                [self.evaluate(side) for side in flow],
-                where,
-                weight,
-            )
+            name: RelationValues(kind, [self.evaluate(side) for side in sides], where, weight)
             for part in self.block.parts.values()
-            for name, (value, w, flow, where, weight) in part.relaxed.items()
+            for name, (kind, sides, where, weight) in part.relations.items()
         }
+
+    @cached_property
+    def relaxed(self) -> dict[str, RelationValues]:
+        """The relations that relax to cones."""
+        return {name: seen for name, seen in self.relations.items() if seen.weight is not None}
 
     @property
     def excesses(self) -> dict[str, Excess]:
@@ -71,10 +70,7 @@ class Point:
         """How far a relaxed value lies above its exact one, in per unit; 0 if there is none."""
         if name not in self.relaxed:
             return np.zeros(len(self.table(split_name(name)[0])))
-        value, w, flow, where, _ = self.relaxed[name]
-        squares = sum(side**2 for side in flow)
-        with np.errstate(all="ignore"):
-            return np.where(where, value - (np.sqrt(squares) if w is None else squares / w), 0.0)
+        return self.relaxed[name].gap
 
     def absorbed(self, name: str, impedance: Value) -> Array:
         """The MW or MVAr that a relaxed value's slack takes up in a resistance or reactance."""
@@ -83,8 +79,7 @@ class Point:
     def iterate(
         self, penalties: Mapping[str, Array] | None = None, proximal: float = 0.0
     ) -> Iterate:
-        values = {name: self.pu(name) for name in self.block.named}
-        return Iterate(values, self.relaxed, penalties or {}, proximal)
+        return Iterate(self.relations, penalties or {}, proximal)
 
     def mismatch(self, balance: str) -> Array:
         """The MW or MVAr left over in each row of a balance by the devices' exact equations."""

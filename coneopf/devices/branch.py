@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from coneopf.compiler.affine import Affine, constant
+from coneopf.compiler.affine import constant
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device, Injection, Output, Role
 from coneopf.compiler.point import Point
-from coneopf.devices import branch_limits, islands, phase_shifter, tap_changer
+from coneopf.devices import branch_bounds, branch_limits, islands, phase_shifter, tap_changer
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
+from coneopf.devices.loops import LOOP, angle_across, bus_angle_difference
 from coneopf.devices.pi_section import end_powers, turns
 from coneopf.devices.series import Terminal, beyond, limit_current, series_current, size
 from coneopf.network.inputs import TableView
@@ -77,13 +78,13 @@ def stamp(block: Block) -> None:
     else:
         p = block.variable("branch.p", on)
         p_to = -p
-        block.define("branch.imag", p * x, on)
+        real, imag = constant(1 / tap), p * x
         q_from = q_to = p_loss = q_loss = constant(0.0)
 
     block.inject(P_BALANCE, f, -p)
     block.inject(P_BALANCE, t, -p_to)
-    if block.options.formulation != "soc":
-        angle = block.define("branch.linear_angle", _series_angle(block, tap) + shift, on)
+    angle = block.angle(LOOP, bus_angle_difference(block) - shift, real, imag, on, tap) + shift
+    block.define("branch.across", angle, on)
     if block.options.ac:
         branch_limits.ac_angles(block, on, real, imag, tap)
     else:
@@ -93,25 +94,6 @@ def stamp(block: Block) -> None:
     block.loss("branch.p_loss", p_loss, on)
     for name, flow in (("q_from", q_from), ("q_to", q_to), ("q_loss", q_loss)):
         block.define(f"branch.{name}", flow, on, "MVAr")
-
-
-def _series_angle(block: Block, tap: Array) -> Affine:
-    """The angle of real + j imag: for small angles at 1 per unit, or else its tangent plane."""
-    iterate = block.linearised_at()
-    if not iterate:
-        return block["branch.imag"] * tap
-    real, imag = iterate.values["branch.real"], iterate.values["branch.imag"]
-    squared = np.maximum(real**2 + imag**2, 1e-6)
-    turn: Affine = block["branch.imag"] * (real / squared) - block["branch.real"] * (imag / squared)
-    return turn + constant(np.arctan2(imag, real))
-
-
-def angle_across(point: Point) -> Array:
-    """The from bus's angle less the to bus's that the branch's own flow implies, in radians."""
-    if not point.block.options.ac:
-        return point.pu("branch.linear_angle")
-    series = np.arctan2(point.pu("branch.imag"), point.pu("branch.real"))
-    return np.asarray(series + np.deg2rad(point["branch.shift"]))
 
 
 def _exact(point: Point) -> Iterator[Injection]:
@@ -148,4 +130,5 @@ DEVICE = Device(
     _exact,
     roles={phase_shifter.PHASE: Role("held")},
     consequences=islands.beyond_bridge,
+    bounds=branch_bounds.bounds,
 )

@@ -43,8 +43,8 @@ def ac_angles(block: Block, on: Array, real: Affine, imag: Affine, tap: Array) -
     # Without bus angles, a phase shifter's limits allow what any of its shifts would.
     (least, most), (low, high) = shift_range(branch), angle_limits(branch)
     low, high = low - most, high - least
-    if block.options.formulation == "loop" and PHASE in block.named:
-        _linear_angles(block, on, block["branch.linear_angle"], on & shifting(branch))
+    if block.options.angles and PHASE in block.named:
+        _linear_angles(block, on, block["branch.across"], on & shifting(branch))
         on = on & ~shifting(branch)
     # A half-plane also cuts off angles 180 degrees from its limit. That is harmless if the other
     # limit is nearer, or if they lie beyond the 90 degrees that a branch can hold.
@@ -55,7 +55,7 @@ def ac_angles(block: Block, on: Array, real: Affine, imag: Affine, tap: Array) -
     if block.needs("branch.angmax", limited := narrow | (on & (high < np.pi / 2))):
         below = real * np.sin(high) - imag * np.cos(high) + block.give("branch.angmax", limited)
         block.nonneg("branch.angmax", below, limited, lazy=True)
-    if block.options.formulation == "soc":
+    if not block.options.angles:
         # These rows hold the ratio, so a branch whose ratio moves does without them.
         real, imag, fixed = real * tap, imag * tap, ~adjustable(branch)
         _share_voltage_product(block, on & fixed & ~shifting(branch), real, imag, least)
@@ -96,7 +96,7 @@ def _lifted_cuts(
     spread = d * (f_min * t_min - f_max * t_max)
     for name, vf, vt, sign in (("max", f_max, t_max, 1.0), ("min", f_min, t_min, -1.0)):
         cut = along - w[f] * (vt * d * st) - w[t] * (vf * d * sf) - sign * vf * vt * spread
-        block.nonneg(f"branch.cut_{name}", cut, bounded, lazy=True)
+        block.tighten(f"branch.cut_{name}", cut, bounded, lazy=True)
 
 
 def loading(point: Point) -> Array:

@@ -80,7 +80,7 @@ def _voltage(block: Block, where: Array) -> Affine:
     bounded = where & (bus.vmax < np.inf) & (not (block.options.elastic or any(moves)))
     if block.needs("bus.v.chord", bounded):
         chord = (w + bus.vmin * bus.vmax) / (bus.vmin + bus.vmax)
-        block.nonneg("bus.v.chord", v - chord, bounded)
+        block.tighten("bus.v.chord", v - chord, bounded)
     return v
 
 
@@ -94,10 +94,10 @@ def _exact(point: Point) -> Iterator[Injection]:
 def _fictitious(column: str, point: Point) -> Array:
     """What a constant-current load draws beyond its exact power."""
     vm = magnitude(point, "bus.w")
-    if "bus.v" not in point.relaxed:
+    if "bus.v" not in point.block.named:
         return np.zeros_like(vm)
-    relaxed = point.relaxed["bus.v"]
-    return np.where(relaxed.where, point.table("bus")[column] * (relaxed.flow[0] - vm), 0.0)
+    drawn = point.table("bus")[column] * (point.pu("bus.v") - vm)
+    return np.where(point.block.named["bus.v"].where, drawn, 0.0)
 
 
 def magnitude(point: Point, w: str) -> Array:

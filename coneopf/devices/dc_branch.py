@@ -6,11 +6,12 @@ import numpy as np
 
 from coneopf.compiler.affine import constant
 from coneopf.compiler.block import Block
+from coneopf.compiler.bounds import VariableBounds
 from coneopf.compiler.device import Device, Injection, Output, Role
 from coneopf.compiler.point import Point
 from coneopf.devices.dc_bus import DC_BALANCE
 from coneopf.devices.pi_section import percent_of, rated_flow
-from coneopf.devices.series import Terminal, beyond, limit_current, series_current
+from coneopf.devices.series import Terminal, beyond, limit_current, series_bounds, series_current
 from coneopf.network.inputs import TableView
 from coneopf.network.schema import STATUS, Array, Column, Schema, rating, reference
 
@@ -84,6 +85,11 @@ def _exact(point: Point) -> Iterator[Injection]:
     yield DC_BALANCE, t, vt * current
 
 
+def _bounds(block: Block) -> Iterator[VariableBounds]:
+    r = resistance(block.table("dc_branch"))
+    return series_bounds(block, "dc_branch", "dc_bus", ["dc_branch.p_from"], r)
+
+
 DEVICE = Device(
     "dc_branch",
     stamp,
@@ -95,4 +101,5 @@ DEVICE = Device(
     },
     _exact,
     roles={"dc_branch.p_from": Role("free")},
+    bounds=_bounds,
 )

@@ -102,7 +102,7 @@ def stamp(block: Block) -> None:
     )
     block.within("lcc.p_r", p, "pmin", "pmax", on)
     block.loss_cone("lcc.l", l, u, [p], on, pu.R)
-    block.nonneg("lcc.current", p * (lcc.pmax / block.base_mva / pu.u_min) - l, on)
+    block.tighten("lcc.current", p * (lcc.pmax / block.base_mva / pu.u_min) - l, on)
     p_i = block.define("lcc.p_i", p - l * pu.R, on, "MW")
     block.nonneg("lcc.p_i.min", p_i, on)
     _converter(block, "r", p, u, l, on)
@@ -125,9 +125,10 @@ def _converter(block: Block, end: str, p: Affine, u: Affine, l: Affine, on: Arra
     # Both cones are tight at an exact point. The first is the stronger, the second is smooth at
     # zero current, so it is the one that recovery pulls on.
     q = block.variable(f"lcc.q_{end}", on, "MVAr")
-    if not block.linearised_at():
-        block.rotated_cone(f"lcc.q_{end}.cone", (e - u) * 10.0, l / 10.0, [q], on)
+    block.tighten_cone(f"lcc.q_{end}.cone", (e - u) * 10.0, l / 10.0, [q], on)
     block.loss_cone(f"lcc.apparent_{end}", l, e, [p, q], on, X + pu.R)
+    if block.options.held:  # the equation has two roots; in a relaxation the tangents choose
+        block.nonneg(f"lcc.q_{end}.min", q, on)
 
     # q = u g(p/u) with g convex: tangents for the least firing angle, a chord for the greatest.
     y_max = lcc.pmax / base / pu.u_min
@@ -135,8 +136,8 @@ def _converter(block: Block, end: str, p: Affine, u: Affine, l: Affine, on: Arra
         y = y_max * (k / (CUTS - 1))
         slope = _tan_phi(y, X, lcc.alpha_min)
         bend = y * X * (1 + X * y) / np.cos(lcc.alpha_min) ** 2 / slope
-        block.nonneg(f"lcc.q_{end}.tangent{k}", q - p * (slope + bend) + u * (y * bend), on)
-    block.nonneg(f"lcc.q_{end}.chord", p * _tan_phi(y_max, X, lcc.alpha_max) - q, on)
+        block.tighten(f"lcc.q_{end}.tangent{k}", q - p * (slope + bend) + u * (y * bend), on)
+    block.tighten(f"lcc.q_{end}.chord", p * _tan_phi(y_max, X, lcc.alpha_max) - q, on)
 
     extra = block.variable(f"lcc.compensation_{end}", on, "MVAr")
     block.within(f"lcc.compensation_{end}", extra, f"qmin_{end}", f"qmax_{end}", on)

@@ -1,51 +1,56 @@
-"""Kirchhoff's voltage law for angles: around every loop, the branches' angles sum to zero.
+"""Bus angles: the reference of each island, and the angles that a point implies."""
 
-Bus angles stand in for a cycle basis. The optimum is the same, and the rows stay valid when a
-branch is switched.
-"""
+from collections.abc import Iterator
 
 import numpy as np
 
 from coneopf.compiler.affine import Affine, constant
 from coneopf.compiler.block import Block
+from coneopf.compiler.bounds import VariableBounds
 from coneopf.compiler.device import Device, Output
-from coneopf.compiler.layout import Kind
 from coneopf.compiler.point import Point
-from coneopf.devices.branch import angle_across
 from coneopf.devices.islands import references
 from coneopf.network.schema import Array
 from coneopf.network.topology import potentials
 
+# Kirchhoff's voltage law: around every loop, the branches' angles sum to zero.
 LOOP = "branch.loop"
 
 
+def bus_angle_difference(block: Block) -> Affine:
+    """Bus angles stand in for a cycle basis, and stay valid when a branch is switched."""
+    if not block.options.angles:
+        return constant(None)
+    branch = block.table("branch")
+    theta = block.variable("bus.theta", block.table("bus").in_service())
+    return theta[branch.rows_of("from_bus")] - theta[branch.rows_of("to_bus")]
+
+
+def angle_across(point: Point) -> Array:
+    """The from bus's angle less the to bus's that the branch's own flow implies, in radians."""
+    if not point.block.options.ac:
+        return point.pu("branch.across")
+    series = np.arctan2(point.pu("branch.imag"), point.pu("branch.real"))
+    return np.asarray(series + np.deg2rad(point["branch.shift"]))
+
+
 def stamp(block: Block) -> None:
+    """A row pins each island as first compiled. One that splits off later floats, to no harm."""
     branch, bus = block.table("branch"), block.table("bus")
-    if block.options.formulation == "soc" or not len(branch):
+    if not block.options.angles or not len(branch):
         return
-    f, t = branch.rows_of("from_bus"), branch.rows_of("to_bus")
-    on = bus.in_service()
-    theta = block.variable("bus.theta", on)
-    closed = branch.in_service()
-    left_over = theta[f] - theta[t] - block["branch.linear_angle"]
-    block.zero(LOOP, left_over + _give(block, closed), closed)
-    # A row pins each island as first compiled. One that splits off later floats, to no harm.
-    pinned = on & (references(branch) == np.arange(len(bus)))
+    pinned = bus.in_service() & (references(branch) == np.arange(len(bus)))
     if block.layout.has("bus.reference"):
         pinned = pinned & block.layout.kept("bus.reference", len(bus))
-    block.zero("bus.reference", theta, pinned)
+    block.zero("bus.reference", block["bus.theta"], pinned)
 
 
-def _give(block: Block, closed: Array) -> Affine:
-    """Far from an exact point, linearised loops may only close if they are let off at a price."""
-    iterate = block.linearised_at()
-    if not iterate or LOOP not in iterate.penalties:
-        return constant(None)
-    ahead, behind = (block.variable(f"{LOOP}.{side}", closed) for side in ("ahead", "behind"))
-    block.nonneg(f"{LOOP}.ahead.min", ahead, closed)
-    block.nonneg(f"{LOOP}.behind.min", behind, closed)
-    block.cost((ahead + behind) * iterate.penalties[LOOP], Kind.TIE_BREAK)
-    return ahead - behind
+def _bounds(block: Block) -> Iterator[VariableBounds]:
+    """An island that an outage splits off floats, so some optimum has its reference at 0."""
+    if "bus.theta" in block.named:
+        roots = references(block.table("branch"))
+        reach = np.where(roots == np.arange(roots.shape[-1]), 0.0, np.inf)
+        yield "bus.theta", (-reach, reach)
 
 
 def _bus_angles(point: Point) -> Array:
@@ -77,4 +82,5 @@ DEVICE = Device(
     "loops",
     stamp,
     outputs={"bus.va": Output("deg", _bus_angles), "branch.loop_error": Output("deg", _loop_error)},
+    bounds=_bounds,
 )

@@ -18,5 +18,5 @@ def absolute(block: Block, table: str, p: Affine, on: Array, loss: Value) -> Aff
     bounded = two_way & (high - low < np.inf) & (not (block.options.elastic or falls or rises))
     if block.needs(f"{table}.chord", bounded):
         chord = (p * (high + low) - 2 * high * low) / (high - low)
-        block.nonneg(f"{table}.chord", chord - size, bounded)
+        block.tighten(f"{table}.chord", chord - size, bounded)
     return size + p * np.where(two_way, 0.0, np.where(high > 0, 1.0, -1.0))

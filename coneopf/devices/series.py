@@ -1,12 +1,13 @@
 """A series impedance in branch-flow form, which never divides by r or x."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from coneopf.compiler.affine import Affine, Value
 from coneopf.compiler.block import Block
+from coneopf.compiler.bounds import VariableBounds
 from coneopf.network.schema import Array
 
 
@@ -37,6 +38,18 @@ def series_current(
     flow: Sequence[Affine] = [side for side in (sending.p, sending.q) if side.terms]
     block.loss_cone(name, l, sending.w, flow, where, weight)
     return l
+
+
+def series_bounds(
+    block: Block, table: str, buses: str, flows: Sequence[str], z: Array, tap: Value = 1.0
+) -> Iterator[VariableBounds]:
+    """The cone and the voltage drop give vt^2 >= (z sqrt(l) - vs)^2, even with a slack cone."""
+    series, vmax = block.table(table), np.abs(block.table(buses).vmax)
+    vs, vt = vmax[..., series.rows_of("from_bus")] / tap, vmax[..., series.rows_of("to_bus")]
+    current = np.where(block.named[f"{table}.l"].where, (vs + vt) / z, np.inf)
+    yield f"{table}.l", (-(current**2), current**2)
+    for name in flows:
+        yield name, (-vs * current, vs * current)
 
 
 def limit_current(block: Block, column: str, l: Affine, on: Array) -> None:

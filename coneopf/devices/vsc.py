@@ -68,10 +68,8 @@ def _inner_weight(vsc: TableView) -> Array:
     return weight
 
 
-def _current_per_mva(block: Block) -> Value:
-    """The current is abs(S)/v, which is not convex. The highest voltage gives a lower bound."""
-    vsc = block.table("vsc")
-    return np.where(vsc.vmax > 0, 1.0 / vsc.vmax, 0.0) if block.options.ac else 1.0
+def _highest_voltage(block: Block) -> Value:
+    return block.table("vsc").vmax if block.options.ac else 1.0
 
 
 def stamp(block: Block) -> None:
@@ -111,13 +109,9 @@ def _linear_losses(block: Block, inner: Terminal, on: Array) -> Affine:
     """Both follow a magnitude, so neither direction of flow can create energy."""
     vsc = block.table("vsc")
     power = block.norm_cone("vsc.abs_p", [inner.p], on & (vsc.loss_p > 0), vsc.loss_p)
-    lossy = on & (vsc.loss_i > 0)
-    apparent = block.norm_cone("vsc.abs_s", [inner.p, inner.q], lossy, vsc.loss_i)
-    current: Affine = apparent * _current_per_mva(block)
-    if iterate := block.linearised_at():
-        w = np.where(lossy, iterate.values["vsc.w"], 1.0)
-        seen = np.hypot(iterate.values["vsc.p_conv"], iterate.values["vsc.q_conv"]) * lossy
-        current = (apparent - (inner.w / w - 1.0) * (seen / 2)) / np.sqrt(w)
+    flow, lossy = [inner.p, inner.q], on & (vsc.loss_i > 0)
+    highest = _highest_voltage(block)
+    current = block.norm_over_root("vsc.abs_s", flow, inner.w, highest, lossy, vsc.loss_i)
     return power * vsc.loss_p + current * vsc.loss_i
 
 
@@ -155,7 +149,8 @@ def _fictitious(point: Point, reactive: bool) -> Array:
     if reactive:
         return np.asarray(point.base_mva * (vsc.x * gap("vsc.l") + vsc.x_transformer * outer_gap))
     series = (vsc.r + vsc.loss_i2) * gap("vsc.l") + vsc.r_transformer * outer_gap
-    current_gap = gap("vsc.abs_s") * _current_per_mva(point.block)
+    highest = _highest_voltage(point.block)
+    current_gap = np.where(highest > 0, gap("vsc.abs_s") / highest, 0.0)
     linear = vsc.loss_p * gap("vsc.abs_p") + vsc.loss_i * current_gap
     return np.asarray(point.base_mva * (series + linear))
 

@@ -42,10 +42,10 @@ INTERNAL = {
     "Backend": "solve_into",
     "BatchResult": "blank record",
     "Block": "after_outage appended begin end equal_where_set first inputs iterate layout "
-    "linearised_at may_move named network parts rating samples tie_break_price",
+    "may_move named network parts rating samples tie_break_price",
     "Column": "structural",
-    "Cones": "heads joined kinds linear margins sections soc_heads soc_sizes tags violation whole "
-    "with_blocks",
+    "Cones": "heads joined kinds linear margins relations require_convex sections soc_heads "
+    "soc_sizes tags violation whole with_blocks",
     "ConicProgram": "changes_since same_pattern",
     "Network": "inputs",
     "ProgramBatch": "changes finite single subset table varies_like with_even_prices with_table",

@@ -1,0 +1,208 @@
+"""Relations under each formulation, and bounds, for built-in devices and an outside one."""
+
+import numpy as np
+import pytest
+
+import coneopf as co
+from coneopf.api.bridge import CvxpyModel
+from coneopf.compiler.device import DEVICES
+from coneopf.compiler.layout import Kind
+from coneopf.extend import P_BALANCE, STATUS, Column, Device, Schema, reference, register_device
+from coneopf.network.schema import SCHEMAS
+from coneopf_backends import ProgramError
+from coneopf_backends.relations import KINDS
+from tests.networks import ODDITIES, dispatch, edit, everything, hybrid, one_bus, ring, solve
+
+NAN = np.nan
+
+
+@pytest.fixture(autouse=True)
+def _own_registry():
+    saved = [(registry, dict(registry)) for registry in (DEVICES, SCHEMAS)]
+    yield
+    for registry, content in saved:
+        registry.clear()
+        registry.update(content)
+
+
+def columns(block, point):
+    """The point's values in a block's columns. The variables of what is off may hold anything."""
+    x = np.full((*point.leading, block.layout.columns), 7.0)
+    for name, group in block.layout.groups.items():
+        if name.endswith(".over_root") and name in point.relations:  # a variable only if held
+            _, size, w = point.relations[name].usable_sides()
+            value = size / np.sqrt(w)
+        elif group.kind == Kind.VARIABLE and name in point.block.named:
+            value = point.pu(name)
+        else:
+            continue
+        x[..., group.index[group.kept]] = np.where(block.named[name].where, value, 7)[
+            ..., group.kept
+        ]
+    return x
+
+
+def held(sol):
+    """The solved problem with its relations held, and the solution's values in its columns."""
+    problem = sol._solved.problem.with_options(formulation="ac")
+    return problem, columns(problem.assembly.block, sol._solved.point)
+
+
+def miss(program, x):
+    """The worst violation of a linear row, a true cone or a relation."""
+    program.validate()
+    cones, s = program.cones, program.b - program.A @ x
+    convex = np.concatenate([np.ones(cones.nonneg, dtype=bool), cones.tags == 0])
+    misses = [np.abs(s[: cones.zero]), -cones.margins(s)[convex]]
+    for kind, rows in cones.relations():
+        assert all(np.isfinite(d).all() for d in kind.gradient(s[rows]))
+        assert all(np.isfinite(d).all() for d in kind.curvature(s[rows]).values())
+        misses.append(np.abs(kind.residual(s[rows])))
+    return np.concatenate(misses).max()
+
+
+def recovered(net, formulation="loop", **options):
+    sol = solve(net, formulation, **options).recover()
+    assert sol.status == "optimal", sol.message
+    return sol
+
+
+def assert_held(sol):
+    problem, x = held(sol)
+    assert miss(problem.program, x) < 1e-5
+    assert problem.program.objective(x) == pytest.approx(sol.objective, rel=1e-9)
+    return problem
+
+
+NETWORKS = {
+    "everything": everything(),
+    "hybrid": hybrid(),
+    "dispatch": dispatch(),
+    "storage converter": dispatch().set({"storage.r": 0.05, "storage.qmax": 3}),
+    "held apparent power": hybrid().set({"vsc.s_set": [20, NAN, NAN]}),
+    "current loads": ring().set({"bus.pd_current": [0, 8, -2, 0], "bus.qd_current": [0, 0, 3, 2]}),
+    "series compensator": ring().set(
+        {"branch.shift_min": [0, -5, 0, 0], "branch.shift_max": [0, 5, 0, 0]}
+        | {"branch.vq_min": -0.01, "branch.vq_max": 0.01, "branch.angmin": -9, "branch.angmax": 9}
+    ),
+    **{name: ODDITIES[name] for name in ("taps", "150 degree shifters", "island", "bus type 4")},
+}
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_a_recovered_point_satisfies_the_held_program(name):
+    assert_held(recovered(NETWORKS[name]))
+
+
+@pytest.mark.parametrize("name", ["everything", "hybrid", "dispatch"])
+def test_a_relaxed_point_does_not(name):
+    problem, x = held(solve(NETWORKS[name]))
+    assert miss(problem.program, x) > 1e-4
+
+
+def test_the_held_program_has_no_more_columns_and_none_of_the_tightening_rows():
+    loop = co.compile(dispatch())._problem
+    exact = loop.with_options(formulation="ac")
+    assert len(exact.program.c) == len(loop.program.c)
+    before, after = (set(p.assembly.block.layout.groups) for p in (loop, exact))
+    cuts = {"lcc.current", "lcc.q_r.tangent3", "lcc.q_i.chord", "lcc.q_r.cone", "storage.chord"}
+    assert cuts | {"branch.step.low_low"} <= before - after
+
+
+@pytest.mark.parametrize(
+    ("net", "column", "row"),
+    [
+        (dispatch(), "branch.status", 1),
+        (dispatch(), "lcc.status", 0),
+        (dispatch(), "storage.status", 0),
+        (hybrid(), "vsc.status", 1),
+        (hybrid(), "dc_branch.status", 0),
+    ],
+)
+def test_the_rows_of_an_element_that_is_switched_off_are_neutral(net, column, row):
+    first = co.compile(net)._problem.with_options(formulation="ac").assembly
+    off = edit(net, column, row, 0)
+    changed, point = first.changed(off, {}, [column]), recovered(off)._solved.point
+    assert changed.program.same_pattern(first.program)
+    assert miss(changed.program, columns(changed.block, point)) < 1e-5
+
+
+def test_users_cannot_ask_for_it_yet():
+    with pytest.raises(co.InputError, match="formulation"):
+        co.compile(ring(), "ac")
+
+
+def test_the_cvxpy_bridge_refuses_it():
+    pytest.importorskip("cvxpy")
+    with pytest.raises(ProgramError, match=r"CVXPY bridge needs a convex .*: squares, angle"):
+        CvxpyModel(co.compile(ring())._problem.with_options(formulation="ac"))
+
+
+def stamp_heater(block):
+    """A conductance g, paid for by the MW, behind a lossy cable, with every kind of relation."""
+    heater = block.table("heater")
+    on, bus = heater.in_service(), heater.rows_of("bus")
+    w, weight = block["bus.w"][bus], np.full(len(heater), 0.05)
+    g, l, phi = (block.variable(f"heater.{name}", on) for name in ("g", "l", "phi"))
+    block.between("heater.g", 0.1, g, 0.2, on)
+    p = block.product("heater.g", g, w, (0.1, 0.2), (0.81, 1.21), on)
+    block.loss_cone("heater.l", l, w, [p], on, weight)
+    current = block.norm_over_root("heater.s", [p, p * 0.5], w, 1.1, on, weight)
+    block.define("heater.angle", block.angle("heater.lag", phi, w, p, on), on, "rad")
+    drawn = block.define("heater.p", p + (l + current) * 0.05, on, "MW")
+    block.inject(P_BALANCE, bus, -drawn)
+    block.cost(p * (-heater.value * block.base_mva))
+
+
+def heater_equations(point):
+    heater = point.table("heater")
+    g, w = point.pu("heater.g"), point.pu("bus.w")[..., heater.rows_of("bus")]
+    loss = 0.05 * (g**2 * w + g * np.sqrt(1.25 * w))
+    yield P_BALANCE, heater.rows_of("bus"), -(g * w + loss)
+
+
+@pytest.mark.parametrize("formulation", ["loop", "soc"])
+def test_an_outside_device_is_relaxed_recovered_and_held(formulation):
+    schema = Schema("heater", (reference("bus", "bus"), Column("value", "$/MWh"), STATUS))
+    register_device(Device("heater", stamp_heater, schema, exact=heater_equations))
+    net = ring().add("heater", bus=[2, 4], value=[5, 60])
+    sol = recovered(net, formulation)
+    w, g = sol.bus.vm[[1, 3]] ** 2, np.array([0.1, 0.2])
+    loss = 0.05 * (g**2 * w + g * np.sqrt(1.25 * w))
+    assert sol.heater.p == pytest.approx(100 * (g * w + loss), abs=1e-3)
+    assert sol.heater.angle == pytest.approx(np.arctan(g), abs=1e-6)
+    assert solve(net, "soc").objective <= sol.objective
+    assert set(assert_held(sol).program.cones.kinds) == set(KINDS)
+
+
+def stamp_swap(block):
+    """Four rows enclose a and b, but no single one bounds either."""
+    swap = block.table("swap")
+    on = swap.in_service()
+    a, b = block.variable("swap.a", on, "MW"), block.variable("swap.b", on, "MW")
+    for k, side in enumerate((a + b * 0.7, a - b * 0.3, b * 0.9 - a, -a - b * 0.6)):
+        block.nonneg(f"swap.side{k}", 0.1 - side, on)
+    block.inject(P_BALANCE, swap.rows_of("bus"), a * 0.37 + b * 0.11)
+
+
+def from_the_generator(known):
+    reach = known["gen.pg"][1].sum()
+    return -reach, reach
+
+
+@pytest.mark.parametrize(
+    ("bounds", "finite"),
+    [
+        (None, False),
+        (lambda block: [(name, (-1.0, 1.0)) for name in ("swap.a", "swap.b")], True),
+        (lambda block: [(name, from_the_generator) for name in ("swap.a", "swap.b")], True),
+    ],
+)
+def test_an_outside_device_bounds_its_variables(bounds, finite):
+    schema = Schema("swap", (reference("bus", "bus"), STATUS))
+    register_device(Device("swap", stamp_swap, schema, bounds=bounds))
+    sol = solve(one_bus().add("swap", bus=1), "soc")
+    # The best corner is where the first two rows meet: a = 10 MW and b = 0.
+    assert sol.objective == pytest.approx(10 * (50 - 3.7))
+    assert sol.bound == (pytest.approx(463, rel=1e-6) if finite else -np.inf)
+    assert sol.bound <= 463
