@@ -53,7 +53,10 @@ def phase(block: Block, on: Array) -> Affine:
 
 
 def _limit_series_voltage(block: Block, shift: Affine, moves: Array) -> None:
-    """Times V, the limits read vq_min V <= -w shift <= vq_max V, and V^2 <= w is enough."""
+    """Times V, the limits read vq_min V <= -w shift <= vq_max V, and V^2 <= w is enough.
+
+    Neither limit gains from a lower V, so that cone is exact and needs no relation.
+    """
     branch = block.table("branch")
     below, above = moves & (branch.vq_min > -np.inf), moves & (branch.vq_max < np.inf)
     if not block.needs("branch.vq_min", limited := below | above):

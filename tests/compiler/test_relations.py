@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 
 import coneopf as co
+from coneopf.analysis.check import check_point
 from coneopf.api.bridge import CvxpyModel
 from coneopf.compiler.device import DEVICES
 from coneopf.compiler.layout import Kind
+from coneopf.compiler.point import Point
 from coneopf.extend import P_BALANCE, STATUS, Column, Device, Schema, reference, register_device
 from coneopf.network.schema import SCHEMAS
 from coneopf_backends import ProgramError
@@ -98,6 +101,34 @@ def test_a_recovered_point_satisfies_the_held_program(name):
 def test_a_relaxed_point_does_not(name):
     problem, x = held(solve(NETWORKS[name]))
     assert miss(problem.program, x) > 1e-4
+
+
+def local_optimum(program, start):
+    """By SciPy's SLSQP, with the kinds' residuals and derivatives of its own."""
+    A, cones = program.A.toarray(), program.cones
+    convex = np.concatenate([np.ones(cones.nonneg, dtype=bool), cones.tags == 0])
+
+    def equalities(x):
+        s = program.b - A @ x
+        return np.concatenate([s[: cones.zero], *(k.residual(s[r]) for k, r in cones.relations())])
+
+    rows = [
+        {"type": "eq", "fun": equalities},
+        {"type": "ineq", "fun": lambda x: cones.margins(program.b - A @ x)[convex]},
+    ]
+    cost, options = lambda x: program.objective(x) / program.scale, {"ftol": 1e-11, "maxiter": 200}
+    return minimize(cost, start, method="SLSQP", constraints=rows, options=options).x
+
+
+@pytest.mark.parametrize("name", ["current loads", "hybrid", "dispatch", "series compensator"])
+def test_an_optimum_of_the_held_program_is_physical_and_costs_what_recovery_finds(name):
+    relaxed = solve(NETWORKS[name])
+    problem, start = held(relaxed)
+    program = problem.program
+    x = local_optimum(program, start)
+    point = Point(problem.assembly.block, x, np.zeros(len(program.b)), program.scale)
+    assert check_point(point, 1e-6).physical
+    assert program.objective(x) == pytest.approx(relaxed.recover().objective, rel=1e-4)
 
 
 def test_the_held_program_has_no_more_columns_and_none_of_the_tightening_rows():
