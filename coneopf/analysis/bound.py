@@ -11,6 +11,7 @@ from coneopf.compiler.assembly import Assembly
 from coneopf.compiler.block import Block, Range
 from coneopf.compiler.bounds import KnownBounds
 from coneopf.compiler.device import stamped_devices
+from coneopf.compose.axis import positions
 from coneopf.compose.problem import Problem
 from coneopf.network.schema import Array
 from coneopf_backends import ConicResult, ProgramBatch, Status, Varying
@@ -37,8 +38,9 @@ def certified_bound(problem: Problem, result: ConicResult) -> float:
 def program_box(problem: Problem, moved: Moved | None = None) -> Box:
     """A box for the whole program, which holds whatever b is in the block's `moved` rows."""
     start = Box.everything(len(problem.program.c))
+    by_copy = positions(problem.joins, "columns", np.arange(problem.block.layout.columns))
     for samples, _, box in boxes(problem.assembly, moved):
-        columns = problem.columns(samples)
+        columns = by_copy[samples]
         np.maximum.at(start.low, columns, np.broadcast_to(box.low, columns.shape))
         np.minimum.at(start.high, columns, np.broadcast_to(box.high, columns.shape))
     return start
@@ -67,10 +69,15 @@ def enclosing_box(problem: Problem) -> Box:
         used[owners(A.indptr)[np.any(value_range(batch, "A"), axis=0)]] = True
         lows.append(np.where(used, box.low, 0.0))
         highs.append(np.where(used, box.high, 0.0))
-    sides = np.min(lows, axis=0), np.max(highs, axis=0)
-    if horizon := problem.horizon:
-        return Box(*(np.tile(side[~horizon.stand_in], len(horizon.columns)) for side in sides))
-    return Box(*sides)
+    layout, whole = problem.block.layout, Box.everything(len(problem.batch.program.c))
+    columns = positions(problem.within_scenario, "columns", np.arange(layout.columns))
+    stand_in = np.isin(
+        np.arange(layout.columns), [c for n in layout.stand_ins for c in layout.positions(n)]
+    )
+    for side, ends in zip(whole, (np.min(lows, axis=0), np.max(highs, axis=0)), strict=True):
+        for some in (stand_in, ~stand_in):  # a column's own limits replace its stand-in's
+            side[columns[:, some]] = ends[some]
+    return whole
 
 
 def boxes(

@@ -90,8 +90,6 @@ def _worst(point: Point, output: str, adds_up: bool) -> tuple[float, str]:
             break
         row -= table.shape[1]
     copies = point.block.options.copies
-    copy = (
-        f"outage: {copies.outages[scenario]}" if copies.outages else when(*copies.locate(scenario))
-    )
+    copy = when(*copies.locate(scenario), copies.variant(scenario))
     suffix = f", {copy}" if copy else ""
     return float(by_scenario[scenario]), f"{'most ' if adds_up else ''}at {place}{suffix}"

@@ -8,12 +8,14 @@ import numpy as np
 from coneopf.analysis.bound import boxes, program_box, without_rows
 from coneopf.analysis.dependence import moved_rows
 from coneopf.compiler.point import Point
-from coneopf.compose.positions import leading, row_map
-from coneopf.compose.problem import Problem, ProblemResult
+from coneopf.compose.axis import positions
+from coneopf.compose.problem import Problem
 from coneopf.errors import InputError
 from coneopf.network.samples import changeable
 from coneopf.network.schema import Array
 from coneopf.results.cut import Cut, plane_terms
+from coneopf.results.problem_result import ProblemResult
+from coneopf.results.states import over_outages, shaped
 from coneopf.solve import policy
 from coneopf.solve.solver import Solver
 from coneopf_backends import ConicProgram, ProgramBatch
@@ -26,24 +28,34 @@ _ROUNDING = 1e-12
 _REACH = 1e3  # per unit
 
 
-def sample_gradients(point: Point, name: str) -> Array:
+def state_gradients(problem: Problem, point: Point, name: str) -> Array:
+    """Of each sample's optimum, with a row for each of its scenarios and periods."""
     if changeable(name).kind != "number":
         raise InputError(f"{name} is not continuous, so it has no gradient")
+    if problem.outages and name in problem.outages.without_gradient:
+        raise InputError(
+            f"{name} has no gradient here: the response to an outage is taken as fixed"
+        )
     try:
         slope = point.gradient(name)
     except TypeError as error:
         raise InputError(f"the gradient by {name} is not available: {error}") from error
-    return np.where(np.isnan(point.x[..., :1]), np.nan, slope)
+    slope = over_outages(problem, np.where(np.isnan(point.x[..., :1]), np.nan, slope), name)
+    weights = problem.weights[:, None]
+    slope = (
+        slope.reshape(-1, len(weights), slope.shape[-1])
+        if slope.size
+        else np.zeros((1, len(weights), 0))
+    )
+    return np.asarray(np.where(weights > 0, slope, 0.0) * weights)
 
 
 def gradient(solved: ProblemResult, name: str) -> Array:
     """One entry for each row, and for each scenario and period if the column varies."""
-    problem, slope = solved.problem, sample_gradients(solved.point, name)
-    if (weights := problem.weights) is None:
-        return slope
-    slope = np.where(weights[:, None] > 0, slope, 0.0) * weights[:, None]
-    if name in problem.assembly.block.inputs.varying:
-        return slope.reshape(*leading(problem), -1)
+    problem = solved.problem
+    slope = state_gradients(problem, solved.point, name)[0]
+    if name in problem.intact.block.inputs.varying:
+        return shaped(problem, slope)
     return np.asarray(slope.sum(axis=0))
 
 
@@ -52,6 +64,8 @@ def for_cuts(problem: Problem, columns: Sequence[str]) -> Problem:
 
     With those rows the optimum is not convex in the limits, so the cut is the relaxation's.
     """
+    for name in set(columns).intersection(problem.outages.rests_on if problem.outages else ()):
+        raise InputError(f"no cut in {name}: the response to an outage rests on its value")
     parts = problem.assembly.block.parts.values()
     moving = tuple(name for name in columns if any(name in part.rests_on for part in parts))
     return problem.with_options(moving=moving) if moving else problem
@@ -61,7 +75,7 @@ def cut(solved: ProblemResult, columns: Sequence[str]) -> Cut:
     problem, value = for_cuts(solved.problem, columns), np.asarray(solved.result.objective)
     local = moved_rows(problem.assembly.block, columns)
     if problem is not solved.problem and np.isfinite(solved.result.z).all():
-        solved = policy.solve(problem, Solver())
+        solved = policy.solve_alone(problem, Solver())
     problem, result = solved.problem, solved.result
     program = problem.program
     if not np.isfinite(result.z).all():
@@ -69,14 +83,14 @@ def cut(solved: ProblemResult, columns: Sequence[str]) -> Cut:
     if problem.probability is not None and not problem.probability.all():
         raise InputError("a cut needs every scenario to have a probability above 0")
     moved = np.zeros(len(program.b), dtype=bool)
-    moved[row_map(problem, np.flatnonzero(local.rows))] = True
+    moved[positions(problem.joins, "rows", np.flatnonzero(local.rows))] = True
     batch = ProgramBatch.single(program)
     box = propagate(without_rows(batch, moved), program_box(problem, local))
     bound, z = _bounds(batch, result.z[None], moved, box)
-    repaired = problem.answered_by(replace(result, z=z[0]))
+    repaired = ProblemResult.of(problem, replace(result, z=z[0]))
     slope = {name: gradient(repaired, name) for name in columns}
     at = {
-        name: solved.point.block.inputs.column(name).reshape(s.shape) for name, s in slope.items()
+        name: problem.intact.block.inputs.column(name).reshape(s.shape) for name, s in slope.items()
     }
     terms = np.concatenate([plane_terms(slope[name], at[name]).ravel() for name in columns])
     return Cut(value, slope, _intercept(bound[0], terms))
@@ -85,7 +99,7 @@ def cut(solved: ProblemResult, columns: Sequence[str]) -> Cut:
 def sample_cuts(
     problem: Problem, point: Point, columns: Sequence[str], solver: Solver
 ) -> tuple[Array, dict[str, Array]]:
-    """The intercept and slopes of each sample in a batch."""
+    """The intercept and slopes of each sample in a batch without axes or outages."""
     if (relaxed := for_cuts(problem, columns)) is not problem:
         problem, result = relaxed, solver.solve_batch(relaxed.batch)
         point = problem.point(result.x, result.z)
@@ -94,7 +108,7 @@ def sample_cuts(
     for samples, batch, box in boxes(problem.assembly, moved):
         bounds[samples], z[samples] = _bounds(batch, point.z[samples], moved.rows, box)
     repaired = Point(point.block, point.x, z, point.scale)
-    slope = {name: sample_gradients(repaired, name) for name in columns}
+    slope = {name: state_gradients(problem, repaired, name)[:, 0] for name in columns}
     terms = np.hstack(
         [plane_terms(slope[name], point.block.inputs.column(name)) for name in columns]
     )

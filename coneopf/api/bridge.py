@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coneopf.api.answers import part_of_larger
 from coneopf.api.solution import Solution
-from coneopf.compose.linear import injection, linear_result
+from coneopf.compose.joint import Share
+from coneopf.compose.linear import fed_rows, injection, linear_result
 from coneopf.compose.problem import Problem
 from coneopf.errors import InputError
 from coneopf.extras import import_extra
+from coneopf.methods.security.rounds import reported
 from coneopf.network.schema import Array
+from coneopf.results.problem_result import JointResult, ProblemResult, Setting
 from coneopf_backends import ConicResult, Residuals, Status
 from coneopf_backends.residuals import measure
 
@@ -44,7 +46,8 @@ class CvxpyModel:
         """Feed MW or MVAr into the buses with these ids, in every scenario and period."""
         if "_parts" in vars(self):
             raise InputError("inject before reading `constraints`, which hold the balances")
-        matrix, shape = injection(self._problem, bus, balance)
+        rows = fed_rows(self._problem, bus, balance)
+        matrix, shape = injection(self._problem, rows, balance), (*self._problem.shape, *rows.shape)
         fed = self._cp.Constant(np.zeros(shape)) + power
         if fed.shape != shape:
             raise InputError(f"the power has shape {fed.shape}, but these buses ask for {shape}")
@@ -93,4 +96,9 @@ class CvxpyModel:
         stats, residuals = problem.solver_stats, Residuals(primal, np.nan, np.nan)
         effort = stats.num_iters or 0, stats.solver_name, 0.0, stats.solve_time or 0.0
         result = ConicResult(status, x, z, np.nan, residuals, *effort, f"CVXPY: {problem.status}")
-        return Solution(part_of_larger(self._problem, result))
+        share = Share(x, z, np.zeros(len(z)) if self.x.value is None else self._b.value - program.b)
+        own = {id(part) for part in (self.cost, *self.constraints)}
+        whole = own == {id(part) for part in (problem.objective.expr, *problem.constraints)}
+        setting = Setting.JOINT if whole and not share.added_to_b.any() else Setting.FOREIGN
+        solved = ProblemResult.within(setting, self._problem, result, share)
+        return Solution(reported(JointResult.alone(solved)))

@@ -8,14 +8,11 @@ from coneopf.compiler.assembly import Assembly
 from coneopf.compiler.copies import Copies
 from coneopf.compiler.options import FORMULATIONS, OBJECTIVES, Options
 from coneopf.compiler.overflow import require_finite
-from coneopf.compose.memory import (
-    require_room_to_compile,
-)
+from coneopf.compose.memory import require_room_to_compile
+from coneopf.compose.outages import Criteria
 from coneopf.compose.problem import Problem
 from coneopf.compose.stages import Selection, chosen_rows
 from coneopf.errors import InputError, unknown
-from coneopf.methods.security.outages import requested
-from coneopf.methods.security.report import Criteria
 from coneopf.network.network import Network
 from coneopf.network.periods import Periods, crossed
 from coneopf.network.samples import Scenarios
@@ -49,9 +46,9 @@ def compile(
         takes the price of shedding unless it has its own; infinity forbids either.
     tie_break: a small price, such as 0.01 $/MWh, on abs(z) times squared current. It closes cones
         that free wind or zero resistance leave slack, and is reported apart from the objective.
-    contingencies: "n-1" for every branch, generator, load and HVDC link, or kinds of outage with
-        rows, as {"branch": rows, "wind": None}.
-    corrective: "hvdc.p" or "vsc.p", which may then differ after each outage.
+    contingencies: "n-1" for every branch, generator, load and HVDC link, "all" for every kind of
+        equipment, or kinds of outage with rows, as {"branch": rows, "vsc": None}.
+    corrective: "hvdc.p", "vsc.p" or "lcc.p_r", which may then differ after each outage.
     emergency_rating: the branch column that holds after an outage.
     violation_cost: a price per MW at which limits may be passed after an outage.
     """
@@ -74,18 +71,11 @@ def compile(
     copied = scenarios is not None or (contingencies is not None and options.ac)
     warn_unused("without scenarios", first_stage=bool(chosen) and not copied)
     warn_unused("under dc", ratings=ratings != "mva" and not options.ac)
-    problem = Problem(assembly, scenarios.probability if scenarios else None, chosen)
     several = isinstance(corrective, Iterable) and not isinstance(corrective, str)
-    controls = tuple(corrective) if several else (str(corrective),)
-    if contingencies is None:
-        if controls or violation_cost is not None or emergency_rating != "rate_a":
-            raise InputError("corrective, emergency_rating and violation_cost need contingencies")
-        return Model(problem, scenarios, periods, None)
-    if scenarios or periods:
-        raise InputError("contingencies cannot be combined with scenarios or periods")
-    if "vsc.p" in controls and not options.ac:
-        raise InputError('corrective "vsc.p" needs the formulation loop or soc')
-    criteria = Criteria(
-        requested(network, contingencies), controls, emergency_rating, violation_cost
-    )
-    return Model(problem, None, None, criteria)
+    controls, criteria = tuple(corrective) if several else (str(corrective),), None
+    if contingencies is not None:
+        criteria = Criteria.of(network, contingencies, controls, emergency_rating, violation_cost)
+    elif controls or violation_cost is not None or emergency_rating != "rate_a":
+        raise InputError("corrective, emergency_rating and violation_cost need contingencies")
+    probability = scenarios.probability if scenarios else None
+    return Model(Problem(assembly, probability, chosen, periods, criteria), scenarios)

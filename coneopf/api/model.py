@@ -1,22 +1,22 @@
 """A compiled problem, ready to be solved."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from numpy.typing import ArrayLike
 
-from coneopf.api.answers import solution_from
 from coneopf.api.bridge import CvxpyModel
 from coneopf.api.solution import Solution
 from coneopf.arguments import warn_unused
 from coneopf.compiler.assembly import Assembly
 from coneopf.compiler.overflow import require_finite
-from coneopf.compose.memory import (
-    require_room_to_solve,
-)
-from coneopf.compose.names import Positions, locate, names, program_names
+from coneopf.compose.joint import JointProblem
+from coneopf.compose.memory import require_room_to_solve
+from coneopf.compose.names import SIDES, Positions, locate, names, program_names
 from coneopf.compose.problem import Problem
 from coneopf.devices.ramps import require_reachable
 from coneopf.errors import InputError, unknown
@@ -24,40 +24,35 @@ from coneopf.io.atomic import require_free
 from coneopf.io.locks import locked_file
 from coneopf.io.programs import save_program
 from coneopf.methods.benders.plan import Plan
-from coneopf.methods.security.report import Criteria
+from coneopf.methods.security.rounds import reported, solve_securely, with_every_outage
 from coneopf.methods.security.sample_count import samples_needed
 from coneopf.network.network import Network
 from coneopf.network.periods import Periods, crossed, require_periods
 from coneopf.network.samples import Scenarios, changeable
 from coneopf.network.table import as_array
+from coneopf.results.problem_result import JointResult
 from coneopf.results.runs import Runs
 from coneopf.solve import policy
 from coneopf.solve.chunks import Samples
-from coneopf.solve.solver import Solver, checked_settings
+from coneopf.solve.solver import Solver, checked_answer, checked_settings
 from coneopf_backends import ConicProgram
-
-if TYPE_CHECKING:
-    from coneopf.methods.security.screening import Screening
 
 
 class Model:
     """What `compile` returns."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        scenarios: Scenarios | None,
-        periods: Periods | None,
-        criteria: Criteria | None,
-    ) -> None:
-        self._criteria = criteria
-        self.scenarios, self.periods = scenarios, periods
+    def __init__(self, problem: Problem, scenarios: Scenarios | None) -> None:
+        self.scenarios, self.periods = scenarios, problem.periods
         self._problem = problem
         self._solver = Solver()
 
     @property
     def _assembly(self) -> Assembly:
         return self._problem.assembly
+
+    @cached_property
+    def _listed(self) -> Problem:
+        return with_every_outage(self._problem)
 
     @property
     def network(self) -> Network:
@@ -67,39 +62,33 @@ class Model:
     def program(self) -> ConicProgram:
         """The program that solvers are given. With scenarios it is tiled on first use.
 
-        With contingencies it lists every outage.
+        With contingencies it lists every outage, and names give the base case's positions.
         """
-        if self._criteria:
-            study = self._screening(self._criteria, listed=True)
-            return study.problem(self._criteria.violation_cost).program
-        return self._problem.program
+        return self._listed.program
 
     @property
     def names(self) -> dict[str, list[str]]:
         """What `columns` and `rows` take, under the keys "columns" and "rows"."""
-        return {f"{axis}s": names(self._embedded(), axis) for axis in ("column", "row")}
+        return {side: names(self._listed, side) for side in SIDES}
 
     def columns(self, name: str) -> Positions:
         """Where a variable such as "gen.pg" is in `program`."""
-        return locate(self._embedded(), "column", name)
+        return locate(self._listed, "columns", name)
 
     def rows(self, name: str) -> Positions:
         """Where rows such as "bus.p_balance" are in `program`; for cones, their first rows."""
-        return locate(self._embedded(), "row", name)
+        return locate(self._listed, "rows", name)
 
     def solution_from(self, x: ArrayLike, z: ArrayLike, tol: float = 1e-8) -> Solution:
         """A primal-dual point of `program`: `optimal` if it passes the check, else `inaccurate`."""
-        checked_settings(tol)
-        return solution_from(self._embedded(), x, z, tol)
+        given = JointResult.of(
+            JointProblem((self._listed,)), checked_answer(self.program, x, z, tol)
+        )
+        return Solution(reported(given))
 
     def to_cvxpy(self) -> CvxpyModel:
         """The model as variables, constraints and a cost for your own CVXPY problem."""
-        return CvxpyModel(self._embedded())
-
-    def _embedded(self) -> Problem:
-        if self._criteria:
-            raise InputError("a model with contingencies cannot be embedded by name")
-        return self._problem
+        return CvxpyModel(self._listed)
 
     def update(self, changes: Mapping[str, ArrayLike]) -> None:
         """Change input columns in place: `model.update({"bus.pd": pd})`.
@@ -133,7 +122,9 @@ class Model:
         require_finite(problem.assembly)
         if any(name.startswith(("gen.", "bus.type")) for name in changes):
             require_reachable(problem.assembly.block)
-        self._problem, self.scenarios, self.periods = problem, scenarios, periods
+        self._problem = replace(problem, periods=periods)
+        self.scenarios, self.periods = scenarios, periods
+        vars(self).pop("_listed", None)
 
     def solve(
         self,
@@ -160,6 +151,8 @@ class Model:
         method: "extensive" solves all scenarios or outages as one program. So does "auto", but
             it screens outages. "benders" decomposes scenarios, takes the arguments below,
             and counts its own iterations for `max_iter`.
+        progress: whether to show Benders' iterations and the screening of outages; by default
+            only on a terminal.
         gap: stop once the objective is within this share of the lower bound.
         workers, executor: threads, or a `concurrent.futures` executor or Dask client.
         checkpoint: a file that is written after each iteration, and resumed from if it exists.
@@ -169,26 +162,27 @@ class Model:
         settings = checked_settings(tol, max_iter, time_limit, verbose, options)
         plan = Plan(gap, workers, executor, checkpoint, progress, cvar, cvar_weight)
         require_room_to_solve(self._assembly, method)
+        joint = JointProblem((self._problem,))
         if method == "benders":
-            from coneopf.methods.benders.search import Search  # keeps start-up short
+            from coneopf.methods.benders.search import decompose  # keeps start-up short
 
             if not self.scenarios:
                 raise InputError('the method "benders" needs a model with scenarios')
             warn_unused('with method="benders"', verbose=verbose)
             with locked_file(checkpoint):
-                return Solution(Search(self._problem, solver, settings, plan).run())
+                return Solution(decompose(joint, solver, settings, plan))
         if method not in ("auto", "extensive"):
             raise unknown("method", method, ("auto", "extensive", "benders"))
         if not (executor is None and checkpoint is None and cvar is None):
             raise InputError('executor, checkpoint and cvar need the method "benders"')
-        given = {"gap": gap != 1e-4, "workers": workers != 1, "progress": bool(progress)}
-        warn_unused('without method="benders"', **given)
-        wanted, kept = Solver(solver, settings), self._solver
+        idle_bar = bool(progress) and not self._problem.criteria
+        warn_unused(
+            'without method="benders"', gap=gap != 1e-4, workers=workers != 1, progress=idle_bar
+        )
+        wanted, kept = policy.for_program(solver, settings), self._solver
         self._solver = native = kept if kept == wanted else wanted
-        if self._criteria:
-            study = self._screening(self._criteria, listed=method == "extensive")
-            return Solution(study.solve(native))
-        return Solution(policy.solve(self._problem, native))
+        solve = partial(policy.solve, solver=native)
+        return Solution(solve_securely(joint, solve, method == "extensive", progress))
 
     def solve_robust(
         self, low: ArrayLike, high: ArrayLike, *, solver: str = "auto", tol: float | None = None
@@ -196,10 +190,10 @@ class Model:
         """Under `dc`: stay secure for all wind from `low` to `high` MW, with AGC taking it up."""
         from coneopf.methods.security import chance
 
-        study = chance.wind_study(self._problem, self._criteria)
-        native = Solver(solver, checked_settings(tol))
+        study = chance.wind_study(self._problem)
+        native = policy.for_program(solver, checked_settings(tol))
         errors = chance.box_errors(self.network, low, high)
-        return Solution(chance.solve_robust(study, native, self.network, errors))
+        return Solution(JointResult.alone(chance.solve_robust(study, native, self.network, errors)))
 
     def solve_chance(
         self,
@@ -220,20 +214,11 @@ class Model:
         """
         from coneopf.methods.security import chance
 
-        study = chance.wind_study(self._problem, self._criteria)
-        native = Solver(solver, checked_settings(tol))
+        study = chance.wind_study(self._problem)
+        native = policy.for_program(solver, checked_settings(tol))
         needed = samples_needed(epsilon, beta, len(self.network.wind), discard, rule)
-        return Solution(chance.solve_chance(study, native, self.network, samples, needed, discard))
-
-    def _screening(self, criteria: Criteria, listed: bool) -> "Screening":
-        from coneopf.methods.security.conic import ConicSecurity
-        from coneopf.methods.security.linear import LinearSecurity
-
-        method = ConicSecurity if self._assembly.block.options.ac else LinearSecurity
-        study = method(self._problem, criteria)
-        if listed:
-            study.add_all()
-        return study
+        solved = chance.solve_chance(study, native, self.network, samples, needed, discard)
+        return Solution(JointResult.alone(solved))
 
     def solve_many(
         self,
@@ -253,6 +238,7 @@ class Model:
         """Solve once for each sample, leaving the model as it is.
 
         samples: columns of shape (samples, rows), or an iterable that yields such mappings.
+            A column may have the model's axes between: (samples, scenarios, periods, rows).
         solver: "auto" takes "lanes" unless there are only a few samples.
         workers, executor: threads, or a `concurrent.futures` executor or Dask client.
         keep: the results to keep; by default all but shadow prices and the check's figures.
@@ -263,10 +249,9 @@ class Model:
         """
         from coneopf.methods.monte_carlo import solve_many  # keeps start-up short
 
-        self._require_one_program()
         settings = checked_settings(tol, max_iter, time_limit, options=options)
         return solve_many(
-            self._assembly,
+            self._problem,
             samples,
             solver,
             settings,
@@ -277,17 +262,10 @@ class Model:
             progress=progress,
         )
 
-    def _require_one_program(self) -> None:
-        if self.scenarios or self.periods or self._criteria:
-            raise InputError(
-                "solve_many takes a model without scenarios, periods or contingencies; "
-                "for this one, call update and solve"
-            )
-
     def export(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write the program as `.cbf`, `.cbf.gz`, or `.npz` with names."""
         require_free(Path(path), overwrite)
-        save_program(path, self.program, program_names(self._problem))
+        save_program(path, self.program, program_names(self._listed))
 
     def __repr__(self) -> str:
         block = self._assembly.block

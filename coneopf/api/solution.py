@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,30 +18,54 @@ from coneopf.analysis.prices import price_components
 from coneopf.api import summary
 from coneopf.arguments import require_count, share
 from coneopf.compiler.point import result_units
-from coneopf.compose.problem import ProblemResult
 from coneopf.errors import InputError
 from coneopf.io.write_case import write_case
-from coneopf.methods.benders.risk import RiskAverse
+from coneopf.methods import recovery
 from coneopf.methods.diagnosis import Diagnosis, diagnose
-from coneopf.methods.recovery import recover
-from coneopf.methods.security.report import Secured
 from coneopf.network.samples import Scenarios
 from coneopf.network.schema import SCHEMAS, Array, split_name
 from coneopf.results.access import Results
 from coneopf.results.cut import Cut
-from coneopf.solve import policy
-from coneopf.solve.solver import Solver
-from coneopf_backends import Status
+from coneopf.results.problem_result import JointResult, Method, ProblemResult, Setting
+from coneopf.results.states import by_state, over_outages, shaped
 
 if TYPE_CHECKING:
     from coneopf.methods.security.chance import Validation
     from coneopf.methods.stochastic_value import Evaluation, StochasticValue
 
 
-def _over_outages(prices: Array) -> Array:
-    """The base case's own price leaves out what securing one more MW costs."""
-    prices = np.atleast_2d(prices)
-    return np.where(np.isnan(prices[0]), np.nan, np.nansum(prices, axis=0) / len(prices))
+def recovered(
+    solved: JointResult, relaxed: JointResult | None, tol: float, solver: str, max_solves: int
+) -> tuple[JointResult, JointResult]:
+    """The exact answer, and the relaxation that bounds it."""
+    require_count("max_solves", max_solves)
+    share("tol", tol)
+    for member in solved.members:
+        _require_plain_costs(member, "recover")
+        if member.setting is Setting.FOREIGN:
+            raise InputError(
+                "recover cannot keep the rows, costs and injections of a CVXPY problem; "
+                "state them in a Joint"
+            )
+    relaxed = relaxed or recovery.relaxation(solved)
+    return recovery.recover(solved, relaxed, solver, tol, max_solves), relaxed
+
+
+def _require_plain_costs(solved: ProblemResult, study: str) -> None:
+    if solved.cvar:
+        raise InputError(f"{study} works with expected costs; solve without cvar first")
+    _refuse_robust(solved, study)
+
+
+def _refuse_robust(solved: ProblemResult, study: str) -> None:
+    if solved.method is Method.ROBUST:
+        raise InputError(f"{study} is not available with wind uncertainty")
+
+
+def _lower_bound(solved: ProblemResult) -> float:
+    if solved.method is Method.BENDERS or solved.setting is not Setting.ALONE:
+        return solved.bound
+    return certified_bound(solved.problem, solved.result)
 
 
 class Solution(Results):
@@ -53,15 +76,20 @@ class Solution(Results):
     hourly. Without a solution the values are nan.
     """
 
-    def __init__(self, solved: ProblemResult, relaxation: "Solution | None" = None) -> None:
-        point, result = solved.point, solved.result
-        self._solved, self._point, self._relaxation = solved, point, relaxation
-        self._copies = point.block.options.copies
-        self._axes = () if self._copies.outages else self._copies.axes
-        self.network = point.block.network
-        self.formulation = "exact" if relaxation else point.block.options.formulation
-        self.probability = None if self._copies.outages else solved.problem.probability
-        self.security = solved.security if isinstance(solved, Secured) else None
+    def __init__(
+        self, whole: JointResult, member: int = 0, relaxed: JointResult | None = None
+    ) -> None:
+        """`relaxed` is the answer under `soc` that a recovery set out from."""
+        self._whole, self._member, self._relaxed = whole, member, relaxed
+        self._solved = solved = whole.members[member]
+        self._problem, self._point = problem, point = solved.problem, solved.point
+        self._copies, self._axes = problem.intact.block.options.copies, tuple(problem.axes)
+        self.network, self.formulation = point.block.network, solved.formulation
+        self.probability, self.security, result = (
+            problem.probability,
+            solved.security,
+            solved.result,
+        )
         self.status = result.status
         self.objective, self.tie_break = solved.objective, solved.tie_break
         self.objective_unit = point.block.options.total_unit
@@ -69,15 +97,7 @@ class Solution(Results):
         self.iterations = result.iterations
         self.residuals = result.residuals
         self.solve_time = result.setup_time + result.solve_time
-        self.message = result.message
-        self.history = list(solved.history)
-        if self.status is Status.INFEASIBLE and self._copies.hours:
-            self.message += "; diagnose() names the periods and limits at fault"
-        if self.status is Status.INFEASIBLE and self.formulation == "loop":
-            self.message += (
-                "; loop is an approximation, so the network itself may be feasible: "
-                'try the formulation "soc", which is infeasible only if the network is'
-            )
+        self.message, self.history = summary.message(solved), list(solved.history)
 
     @property
     def units(self) -> dict[str, str]:
@@ -85,25 +105,31 @@ class Solution(Results):
 
     def __getitem__(self, name: str) -> Array:
         """A result, or else the input column of that name."""
-        values = self._by_sample(name)
-        if not self.security:
-            return values
-        if not split_name(name)[1].startswith(("lmp", "mu_")):
-            return np.asarray(np.atleast_2d(values)[0])
-        return _over_outages(values) + self.security._price_changes.get(name, 0.0)
+        if self._is_input(name):
+            return shaped(self._problem, self._problem.intact.block.inputs.column(name))
+        return shaped(self._problem, by_state(self._problem, self._point, name))
 
     def after_outages(self, name: str) -> Array:
-        """Under `loop` or `soc`: a result with a row for each outage in `security.included`."""
-        if not self._copies.outages:
-            raise InputError("this needs a model with contingencies, under loop or soc")
-        values = self._by_sample(name)
-        return np.broadcast_to(values, (len(self._copies.outages), values.shape[-1]))[1:]
+        """Return a result with a row for each outage in `security.included`.
 
-    def _by_sample(self, name: str) -> Array:
+        Scenario and period axes come first. Under `dc` the outages have no copy of the network,
+        and so no results, unless a DC grid responds to them.
+
+            lowest = sol.after_outages("bus.vm").min(axis=-1)
+        """
+        block = self._point.block
+        if not block.options.copies.variants:
+            raise InputError("this needs a model with contingencies, under loop or soc")
+        values = block.inputs.column(name) if self._is_input(name) else self._point[name]
+        rows, cases = values.shape[-1], block.options.copies.per_state
+        by_case = np.broadcast_to(values, (block.samples, rows)).reshape(
+            *self._problem.shape, cases, rows
+        )
+        return by_case[..., 1:, :]
+
+    def _is_input(self, name: str) -> bool:
         table, column = split_name(name)
-        if table in SCHEMAS and column in SCHEMAS[table].by_name and name not in self.units:
-            return self._copies.unflatten(self._point.block.inputs.column(name))
-        return self._copies.unflatten(self._point[name])
+        return table in SCHEMAS and column in SCHEMAS[table].by_name and name not in self.units
 
     def expected(self, name: str) -> Array:
         """The probability-weighted mean over scenarios, for each row."""
@@ -117,16 +143,12 @@ class Solution(Results):
 
         Only under `soc` is it also a bound on the AC optimum. After `recover` it is that bound.
         """
-        if self._relaxation:
-            return self._relaxation.bound
-        if self._solved.bound is not None:
-            return self._solved.bound
-        return certified_bound(self._solved.problem, self._solved.result)
+        return _lower_bound((self._relaxed or self._whole).members[self._member])
 
     @property
     def gap(self) -> float:
         """The share of the objective by which it may exceed the optimum that `bound` bounds."""
-        total = self.objective + (0.0 if self._relaxation else self.tie_break)
+        total = self.objective + (0.0 if self._solved.method is Method.RECOVERY else self.tie_break)
         return (total - self.bound) / (abs(total) or 1.0)
 
     def gradient(self, column: str) -> Array:
@@ -140,7 +162,7 @@ class Solution(Results):
     def cut(self, columns: str | Iterable[str]) -> Cut:
         """A plane that lies below the optimum for all values of these input columns."""
         self._require_one_program("cut")
-        if self._relaxation or self._solved.bound is not None:
+        if self._solved.method is Method.RECOVERY or self._solved.setting is not Setting.ALONE:
             raise InputError("cut needs a solution of the model alone, before recover")
         names = [columns] if isinstance(columns, str) else list(dict.fromkeys(columns))
         if not names:
@@ -148,8 +170,8 @@ class Solution(Results):
         return cuts.cut(self._solved, names)
 
     def _require_one_program(self, study: str) -> None:
-        self._refuse_security(study)
-        if self.history:
+        _refuse_robust(self._solved, study)
+        if self._solved.method is Method.BENDERS:
             raise InputError(f'{study} needs the duals of the method "extensive"')
 
     def recover(
@@ -158,21 +180,11 @@ class Solution(Results):
         """Search from here for a local optimum of the exact equations, to `tol` per unit.
 
         The status is `optimal` if it is found, `infeasible` if `soc` proves that there is none,
-        and otherwise `inaccurate`, with the last point reached.
+        and otherwise `inaccurate`, with the last point reached. Every outage is made exact too,
+        and so is every model of a `Joint`, whose variables and rows are kept.
         """
-        self._require_risk_neutral("recover")
-        require_count("max_solves", max_solves)
-        share("tol", tol)
-        self._refuse_security("recover")
-        options, problem = self._point.block.options, self._solved.problem
-        relaxation = self._relaxation or self
-        if relaxation.formulation != "soc" or options.tie_break or not relaxation._has_point:
-            soc = problem.with_options(formulation="soc", tie_break=0.0)
-            relaxation = Solution(policy.solve(soc, Solver()))
-        start = self if options.ac and self._has_point else relaxation
-        if not start._has_point:
-            return relaxation
-        return Solution(recover(start._solved, solver, tol, max_solves), relaxation)
+        exact, relaxed = recovered(self._whole, self._relaxed, tol, solver, max_solves)
+        return Solution(exact, self._member, relaxed)
 
     def evaluate(
         self,
@@ -185,15 +197,14 @@ class Solution(Results):
         """What this first stage costs on other scenarios, with a confidence interval."""
         from coneopf.methods.stochastic_value import evaluate
 
-        self._refuse_security("evaluate")
+        _refuse_robust(self._solved, "evaluate")
         return evaluate(self._solved, scenarios, confidence, workers, executor)
 
     def stochastic_value(self, *, workers: int = 1, executor: Any = None) -> "StochasticValue":
         """The value of the stochastic solution, `vss`, and of perfect information, `evpi`."""
         from coneopf.methods.stochastic_value import stochastic_value
 
-        self._require_risk_neutral("stochastic_value")
-        self._refuse_security("stochastic_value")
+        _require_plain_costs(self._solved, "stochastic_value")
         return stochastic_value(self._solved, workers, executor)
 
     def validate(self, samples: ArrayLike, confidence: float = 0.95) -> "Validation":
@@ -204,26 +215,13 @@ class Solution(Results):
             raise InputError(f"there is no dispatch to validate: the status is {self.status}")
         return validate(self._solved, samples, confidence)
 
-    def _require_risk_neutral(self, study: str) -> None:
-        if isinstance(self._solved, RiskAverse):
-            raise InputError(f"{study} works with expected costs; solve without cvar first")
-
-    def _refuse_security(self, study: str) -> None:
-        if self.security:
-            raise InputError(f"{study} is not available with contingencies or wind uncertainty")
-
     def diagnose(self) -> Diagnosis:
         """Why there is no solution, and which limits or loads must give way."""
         return self._diagnosis
 
     @cached_property
     def _diagnosis(self) -> Diagnosis:
-        if self.security and self.security.violations:
-            return Diagnosis("security", str(self.security), [])
-        solved = self._solved
-        if solved.problem.extension:  # no outage is at fault, so the base case is what is left
-            solved = replace(solved, problem=replace(solved.problem, extension=None))
-        return diagnose(solved)
+        return diagnose(self._solved)
 
     def power_flow(self, tol: float = 1e-10, max_iter: int = 30) -> PowerFlow:
         """A Newton AC power flow from this solution's set-points."""
@@ -235,16 +233,16 @@ class Solution(Results):
             raise InputError(f"there is no solution to write: the status is {self.status}")
         if self._copies.scenarios or self._copies.hours:
             raise InputError("a MATPOWER case holds one operating point, not scenarios or periods")
-        remarks = summary.case_remarks(self)
+        remarks = summary.case_remarks(self._solved)
         write_case(Path(path), self.network, self.__getitem__, remarks, overwrite)
 
     def price_components(self) -> dict[str, Array]:
         """`bus.lmp` as the sum of "bus.lmp_energy", "bus.lmp_loss" and "bus.lmp_congestion"."""
-        parts = price_components(self._point)
-        if not self.security:
-            return {name: self._copies.unflatten(v) for name, v in parts.items()}
-        parts = {name: _over_outages(values) for name, values in parts.items()}
-        parts["bus.lmp_congestion"] += self["bus.lmp"] - sum(parts.values())
+        problem, by_copy = self._problem, price_components(self._point).items()
+        parts = {name: shaped(problem, over_outages(problem, values)) for name, values in by_copy}
+        parts["bus.lmp_congestion"] = (
+            self["bus.lmp"] - parts["bus.lmp_energy"] - parts["bus.lmp_loss"]
+        )
         return parts
 
     @property
@@ -258,7 +256,8 @@ class Solution(Results):
         return check_point(self._point, tol)
 
     def __repr__(self) -> str:
-        return f"<Solution of {self.network.name}: {self.status}, {summary.objective_text(self)}>"
+        objective = summary.objective_text(self._solved)
+        return f"<Solution of {self.network.name}: {self.status}, {objective}>"
 
     def __str__(self) -> str:
-        return summary.describe(self)
+        return summary.describe(self._solved, lambda: (self.bound, self.gap))

@@ -1,80 +1,101 @@
 """A solution in words."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
 
-import numpy as np
-
+from coneopf.analysis.check import PHYSICAL_TOL, check_point
+from coneopf.compiler.point import result_units
 from coneopf.display import counted
-from coneopf.methods.benders.risk import RiskAverse
+from coneopf.results.problem_result import Method, ProblemResult, Setting
+from coneopf.results.states import by_state
+from coneopf_backends import Status
 
-if TYPE_CHECKING:
-    from coneopf.api.solution import Solution
+# Gives the lower bound and the gap, which take time to certify.
+Bound = Callable[[], tuple[float, float]]
 
 
-def describe(sol: "Solution") -> str:
-    about = [sol.formulation]
-    about += [] if sol.probability is None else [counted(len(sol.probability), "scenario")]
-    if hours := sol._copies.hours:
+def message(solved: ProblemResult) -> str:
+    text, infeasible = solved.result.message, solved.result.status is Status.INFEASIBLE
+    if infeasible and solved.point.block.options.copies.hours:
+        text += "; diagnose() names the periods and limits at fault"
+    if infeasible and solved.formulation == "loop":
+        text += (
+            "; loop is an approximation, so the network itself may be feasible: "
+            'try the formulation "soc", which is infeasible only if the network is'
+        )
+    return text
+
+
+def describe(solved: ProblemResult, bound: Bound) -> str:
+    block, result, probability = solved.point.block, solved.result, solved.problem.probability
+    about = [solved.formulation]
+    about += [] if probability is None else [counted(len(probability), "scenario")]
+    if hours := block.options.copies.hours:
         about.append(f"{counted(len(hours), 'period')} over {sum(hours):g} h")
-    effort = f"{counted(sol.iterations, 'iteration')}, {sol.solve_time:.3g} s"
+    effort = (
+        f"{counted(result.iterations, 'iteration')}, {result.setup_time + result.solve_time:.3g} s"
+    )
     lines = [
-        f"{sol.network.name} ({', '.join(about)}): {sol.status}",
-        f"{sol.solver}: {effort}; {sol.message}",
-        *(_point_lines(sol) if sol._has_point else ()),
-        str(sol.security or ""),
+        f"{block.network.name} ({', '.join(about)}): {result.status}",
+        f"{result.solver}: {effort}; {message(solved)}",
+        *(_point_lines(solved, bound) if solved.has_point else ()),
+        str(solved.security or ""),
     ]
     return "\n".join(filter(None, lines))
 
 
-def objective_text(sol: "Solution") -> str:
-    return f"{sol.objective:.8g} {sol.objective_unit}"
+def objective_text(solved: ProblemResult) -> str:
+    return f"{solved.objective:.8g} {solved.point.block.options.total_unit}"
 
 
-def case_remarks(sol: "Solution") -> list[str]:
+def case_remarks(solved: ProblemResult) -> list[str]:
     """What a reader of a written case must know beside its tables."""
-    options = sol._point.block.options
+    block, options = solved.point.block, solved.point.block.options
     remarks = [
-        f"Solved by coneopf: {sol.network.name}, {sol.status}, {objective_text(sol)}.",
-        f"Not part of the case: formulation={sol.formulation}, objective={options.objective}, "
+        f"Solved by coneopf: {block.network.name}, {solved.result.status}, "
+        f"{objective_text(solved)}.",
+        f"Not part of the case: formulation={solved.formulation}, objective={options.objective}, "
         f"ratings={options.ratings}, shed_cost={options.shed_cost}, "
         f"spill_cost={options.spill_cost}.",
     ]
-    for name in sol.units:
+    for name in result_units(block):
         if name.endswith((".shed", ".spill")):
             remarks.append(
-                f"{name} is {_total(sol, [name])} in all, and is not taken off Pd or Pg."
+                f"{name} is {_total(solved, [name])} in all, and is not taken off Pd or Pg."
             )
-    if sol.security:
+    if solved.security:
         remarks.append("This is the base case; outages and wind uncertainty are left out.")
     return remarks
 
 
-def _point_lines(sol: "Solution") -> Iterator[str]:
-    block, title = sol._point.block, "Objective"
-    if isinstance(sol._solved, RiskAverse):
-        title = f"Objective with CVaR at {sol._solved.cvar:g}"
-    elif sol.probability is not None:
+def _point_lines(solved: ProblemResult, bound: Bound) -> Iterator[str]:
+    block, title = solved.point.block, "Objective"
+    if solved.cvar:
+        title = f"Objective with CVaR at {solved.cvar:g}"
+    elif solved.problem.probability is not None:
         title = "Expected objective"
-    yield f"{title}: {objective_text(sol)}"
-    if sol.history:
-        yield f"Lower bound: {sol.bound:.8g}, a gap of {sol.gap:.2g}"
-    if sol.formulation == "exact":
-        yield f"The AC optimum is at least {sol.bound:.8g}: a gap of {sol.gap:.3%}"
+    yield f"{title}: {objective_text(solved)}"
+    if solved.method is Method.BENDERS:
+        yield "Lower bound: {:.8g}, a gap of {:.2g}".format(*bound())
+    if solved.method is Method.RECOVERY and solved.setting is Setting.ALONE:
+        yield "The AC optimum is at least {:.8g}: a gap of {:.3%}".format(*bound())
     if block.options.tie_break:
-        yield f"Tie-break, not included: {sol.tie_break:.3g} {sol.objective_unit}"
+        yield f"Tie-break, not included: {solved.tie_break:.3g} {block.options.total_unit}"
     for column, title in (
         (".shed", "Load shed"),
         (".spill", "Power spilled"),
         (".simultaneous", "Storage charges and discharges at once"),
     ):
-        if names := [name for name in sol.units if name.endswith(column)]:
-            yield f"{title}: {_total(sol, names)}"
-    if sol.formulation != "exact" and any(name.endswith(".product") for name in block.named):
+        if names := [name for name in result_units(block) if name.endswith(column)]:
+            yield f"{title}: {_total(solved, names)}"
+    if solved.formulation != "exact" and any(name.endswith(".product") for name in block.named):
         yield "LCC links and tap changers are relaxed here; recover() makes them exact."
-    yield str(sol.check())
+    yield str(check_point(solved.point, PHYSICAL_TOL))
 
 
-def _total(sol: "Solution", names: list[str]) -> str:
-    power, hours = sum(sol.expected(name).sum(axis=-1) for name in names), sol._copies.hours
-    return f"{np.dot(power, hours):z.3f} MWh" if hours else f"{power:z.3f} MW"
+def _total(solved: ProblemResult, names: list[str]) -> str:
+    weights, unit = (
+        solved.problem.weights,
+        "MWh" if solved.point.block.options.copies.hours else "MW",
+    )
+    power = sum(by_state(solved.problem, solved.point, name).sum(axis=-1) for name in names)
+    return f"{(power * weights)[weights > 0].sum():z.3f} {unit}"

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from coneopf.compose.outages import RATINGS
 from coneopf.errors import InputError
-from coneopf.methods.security.report import RATINGS
 from coneopf.network.network import Network
 from coneopf.network.periods import Periods, crossed
 from coneopf.network.samples import Scenarios

@@ -1,6 +1,6 @@
 """A stamped block as a conic program, with the map from its terms to the program's values."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
@@ -20,6 +20,8 @@ from coneopf_backends import ConicProgram
 from coneopf_backends.batch import ProgramBatch, Varying, with_values
 from coneopf_backends.matrices import csc
 
+Stamps = Mapping[str, Callable[[Block], None]]
+
 
 def stamp(block: Block) -> Block:
     """Let every device that has rows stamp an empty block, and freeze its layout."""
@@ -28,9 +30,16 @@ def stamp(block: Block) -> Block:
             if device.schema is None or len(block.table(device.schema.name)):
                 block.begin(device.name)
                 device.stamp(block)
+        _append(block)
     block.end()
     block.layout.frozen = True
     return block
+
+
+def _append(block: Block) -> None:
+    for name, appended in block.appended.items():
+        block.begin(name)
+        appended(block)
 
 
 def restamp(
@@ -39,12 +48,16 @@ def restamp(
     varying: Mapping[str, Any],
     stale: Collection[str],
     iterate: Iterate | None,
+    appended: Stamps | None = None,
 ) -> Block:
     """Stamp again, in the same layout, only the devices that read a stale column."""
-    block = Block(network, varying, old.options, old.layout, old.first, iterate)
+    appended = {**old.appended, **(appended or {})}
+    block = Block(network, varying, old.options, old.layout, old.first, iterate, appended)
     stale = set(stale)
     with np.errstate(all="ignore"):
         for name, part in old.parts.items():
+            if name in appended:
+                continue
             if stale.isdisjoint(part.reads):
                 block.parts[name] = part
                 block.named.update(part.named)
@@ -54,6 +67,7 @@ def restamp(
             for key, named in block.parts[name].named.items():
                 if not (key in part.named and named.same_as(part.named[key])):
                     stale.add(key)
+        _append(block)
     block.end()
     return block
 
@@ -74,9 +88,10 @@ class Assembly:
         options: Options,
         varying: Mapping[str, Array],
         iterate: Iterate | None = None,
+        appended: Stamps | None = None,
     ) -> "Assembly":
-        block = Block(network, varying, options, Layout(), network, iterate)
-        for name in network.tables:
+        block = Block(network, varying, options, Layout(), network, iterate, appended)
+        for name in () if appended else network.tables:  # what is appended to has been verified
             if (device := DEVICES[name]).verify:
                 device.verify(block)
         return cls._laid_out(stamp(block))
@@ -115,7 +130,8 @@ class Assembly:
             }
             block = restamp(old, network, varying, stale, iterate)
         except Outgrown:
-            block = Block(network, varying, old.options, Layout(old.layout), old.first, iterate)
+            layout = Layout(old.layout)
+            block = Block(network, varying, old.options, layout, old.first, iterate, old.appended)
             return self._laid_out(stamp(block))
         return Assembly(block, _fill(block, self.program, self.slots), self.slots)
 
@@ -172,8 +188,8 @@ def _fill(block: Block, like: ConicProgram, slots: Mapping[str, list[Array]]) ->
     positions, table = _varying_values(flat, sampled, block.samples)
 
     # The largest price of the median sample: one wild sample must not cost the others accuracy.
-    typical = prices[0] if block.options.copies.outages else np.sort(prices)[(len(prices) - 1) // 2]
-    scale = float(typical) or 1.0
+    prices = np.sort(prices[:: block.options.copies.per_state])
+    scale = float(prices[(len(prices) - 1) // 2]) or 1.0
     factors = {"A": -1.0, "b": 1.0, "c": 1.0 / scale, "P": 2.0 / scale}
     values, varying, start = {}, {}, 0
     for name, size in sizes.items():

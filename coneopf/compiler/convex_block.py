@@ -67,7 +67,8 @@ class ConvexBlock:
 
     @property
     def tie_break_price(self) -> float:
-        return self.options.tie_break * self.base_mva
+        """For a per unit. A state's variants share it."""
+        return self.options.tie_break * self.base_mva / self.options.copies.per_state
 
     def table(self, name: str) -> TableView:
         return self.inputs[name]
@@ -103,15 +104,15 @@ class ConvexBlock:
         if name not in self._part.excess:
             self._part.excess[name] = Excess(column, sign, squared)
             priced = self.options.objective != "violation"
-            where = where & self.after_outage(where.shape[-1]) if priced else where
+            where = where & ~self._on_timeline(where.shape[-1]) if priced else where
             excess = self.variable(name, where)
             self.nonneg(f"{name}.min", excess, where)
             # A slight tilt breaks ties, which would spread the excess over many rows.
             tilt = np.linspace(1.0, 1.01, where.shape[-1])
             price = tilt * (weight or _RELUCTANCE.get(declared.unit, 1.0))
-            if priced:  # the copies are averaged, but their violations add up
+            if priced:
                 per_unit = (self.options.violation_cost or 0) * self.base_mva
-                price = np.full(len(tilt), (weight or 1.0) * per_unit * self.samples)
+                price = np.full(len(tilt), (weight or 1.0) * per_unit)
             self._add(Kind.PENALTY if priced else Kind.COST, None, 0, excess * price)
         return self[name]
 
@@ -135,20 +136,20 @@ class ConvexBlock:
     def clock(self, table: str) -> Clock:
         return Clock(self.options.copies, self.samples, len(self.table(table)))
 
-    def after_outage(self, rows: int) -> Array:
-        """A mask of all samples but the first, which is the base case."""
-        return np.broadcast_to(np.arange(self.samples)[:, None] > 0, (self.samples, rows))
-
-    def _base_case_only(self, rows: int) -> Array:
-        """Weights for costs, such that the mean over all copies is the base case's cost."""
-        return np.asarray(~self.after_outage(rows) * float(self.samples))
+    def _on_timeline(self, rows: int) -> Array:
+        return Clock(self.options.copies, self.samples, rows).on_timeline
 
     def earlier(self, name: str, where: Array) -> Affine:
-        """A variable's value one period before, or 0 where that is not wanted."""
-        if self.options.copies.periods == 1:
-            return self[name] * where.astype(np.float64)
-        self.layout.stand_ins[f"{name}.earlier"] = name
-        return self.variable(f"{name}.earlier", where)
+        """A variable's value one period before, or 0 where that is not wanted.
+
+        Off the timeline, as after an outage, the value is free.
+        """
+        if self.options.copies.periods > 1:
+            self.layout.stand_ins[f"{name}.earlier"] = name
+            return self.variable(f"{name}.earlier", where)
+        timed = self._on_timeline(where.shape[-1])
+        own = self[name] * (where & timed).astype(np.float64)
+        return own if timed.all() else own + self.variable(f"{name}.earlier", where & ~timed)
 
     def define(self, name: str, value: Affine, where: Array, unit: str | None = None) -> Affine:
         self.named[name] = self._part.named[name] = Named(value, where, unit)
@@ -236,8 +237,9 @@ class ConvexBlock:
 
     def cost(self, cost: Affine, kind: Kind = Kind.COST) -> None:
         """Add the sum over rows to the objective. Its constant must be 0 where it is off."""
-        if self.options.copies.outages and kind != Kind.TIE_BREAK:
-            cost = cost * self._base_case_only(len(cost.terms[0][0]))
+        if self.options.copies.variants and kind != Kind.TIE_BREAK:
+            rows = len(cost.terms[0][0]) if cost.terms else cost.constant.shape[-1]
+            cost = cost * (self._on_timeline(rows) * 1.0)
         self._add(kind, None, 0, cost)
 
     def loss(self, name: str, power: Affine, where: Array) -> Affine:
@@ -250,8 +252,8 @@ class ConvexBlock:
         """Add the sum of price * variable^2 to the objective."""
         ((columns, present),) = variable.terms
         wanted = (price != 0) & (columns >= 0)
-        if self.options.copies.outages:
-            price = price * self._base_case_only(len(columns))
+        if self.options.copies.variants:
+            price = price * self._on_timeline(len(columns))
         if not isinstance(price, Traced):  # a price of 0 needs no entry, but has a derivative
             if not self.needs(name, wanted):
                 return

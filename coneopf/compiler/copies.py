@@ -1,4 +1,4 @@
-"""What the samples of a block stand for: scenarios, periods, both, or outages."""
+"""What a block's samples stand for, as far as stamps and messages need to know."""
 
 from dataclasses import dataclass
 
@@ -9,40 +9,54 @@ from coneopf.network.schema import Array
 
 @dataclass(frozen=True)
 class Copies:
-    """Samples run through all periods of one scenario, then the next scenario."""
+    """Samples run through the variants of a state, then its periods, then the scenarios.
+
+    A state is one period of one scenario, and is its own first variant. The other variants lie off
+    the timeline and pay no costs, and only in them may limits give way at a price.
+    """
 
     scenarios: bool = False
     # The length of each period; None without periods.
     hours: tuple[float, ...] | None = None
-    # Or the samples are the base case and then outages, by these names.
-    outages: tuple[str, ...] | None = None
+    # The name of each variant; None if states have none.
+    variants: tuple[str, ...] | None = None
 
     @property
     def periods(self) -> int:
         return len(self.hours or (1.0,))
 
     @property
+    def per_state(self) -> int:
+        return len(self.variants or ("",))
+
+    @property
     def axes(self) -> tuple[str, ...]:
-        """What the leading axes of a result count."""
-        present = {"scenario": self.scenarios, "period": self.hours, "case": self.outages}
+        """What the leading axes of an unflattened result count."""
+        present = {"scenario": self.scenarios, "period": self.hours, "case": self.variants}
         return tuple(axis for axis, there in present.items() if there)
 
     def unflatten(self, values: Array) -> Array:
-        """(samples, rows) as (scenarios, periods, rows), where there are both."""
-        if self.scenarios and self.hours and values.ndim == 2:
-            return values.reshape(-1, self.periods, values.shape[-1])
-        return values
+        """(samples, rows) with one leading axis for each of `axes`."""
+        if values.ndim < 2 or len(self.axes) < 2:
+            return values
+        inner = [len(axis) for axis in (self.hours, self.variants) if axis]
+        outer = [len(values) // (self.periods * self.per_state)] if self.scenarios else []
+        return values.reshape(*outer, *inner, values.shape[-1])
 
     def locate(self, sample: int) -> tuple[int | None, int | None]:
         """The scenario and the period, from 0."""
-        scenario, period = divmod(sample, self.periods)
+        scenario, period = divmod(sample // self.per_state, self.periods)
         return scenario if self.scenarios else None, period if self.hours else None
 
+    def variant(self, sample: int) -> str | None:
+        return self.variants[sample % self.per_state] if self.variants else None
 
-def when(scenario: int | None, period: int | None) -> str:
+
+def when(scenario: int | None, period: int | None, outage: str | None = None) -> str:
     """As messages put it, counting from 1: "scenario 2, period 5", or nothing."""
     named = (("scenario", scenario), ("period", period))
-    return ", ".join(f"{noun} {index + 1}" for noun, index in named if index is not None)
+    parts = [f"{noun} {index + 1}" for noun, index in named if index is not None]
+    return ", ".join([*parts, f"outage: {outage}"] if outage else parts)
 
 
 @dataclass(frozen=True)
@@ -56,18 +70,26 @@ class Clock:
     @property
     def hours(self) -> Array | float:
         hours = self.copies.hours or (1.0,)
-        return hours[0] if len(set(hours)) == 1 else self._by_sample(np.array(hours))
+        return hours[0] if len(set(hours)) == 1 else self._by_period(np.array(hours))
+
+    @property
+    def on_timeline(self) -> Array:
+        """A mask of the states themselves, as opposed to their other variants."""
+        return self._by_sample(np.arange(self.copies.per_state) == 0)
 
     @property
     def is_first(self) -> Array:
-        return self._by_sample(np.arange(self.copies.periods) == 0)
+        return self._by_sample(np.arange(self.copies.periods * self.copies.per_state) == 0)
 
     def earlier(self, mask: Array) -> Array:
         """The mask as it was one period before. The last period comes before the first."""
-        if mask.ndim == 1:
-            return mask
-        by_period = mask.reshape(-1, self.copies.periods, self.rows)
-        return np.roll(by_period, 1, axis=1).reshape(mask.shape)
+        if mask.ndim == 2:
+            by_period = mask.reshape(-1, self.copies.periods, self.copies.per_state * self.rows)
+            mask = np.roll(by_period, 1, axis=1).reshape(mask.shape)
+        return np.asarray(mask & self.on_timeline)
+
+    def _by_period(self, values: Array) -> Array:
+        return self._by_sample(np.repeat(values, self.copies.per_state))
 
     def _by_sample(self, values: Array) -> Array:
         if len(values) == 1:

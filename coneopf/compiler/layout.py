@@ -68,6 +68,9 @@ class Layout:
     def has(self, name: str) -> bool:
         return name in self.groups or name in self._older
 
+    def is_variable(self, name: str) -> bool:
+        return name in self.groups and self.groups[name].kind == Kind.VARIABLE
+
     def kept(self, name: str, rows: int) -> Array:
         group = self.groups.get(name) or self._older.get(name)
         return group.kept if group else np.zeros(rows, dtype=bool)

@@ -29,8 +29,14 @@ def require_room_to_compile(scenarios: Scenarios | None, periods: Periods | None
 
 
 def require_room_to_build(assembly: Assembly, scenarios: int) -> None:
-    periods = assembly.block.options.copies.periods
-    _require("one program of", scenarios, periods, _BUILDING * _size(assembly.program))
+    copies = assembly.block.options.copies
+    state = _BUILDING * _size(assembly.program) * copies.per_state
+    task = (
+        f"one program with {copies.per_state - 1:,} outages in"
+        if copies.variants
+        else "one program of"
+    )
+    _require(task, scenarios, copies.periods, state)
 
 
 def require_room_to_solve(assembly: Assembly, method: str, scenarios: int | None = None) -> None:

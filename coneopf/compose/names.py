@@ -1,13 +1,16 @@
 """Where the named columns and rows are in a problem's program."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from coneopf.compiler.layout import Kind
-from coneopf.compose.positions import column_map, leading, row_map
+from coneopf.compose.axis import positions
 from coneopf.compose.problem import Problem
 from coneopf.errors import unknown
 from coneopf_backends.arrays import Ints
 
+Side = Literal["columns", "rows"]
+SIDES: tuple[Side, Side] = ("columns", "rows")
 _BALANCE_UNITS = {"p_balance": "MW", "q_balance": "MVAr", "balance": "MW"}
 
 
@@ -26,27 +29,32 @@ class Positions:
 def program_names(problem: Problem) -> dict[str, Ints]:
     """Keys such as "column:gen.pg" and "row:bus.p_balance". A cone is given by its first row."""
     return {
-        f"{axis}:{name}": locate(problem, axis, name).index
-        for axis in ("column", "row")
-        for name in names(problem, axis)
+        f"{side[:-1]}:{name}": locate(problem, side, name).index
+        for side in SIDES
+        for name in names(problem, side)
     }
 
 
-def names(problem: Problem, axis: str) -> list[str]:
-    layout = problem.assembly.block.layout
-    kinds = (Kind.VARIABLE,) if axis == "column" else (Kind.ZERO, Kind.NONNEG, Kind.SOC)
-    groups = layout.groups.items()
+def names(problem: Problem, side: Side) -> list[str]:
+    """Those of the base case, and not of what ties outages to it."""
+    layout = problem.intact.block.layout
+    kinds = (Kind.VARIABLE,) if side == "columns" else (Kind.ZERO, Kind.NONNEG, Kind.SOC)
+    groups = ((n, g) for n, g in problem.block.layout.groups.items() if n in layout.groups)
     return [n for n, g in groups if g.kind in kinds and g.count and n not in layout.stand_ins]
 
 
-def locate(problem: Problem, axis: str, name: str) -> Positions:
-    block = problem.assembly.block
-    if name not in (known := names(problem, axis)):
-        raise unknown(axis, name, known)
-    local = block.layout.positions(name)
-    if axis == "column":
-        index, unit = column_map(problem, local), block.named[name].unit
-    else:
-        index, unit = row_map(problem, local), _BALANCE_UNITS.get(name.partition(".")[2])
+def by_state(problem: Problem, side: Side, local: Ints) -> Ints:
+    """Where these of the block are in the program, with a row for each scenario and period."""
+    return positions(problem.joins, side, local)[:: problem.block.options.copies.per_state]
+
+
+def locate(problem: Problem, side: Side, name: str) -> Positions:
+    block = problem.block
+    if name not in (known := names(problem, side)):
+        raise unknown(side[:-1], name, known)
+    index = by_state(problem, side, block.layout.positions(name))
+    unit = (
+        block.named[name].unit if side == "columns" else _BALANCE_UNITS.get(name.partition(".")[2])
+    )
     unit = unit or "pu"
-    return Positions(index.reshape(*leading(problem), -1), unit, 1 / block.per_unit(unit))
+    return Positions(index.reshape(*problem.shape, -1), unit, 1 / block.per_unit(unit))

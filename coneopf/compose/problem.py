@@ -1,143 +1,162 @@
-"""A block together with the scenarios and periods that it is copied for."""
+"""A block, and the chain of axes that joins its copies: outages, periods, then scenarios.
+
+Copies beyond those are independent samples, which stay a batch.
+"""
 
 from collections.abc import Collection, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from coneopf.compiler.assembly import Assembly
 from coneopf.compiler.block import Block
 from coneopf.compiler.iterate import Iterate
-from coneopf.compiler.layout import Kind
 from coneopf.compiler.options import Options
 from coneopf.compiler.point import Point
-from coneopf.compose.extension import Extension
-from coneopf.compose.horizon import Horizon, join_periods
-from coneopf.compose.memory import (
-    require_room_to_build,
-)
+from coneopf.compose.axis import Join, join, positions
+from coneopf.compose.memory import require_room_to_build
+from coneopf.compose.outages import Criteria
 from coneopf.compose.stages import shared_columns
-from coneopf.compose.tiling import Tiling, tile
 from coneopf.errors import InputError
 from coneopf.network.fingerprint import fingerprint, network_fingerprint
 from coneopf.network.network import Network
+from coneopf.network.periods import Periods
 from coneopf.network.schema import Array
-from coneopf_backends import ConicProgram, ConicResult, ProgramBatch
+from coneopf_backends import ConicProgram, ProgramBatch
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOutages:
+    """How a problem holds outages, beyond what its block says."""
+
+    intact: "Problem"
+    # For each variable that a state shares with its outages, a mask over its table's rows.
+    shared: Mapping[str, Array] = field(default_factory=dict)
+    # For each input column, a mask of the copies and rows in which an outage replaces its value.
+    replaced: Mapping[str, Array] = field(default_factory=dict)
+    # The columns that went into shares and factors, and those of them that have no gradient.
+    rests_on: Collection[str] = ()
+    without_gradient: Collection[str] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     assembly: Assembly
     # None without scenarios.
-    probability: Array | None
+    probability: Array | None = None
     # For each decision that the scenarios share, a mask over its table's rows.
-    first_stage: Mapping[str, Array]
-    extension: Extension | None = None
+    first_stage: Mapping[str, Array] = field(default_factory=dict)
+    periods: Periods | None = None
+    # The outages to secure against, and how this problem holds those that it has been given.
+    criteria: Criteria | None = None
+    outages: HeldOutages | None = None
+
+    @property
+    def block(self) -> Block:
+        return self.assembly.block
+
+    @property
+    def intact(self) -> "Problem":
+        return self.outages.intact if self.outages else self
+
+    @property
+    def axes(self) -> dict[str, int]:
+        """The scenario and period axes that results have, with their lengths."""
+        axes = {"scenario": self.probability, "period": self.block.options.copies.hours}
+        return {name: len(axis) for name, axis in axes.items() if axis is not None}
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.axes.values())
+
+    @property
+    def weights(self) -> Array:
+        """What each state counts for: its probability times its hours."""
+        probability = 1.0 if self.probability is None else self.probability
+        return np.outer(probability, self.block.options.copies.hours or 1.0).ravel()
 
     @cached_property
-    def horizon(self) -> Horizon | None:
-        require_room_to_build(self.assembly, 1)
-        return join_periods(self.assembly) if self.assembly.block.options.copies.hours else None
+    def within_scenario(self) -> tuple[Join, ...]:
+        copies, layout, joins = self.block.options.copies, self.block.layout, list[Join]()
+        if copies.variants or copies.hours:
+            require_room_to_build(self.assembly, 1)
+        if self.outages and copies.variants:
+            shared = shared_columns(self.outages.shared, layout)
+            joins.append(join(self.assembly.batch, np.ones(copies.per_state), shared))
+        if copies.hours:
+            batch = joins[-1].batch if joins else self.assembly.batch
+            original = np.arange(len(batch.program.c))
+            for pair in layout.stand_ins.items():
+                stand_in, own = (positions(joins, "columns", layout.positions(n))[0] for n in pair)
+                original[stand_in[stand_in >= 0]] = own[stand_in >= 0]
+            joins.append(join(batch, np.array(copies.hours), original=original))
+        return tuple(joins)
 
     @property
     def batch(self) -> ProgramBatch:
         """One program for each scenario."""
-        return self.horizon.batch if self.horizon else self.assembly.batch
+        return self.within_scenario[-1].batch if self.within_scenario else self.assembly.batch
 
     @cached_property
     def shared(self) -> Array:
-        """A mask over the columns of one scenario's program."""
-        shared = shared_columns(self.first_stage, self.assembly.block.layout)
-        if self.horizon:
-            return np.tile(shared[~self.horizon.stand_in], len(self.horizon.tiling.weights))
+        """A mask of the first stage among the columns of one scenario's program."""
+        local = np.flatnonzero(shared_columns(self.first_stage_variables, self.block.layout))
+        shared = np.zeros(len(self.batch.program.c), dtype=bool)
+        shared[self.scenario_columns(local)] = True
         return shared
 
-    def shared_names(self) -> list[str]:
-        """Such as "gen.pg 2 0", by row and period from 0, for each shared column in its order."""
-        layout, names = self.assembly.block.layout, dict[int, str]()
-        for name, rows in self.first_stage.items():
-            group = layout.groups[layout.decisions[name]]
-            names |= {
-                group.index[row]: f"{name} {row}" for row in np.flatnonzero(rows & group.kept)
-            }
-        periods = range(self.assembly.block.options.copies.periods)
-        return [f"{names[column]} {period}" for period in periods for column in sorted(names)]
+    @property
+    def first_stage_variables(self) -> dict[str, Array]:
+        decisions = self.block.layout.decisions
+        return {
+            decisions[name]: rows for name, rows in self.first_stage.items() if name in decisions
+        }
 
     @cached_property
-    def tiling(self) -> Tiling | None:
+    def across_scenarios(self) -> Join | None:
         if self.probability is None:
             return None
         require_room_to_build(self.assembly, len(self.probability))
-        return tile(self.batch, self.probability, self.shared)
+        return join(self.batch, self.probability, self.shared)
 
     @property
-    def _compiled(self) -> ConicProgram:
-        return self.tiling.program if self.tiling else self.batch.program
+    def joins(self) -> tuple[Join, ...]:
+        return (*self.within_scenario, *filter(None, [self.across_scenarios]))
+
+    @property
+    def samples(self) -> ProgramBatch:
+        """One program for each independent sample."""
+        return self.across_scenarios.batch if self.across_scenarios else self.batch
 
     @cached_property
     def program(self) -> ConicProgram:
-        _require_variables(self.assembly.block)
-        return self.extension.apply(self._compiled) if self.extension else self._compiled
+        _require_variables(self.block)
+        return self.samples.program
 
-    @property
-    def weights(self) -> Array | None:
-        """What each of the block's samples counts for: its probability times its hours."""
-        hours = self.assembly.block.options.copies.hours
-        if not hours:
-            return self.probability
-        return np.outer(1.0 if self.probability is None else self.probability, hours).ravel()
-
-    def fingerprint(self) -> str:
-        """Of the inputs and choices, and not of the program, which a later release may improve."""
-        block, plain = self.assembly.block, asdict(Options())
-        choices = {n: v for n, v in asdict(block.options).items() if v != plain[n]}
-        choices |= {n: v for n, v in choices.pop("copies", {}).items() if v}
-        choices |= {f"first stage {name}": rows for name, rows in self.first_stage.items()}
-        if self.probability is not None:
-            choices["probability"] = self.probability
-        network = network_fingerprint(block.network)
-        return fingerprint({"network": network, **block.inputs.varying, **choices})
-
-    def columns(self, samples: Array) -> Array:
-        """Where the block's columns are in the program, for each of these samples."""
-        scenario, period = np.divmod(samples, self.assembly.block.options.copies.periods)
-        columns = np.arange(self.assembly.block.layout.columns)[None]
-        columns = self.horizon.columns[period] if self.horizon else columns
-        if not self.tiling:
-            return columns
-        first, stride, _ = self.tiling.columns
-        return np.asarray(first[columns] + scenario[:, None] * stride[columns])
+    def scenario_columns(self, local: Array) -> Array:
+        """Where columns of the block are in one scenario's program, with a row for each period."""
+        per_state = self.block.options.copies.per_state
+        return positions(self.within_scenario, "columns", local)[::per_state]
 
     def point(self, x: Array, z: Array) -> Point:
-        """From each scenario's x and z."""
-        x, z = self.horizon.split(x, z) if self.horizon else (x, z)
-        return Point(self.assembly.block, x, z, self.assembly.program.scale)
-
-    def changed(
-        self, network: Network, varying: Mapping[str, Array], stale: Collection[str]
-    ) -> "Problem":
-        return replace(self, assembly=self.assembly.changed(network, varying, stale))
-
-    def around(self, iterate: Iterate) -> "Problem":
-        block = self.assembly.block
-        return replace(
-            self, assembly=self.assembly.changed(block.network, block.inputs.varying, (), iterate)
+        """From the x and z of `program`, or of each of `samples`."""
+        return self.scenario_point(
+            *(self.across_scenarios.split(x, z) if self.across_scenarios else (x, z))
         )
 
-    def with_options(self, iterate: Iterate | None = None, **changes: Any) -> "Problem":
-        block = self.assembly.block
-        options = replace(block.options, **changes)
-        return replace(
-            self, assembly=Assembly.of(block.network, options, block.inputs.varying, iterate)
-        )
+    def scenario_point(self, x: Array, z: Array) -> Point:
+        """From the x and z of each of `batch`."""
+        for step in reversed(self.within_scenario):
+            x, z = step.split(x, z)
+        return Point(self.block, x, z, self.assembly.program.scale)
 
-    def answered_by(self, result: ConicResult) -> "ProblemResult":
-        x, z = result.x, result.z
-        x, z = self.extension.strip(self._compiled, x, z) if self.extension else (x, z)
-        x, z = self.tiling.split(x, z) if self.tiling else (x, z)
-        return ProblemResult(self, result, self.point(x, z))
+    def total(self, costs: Array) -> Array:
+        """For each sample, the weighted sum of its copies' costs."""
+        weights = self.weights
+        by_state = costs.reshape(-1, len(weights), self.block.options.copies.per_state).sum(axis=2)
+        return np.asarray(np.where(weights > 0, by_state, 0.0) @ weights)
 
     def mean(self, values: Array) -> Array:
         """The expectation over scenarios. One that cannot happen may hold anything."""
@@ -145,6 +164,37 @@ class Problem:
             return values
         possible = self.probability > 0
         return np.tensordot(self.probability[possible], values[possible], axes=1)
+
+    def fingerprint(self) -> str:
+        """Of the inputs and choices, and not of the program, which a later release may improve."""
+        block, plain = self.intact.block, asdict(Options())
+        choices = {n: v for n, v in asdict(block.options).items() if v != plain[n]}
+        choices |= {n: v for n, v in choices.pop("copies", {}).items() if v}
+        choices |= {f"first stage {name}": rows for name, rows in self.first_stage.items()}
+        choices |= self.criteria.choices() if self.criteria else {}
+        if self.probability is not None:
+            choices["probability"] = self.probability
+        network = network_fingerprint(block.network)
+        return fingerprint({"network": network, **block.inputs.varying, **choices})
+
+    def changed(
+        self, network: Network, varying: Mapping[str, Array], stale: Collection[str]
+    ) -> "Problem":
+        """The intact problem with other inputs."""
+        return replace(self.intact, assembly=self.intact.assembly.changed(network, varying, stale))
+
+    def around(self, iterate: Iterate) -> "Problem":
+        block = self.block
+        assembly = self.assembly.changed(block.network, block.inputs.varying, (), iterate)
+        return replace(self, assembly=assembly)
+
+    def with_options(self, iterate: Iterate | None = None, **changes: Any) -> "Problem":
+        block = self.block
+        options = replace(block.options, **changes)
+        assembly = Assembly.of(
+            block.network, options, block.inputs.varying, iterate, block.appended
+        )
+        return replace(self, assembly=assembly)
 
 
 def _require_variables(block: Block) -> None:
@@ -155,37 +205,3 @@ def _require_variables(block: Block) -> None:
     else:
         return
     raise InputError(f"{block.network.source or block.network.name} has nothing to solve: {cause}")
-
-
-class Iteration(NamedTuple):
-    """The bounds on the optimum after one pass over all scenarios, and the seconds used so far."""
-
-    lower: float
-    upper: float
-    seconds: float
-
-
-@dataclass(frozen=True, eq=False)
-class ProblemResult:
-    problem: Problem
-    result: ConicResult
-    point: Point
-    # Set by a decomposition, which has a bound of its own and no tiled program.
-    bound: float | None = None
-    history: tuple[Iteration, ...] = ()
-
-    @cached_property
-    def tie_break(self) -> float:
-        weights, costs = self.problem.weights, self.point.cost(Kind.TIE_BREAK)
-        return float(costs if weights is None else weights @ np.where(weights > 0, costs, 0.0))
-
-    @property
-    def objective(self) -> float:
-        return self.result.objective - self.tie_break
-
-    @property
-    def has_point(self) -> bool:
-        return bool(np.isfinite(self.result.objective))
-
-    def noting(self, message: str, **changes: Any) -> "ProblemResult":
-        return replace(self, result=replace(self.result, message=message, **changes))

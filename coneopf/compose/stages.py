@@ -47,9 +47,9 @@ def row_mask(subject: str, rows: ArrayLike | None, count: int) -> Array:
 
 
 def shared_columns(chosen: Mapping[str, Array], layout: Layout) -> Array:
-    """A mask over the block's columns."""
+    """A mask over the block's columns, from masks over the rows of variables."""
     shared = np.zeros(layout.columns, dtype=bool)
     for name, rows in chosen.items():
-        group = layout.groups[layout.decisions[name]]
-        shared[group.index[rows & group.kept]] = True
+        if group := layout.groups.get(name):
+            shared[group.index[rows & group.kept]] = True
     return shared

@@ -1,11 +1,11 @@
 """Some rows and columns of a batch, as programs of their own."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from coneopf.network.schema import Array
-from coneopf_backends import Cones, ConicProgram, ProgramBatch, Varying
+from coneopf_backends import ConicProgram, ProgramBatch, Varying
 from coneopf_backends.matrices import Csc, csc, owners
 
 
@@ -23,10 +23,10 @@ class Subprogram:
         whole, cones = batch.program, batch.program.cones
         A, in_A = _submatrix(whole.A, rows, columns)
         P, in_P = _submatrix(whole.P, columns, columns)
-        kept = Cones(
+        kept = cones.with_blocks(
             int(rows[: cones.zero].sum()),
             int(rows[cones.zero : cones.linear].sum()),
-            cones.soc_sizes[rows[cones.soc_heads]].tolist(),
+            np.flatnonzero(rows[cones.soc_heads]),
         )
         sources, start = {}, 0
         for name, mask in (("P", in_P), ("c", columns), ("A", in_A), ("b", rows)):
@@ -43,6 +43,27 @@ class Subprogram:
             for name, (positions, columns) in self.sources.items()
         }
         return ProgramBatch(self.program, varying, np.zeros(len(table)), self.lazy)
+
+
+def rows_holding(program: ConicProgram, columns: Array) -> Array:
+    """A mask of the rows and whole cones that any of these columns enters."""
+    rows = np.zeros(len(program.b), dtype=bool)
+    rows[program.A.indices[columns[owners(program.A.indptr)]]] = True
+    return program.cones.whole(rows)
+
+
+def with_fixed(batch: ProgramBatch, fixed: Array, x: Array) -> ProgramBatch:
+    """The programs in the other columns, given each sample's x in the fixed ones."""
+    rows = rows_holding(batch.program, ~fixed)
+    own, coupling = (Subprogram.of(batch, rows, side).pick(batch.table) for side in (~fixed, fixed))
+    A = coupling.program.A
+    at = np.union1d(own.changes("b").positions, A.indices)
+    b, entries = np.tile(own.program.b[at], (len(x), 1)), np.tile(A.data, (len(x), 1))
+    b[:, np.searchsorted(at, own.changes("b").positions)] = own.changes("b").values
+    entries[:, coupling.changes("A").positions] = coupling.changes("A").values
+    np.subtract.at(b.T, np.searchsorted(at, A.indices), (entries * x[:, owners(A.indptr)]).T)
+    moved = replace(own, varying={**own.varying, "b": Varying(at, b)})
+    return replace(moved, program=moved[0])
 
 
 def _submatrix(matrix: Csc, rows: Array, columns: Array) -> tuple[Csc, Array]:

@@ -19,12 +19,16 @@ class Spread(NamedTuple):
     first: Array
     stride: Array
     total: int
+    # A mask of the items that go to the place of the copy before.
+    lag: Array | None = None
 
     def of(self, items: Array) -> "Spread":
-        return Spread(self.first[items], self.stride[items], self.total)
+        lag = None if self.lag is None else self.lag[items]
+        return Spread(self.first[items], self.stride[items], self.total, lag)
 
     def positions(self, copies: int) -> Array:
-        return self.first + np.arange(copies)[:, None] * self.stride
+        copy = np.arange(copies)[:, None]
+        return self.first + (copy if self.lag is None else (copy - self.lag) % copies) * self.stride
 
 
 def spread(segment: Array, shared: Array, copies: int) -> Spread:
@@ -46,26 +50,18 @@ class Tiling:
     """One program for all samples of a batch, whose objective is their weighted sum."""
 
     program: ConicProgram
-    columns: Spread
-    rows: Spread
-    # What each copy's cost was multiplied by. They average 1, which keeps duals near 1.
+    # Where the values of "P", "c", "A" and "b" went.
+    spreads: dict[str, Spread]
+    # What each copy's cost was multiplied by.
     weights: Array
 
-    def split(self, x: Array, z: Array) -> tuple[Array, Array]:
-        """Each copy's x, and its z as if its weight were 1. Copies of weight 0 have no duals."""
-        copies = len(self.weights)
-        weights = np.where(self.weights > 0, self.weights, np.nan)[:, None]
-        share = np.where(self.rows.stride == 0, copies, weights)
-        return x[self.columns.positions(copies)], z[self.rows.positions(copies)] / share
 
-
-def tile(batch: ProgramBatch, weights: Array, shared: Array) -> Tiling:
-    """Join the samples, with one column for all of them wherever `shared` is set."""
+def tile(batch: ProgramBatch, weights: Array, shared: Array, common: Array) -> Tiling:
+    """Join the samples. The `shared` columns and `common` rows appear only once."""
     block, copies = batch.program, len(batch)
     A, cones = block.A, block.cones
     column_of = owners(A.indptr)
     section = cones.sections
-    common = common_rows(batch, shared[column_of])
 
     columns = spread(np.zeros(len(shared), dtype=np.int64), shared, copies)
     rows = spread(section, common, copies)
@@ -99,26 +95,31 @@ def tile(batch: ProgramBatch, weights: Array, shared: Array) -> Tiling:
         scale=block.scale * float(weights.sum()) / copies,
         offset=float(weights @ batch.offsets),
     )
-    return Tiling(program, columns, rows, relative)
+    return Tiling(program, {"P": diagonal, "c": columns, "A": entries, "b": rows}, relative)
 
 
-def common_rows(batch: ProgramBatch, in_shared_column: Array) -> Array:
-    """Rows that every copy would repeat to the letter, such as limits on shared columns."""
+def common_rows(batch: ProgramBatch, shared: Array, copies: int) -> Array:
+    """Rows that so many copies would repeat to the letter, such as limits on shared columns."""
+
+    def differing(name: str) -> Array:
+        at, values = batch.changes(name)
+        if len(batch) == copies:
+            return at
+        by_run = values.reshape(len(batch) // copies, copies, len(at))
+        return np.asarray(at[(by_run != by_run[:, :1]).any(axis=(0, 1))])
+
     A, cones = batch.program.A, batch.program.cones
     common = np.ones(A.shape[0], dtype=bool)
-    common[A.indices[~in_shared_column]] = False
-    common[A.indices[batch.changes("A").positions]] = False
-    common[batch.changes("b").positions] = False
+    common[A.indices[~shared[owners(A.indptr)]]] = False
+    common[A.indices[differing("A")]] = common[differing("b")] = False
     return ~cones.whole(~common)
 
 
 def _cones(cones: Cones, common: Array, copies: int) -> Cones:
-    count = np.where(common, 1, copies)
-    linear, sizes = cones.linear, cones.soc_sizes
-    once = common[cones.soc_heads]
-    soc = sizes[~once].tolist() * copies
-    soc[:0] = sizes[once].tolist()
-    return Cones(int(count[: cones.zero].sum()), int(count[cones.zero : linear].sum()), soc)
+    count, once = np.where(common, 1, copies), common[cones.soc_heads]
+    blocks = np.concatenate([np.flatnonzero(once), np.tile(np.flatnonzero(~once), copies)])
+    zero, nonneg = count[: cones.zero].sum(), count[cones.zero : cones.linear].sum()
+    return cones.with_blocks(int(zero), int(nonneg), blocks)
 
 
 def _repeated(values: Array, batch: ProgramBatch, name: str, to: Spread) -> Array:

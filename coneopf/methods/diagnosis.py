@@ -12,10 +12,13 @@ import numpy as np
 from coneopf.compiler.copies import when
 from coneopf.compiler.parts import moved_limit
 from coneopf.compiler.point import Point
-from coneopf.compose.problem import Problem, ProblemResult
+from coneopf.compose.outages import RATINGS, in_state
+from coneopf.compose.problem import Problem
 from coneopf.display import listing
 from coneopf.methods.recovery import recover
 from coneopf.network.schema import SCHEMAS, Array, split_name
+from coneopf.results.problem_result import JointResult, ProblemResult, Setting
+from coneopf.results.security import Security
 from coneopf.solve import policy
 from coneopf.solve.solver import Solver
 from coneopf_backends import Status
@@ -42,6 +45,7 @@ class Concession:
     unit: str
     scenario: int | None
     period: int | None
+    outage: str | None = None
 
     @property
     def amount(self) -> float:
@@ -49,7 +53,7 @@ class Concession:
 
     def __str__(self) -> str:
         verb = "rise" if self.needed > self.value else "fall"
-        copy = when(self.scenario, self.period)
+        copy = when(self.scenario, self.period, self.outage)
         return (
             f"{self.element}: {self.column} must {verb} by {self.amount:.4g} {self.unit}, "
             f"from {self.value:.6g} to {self.needed:.6g}{f' in {copy}' if copy else ''}"
@@ -69,9 +73,21 @@ class Diagnosis:
 
 
 def diagnose(solved: ProblemResult) -> Diagnosis:
-    if solved.result.status in (Status.LIMIT, Status.FAILED):  # which proves nothing
-        solved = _solve(solved.problem)
-    status = solved.result.status
+    if solved.security and solved.security.violations:
+        return Diagnosis(
+            "security", str(solved.security), list(_after_outages(solved, solved.security))
+        )
+    problem, status = replace(solved.problem.intact, criteria=None), solved.result.status
+    outages = solved.security is not None and bool(solved.security.outages or solved.security.box)
+    in_part = outages or solved.setting is not Setting.ALONE
+    # A limit or a failure proves nothing, and neither does infeasibility about just a part.
+    if status in (Status.LIMIT, Status.FAILED) or (in_part and status is Status.INFEASIBLE):
+        solved = _solve(problem)
+        if in_part and solved.has_point:
+            rest = "its outages" if outages else "the rest of the larger problem"
+            verdict = f"The model is feasible without {rest}; with that the solve ended {status}."
+            return Diagnosis("unknown", verdict, [])
+    solved, status = replace(solved, problem=problem), solved.result.status
     if status in (Status.OPTIMAL, Status.UNBOUNDED):
         return Diagnosis("none", f"Nothing has to give way: a full solve ends {status}.", [])
     if status is Status.INACCURATE:
@@ -85,8 +101,26 @@ def diagnose(solved: ProblemResult) -> Diagnosis:
     return Diagnosis(cause, f"{verdict} {advice}", found)
 
 
+def _after_outages(solved: ProblemResult, security: Security) -> Iterator[Concession]:
+    """The largest breach of each limit in each scenario and period."""
+    block, seen = solved.problem.intact.block, set()
+    for breach in security.violations:
+        table, field = split_name(breach.limit)
+        declared = SCHEMAS[table].by_name.get(field)
+        side = "upper" if field in RATINGS else declared and declared.limit
+        if side and (key := (breach.limit, breach.row, breach.scenario, breach.period)) not in seen:
+            seen.add(key)
+            state = (breach.scenario or 0) * block.options.copies.periods + (breach.period or 0)
+            value = float(in_state(block.inputs.column(breach.limit), state)[breach.row])
+            needed = value + (breach.amount if side == "upper" else -breach.amount)
+            where = breach.scenario, breach.period, str(breach.outage)
+            yield Concession(
+                breach.limit, breach.row, breach.element, value, needed, breach.unit, *where
+            )
+
+
 def _solve(problem: Problem, **options: object) -> ProblemResult:
-    return policy.solve(problem.with_options(None, **options), Solver())
+    return policy.solve_alone(problem.with_options(None, **options), Solver())
 
 
 def _judge(solved: ProblemResult) -> tuple[Cause, str]:
@@ -101,7 +135,8 @@ def _judge(solved: ProblemResult) -> tuple[Cause, str]:
         status = relaxed.result.status
         return "unknown", f"Whether the network is feasible is unknown: soc ended {status}."
     outcome = "has no solution" if solved.result.status is Status.INFEASIBLE else "was not solved"
-    if recover(relaxed, "auto", 1e-6, 50).result.status is Status.OPTIMAL:
+    start = JointResult.alone(relaxed)
+    if recover(start, start, "auto", 1e-6, 50).result.status is Status.OPTIMAL:
         return "approximation", (
             f"The {formulation} approximation {outcome}, but the network is feasible: "
             "recovery from soc reaches an exact AC point."

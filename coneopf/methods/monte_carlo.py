@@ -1,4 +1,4 @@
-"""Solves one block for many samples of its inputs."""
+"""Solves one problem for many samples of its inputs."""
 
 import logging
 from collections.abc import Iterable
@@ -8,42 +8,48 @@ from typing import Any
 
 import numpy as np
 
-from coneopf.analysis.cuts import for_cuts, sample_cuts, sample_gradients
+from coneopf.analysis.cuts import cut, for_cuts, sample_cuts, state_gradients
 from coneopf.analysis.dependence import moved_rows
 from coneopf.arguments import require_count
-from coneopf.compiler.assembly import Assembly
+from coneopf.compiler.copies import when
 from coneopf.compiler.layout import Kind
 from coneopf.compiler.overflow import overflow_cause
 from coneopf.compiler.point import Point, result_units
 from coneopf.compose.problem import Problem
 from coneopf.errors import InputError, unknown
+from coneopf.methods.security.rounds import until_secure
 from coneopf.network.samples import changeable, sample_count, sample_faults
 from coneopf.network.schema import Array
 from coneopf.progress import progress_bar
 from coneopf.results.access import is_diagnostic
+from coneopf.results.problem_result import ProblemResult
 from coneopf.results.runs import CUT, FIELDS, GRADIENT, INTERCEPT, ChunkResults, Runs
+from coneopf.results.states import by_state
+from coneopf.solve import policy
 from coneopf.solve.chunks import Chunk, Samples, chunked
 from coneopf.solve.pool import Pool
+from coneopf.solve.rare import has_rare_scenarios, solve_rare_scenarios
 from coneopf.solve.remote import worker_count
 from coneopf.solve.solver import Solver
-from coneopf_backends import Settings, Status
+from coneopf_backends import BatchResult, Settings, Status
 from coneopf_backends.arrays import Bools
 from coneopf_backends.batch import repeated
 
-# With fewer samples, setting lanes up costs more than it saves.
-FEWEST_FOR_LANES = 4
 # Primal and dual values that one chunk may hold: 16 MB.
 CHUNK_VALUES = 2_000_000
+# A problem is taken to grow this many times with the outages that matter.
+OUTAGE_ROOM = 16
 
 
-def chunk_size_for(assembly: Assembly, solver: str) -> int:
-    fitting = CHUNK_VALUES // sum(assembly.program.A.shape)
+def chunk_size_for(problem: Problem, solver: str) -> int:
+    copies = len(problem.weights) * (OUTAGE_ROOM if problem.criteria else 1)
+    fitting = CHUNK_VALUES // (sum(problem.assembly.program.A.shape) * copies)
     # The other back ends are slow enough that progress needs smaller chunks.
-    return max(128, fitting) if solver in ("lanes", "auto") else max(8, fitting // 8)
+    return max(8, 128 // copies, fitting) if solver in ("lanes", "auto") else max(8, fitting // 8)
 
 
 def solve_many(
-    assembly: Assembly,
+    problem: Problem,
     samples: Samples,
     solver: str,
     settings: Settings,
@@ -54,38 +60,36 @@ def solve_many(
     chunk_size: int | None = None,
     progress: bool | None = False,
 ) -> Runs:
-    size = chunk_size_for(assembly, solver) if chunk_size is None else chunk_size
+    size = chunk_size_for(problem, solver) if chunk_size is None else chunk_size
     require_count("chunk_size", size)
-    units = kept_units(assembly, keep)
+    units = kept_units(problem, keep)
     require_count("workers", workers)
     workers = workers if executor is None else max(workers, worker_count(executor))
-    chunks, count = chunked(assembly.block.network, samples, size, workers)
-    if solver == "auto":
-        solver = "clarabel" if count is not None and count < FEWEST_FOR_LANES else "lanes"
-
-    pool = Pool(partial(_Job, assembly, solver, settings, units), workers, executor)
+    chunks, count = chunked(problem.block.network, samples, size, workers, problem.shape)
+    # Without whatever it has joined so far, which executors would be sent.
+    job = partial(_Job, replace(problem), policy.for_batch(solver, settings, count), units)
+    pool = Pool(job, workers, executor)
     with progress_bar(progress, total=count, unit="sample") as bar:
         parts = pool.map(chunks, lambda part: bar.update(len(part)))
     if pool.interrupted:
         left = count - sum(map(len, parts)) if count else 0
-        parts.append(ChunkResults.unsolved(left, units, assembly.block.network))
+        parts.append(ChunkResults.unsolved(left, units, problem))
     if not parts:
         raise InputError("there are no samples to solve")
-    runs = Runs(assembly.block, units, parts, pool.interrupted)
+    runs = Runs(problem, units, parts, pool.interrupted)
     if runs.interrupted or runs.errors:
         logging.getLogger("coneopf").warning(str(runs))
     return runs
 
 
-def kept_units(assembly: Assembly, keep: Iterable[str] | None) -> dict[str, str]:
-    units = result_units(assembly.block)
+def kept_units(problem: Problem, keep: Iterable[str] | None) -> dict[str, str]:
+    units = result_units(problem.block)
     if keep is None:
         return {name: unit for name, unit in units.items() if not is_diagnostic(name)}
     names = [name for name in ([keep] if isinstance(keep, str) else keep) if name not in FIELDS]
-    objective = assembly.block.options.objective_unit
+    objective = problem.block.options.total_unit
     if columns := _cut_columns(names):
-        # This refuses before anything is solved.
-        moved_rows(for_cuts(Problem(assembly, None, {}), columns).assembly.block, columns)
+        moved_rows(for_cuts(problem, columns).block, columns)  # refuses before anything is solved
         units[INTERCEPT] = objective
         names.append(INTERCEPT)
     for name in names:
@@ -104,56 +108,132 @@ def _cut_columns(names: Iterable[str]) -> list[str]:
 class _Job:
     """Solves chunk after chunk with one solver. Its layout keeps whatever it has grown to."""
 
-    def __init__(
-        self, assembly: Assembly, solver: str, settings: Settings, units: dict[str, str]
-    ) -> None:
-        self._assembly, self._solver, self._units = assembly, Solver(solver, settings), units
+    def __init__(self, problem: Problem, solver: Solver, units: dict[str, str]) -> None:
+        self._compiled = self._problem = problem
+        self._solver, self._units, self._states = replace(solver), units, len(problem.weights)
 
     def __call__(self, chunk: Chunk, stop: Bools) -> ChunkResults:
-        count = sample_count(chunk)
-        answers = ChunkResults.unsolved(count, self._units, self._assembly.block.network)
+        answers = ChunkResults.unsolved(sample_count(chunk), self._units, self._compiled)
         if stop[0]:
             return answers
-        good = self._stamp(chunk, answers.errors)
+        good = self._stamp(self._in_every_state(chunk), answers.errors)
         answers.status[list(answers.errors)] = repeated(Status.FAILED, 1)
         if not len(good):
             return answers
-        batch = self._assembly.batch
-        result = self._solver.solve_batch(batch, stop)
+        problem, result, point = until_secure(self._problem, partial(self._solve, stop))
         for name in ("status", "solver", "objective", "iterations"):
             getattr(answers, name)[good] = getattr(result, name)
-        point = Point(self._assembly.block, result.x, result.z, batch.program.scale)
-        answers.tie_break[good] = np.where(
-            np.isnan(result.objective), np.nan, point.cost(Kind.TIE_BREAK)
-        )
+        tie_break = problem.total(point.cost(Kind.TIE_BREAK))
+        answers.tie_break[good] = np.where(np.isnan(result.objective), np.nan, tie_break)
         answers.objective[good] -= answers.tie_break[good]
-        found = {}
-        if columns := _cut_columns(self._units):
-            problem = Problem(self._assembly, None, {})
-            intercept, slope = sample_cuts(problem, point, columns, replace(self._solver))
-            found = {CUT + name: values for name, values in slope.items()}
-            found[INTERCEPT] = np.column_stack([intercept, result.objective])
-        for name in self._units:
+        found = self._cuts(point, result) if INTERCEPT in self._units else {}
+        for name, values in answers.results.items():
             if name.startswith(GRADIENT):
-                found[name] = sample_gradients(point, name.removeprefix(GRADIENT))
-            answers.results[name][good] = found[name] if name in found else point[name]
-            answers.results[name][np.isnan(answers.objective)] = np.nan
+                found[name] = state_gradients(problem, point, name.removeprefix(GRADIENT))
+            own = found[name] if name in found else by_state(problem, point, name)
+            values[good] = own.reshape(len(good), *values.shape[1:])
+            values[np.isnan(answers.objective)] = np.nan
         return answers
+
+    def _solve(
+        self, stop: Bools, problem: Problem
+    ) -> tuple[Point, tuple[Problem, BatchResult, Point]]:
+        result = self._solver.solve_batch(problem.samples, stop)
+        if has_rare_scenarios(problem):
+            point, unsolved = solve_rare_scenarios(problem, result.x, result.z, self._solver)
+            result.status[unsolved > 0] = repeated(Status.INACCURATE, 1)
+        else:
+            point = problem.point(result.x, result.z)
+        return point, (problem, result, point)
+
+    def _in_every_state(self, chunk: Chunk) -> Chunk:
+        """The samples' columns and the model's own, with shape (samples, states, rows)."""
+        problem, count = self._compiled, sample_count(chunk)
+        varying = problem.block.inputs.varying.items()
+        own = {
+            name: values.reshape(-1, *problem.shape, values.shape[-1]) for name, values in varying
+        }
+        for name, values in chunk.items():
+            lacking = len(problem.shape) + 2 - values.ndim
+            given = values.reshape(count, *(1,) * lacking, *values.shape[1:])
+            for axis, noun in enumerate(list(problem.axes)[:lacking] if name in own else (), 1):
+                if np.diff(own[name], axis=axis).any():
+                    wanted = (count, *own[name].shape[1:])
+                    raise InputError(f"{name} varies by {noun}: give shape {wanted}")
+            own[name] = given
+        return {
+            name: np.broadcast_to(values, (count, *problem.shape, rows)).reshape(
+                count, self._states, rows
+            )
+            for name, values in own.items()
+            for rows in values.shape[-1:]
+        }
 
     def _stamp(self, chunk: Chunk, errors: dict[int, str]) -> Array:
         """Stamp the samples that are valid and return their positions; explain the others."""
-        network, count = self._assembly.block.network, sample_count(chunk)
-        for fault in sample_faults(network, chunk):
-            at_fault = np.broadcast_to(np.atleast_2d(fault.where).any(axis=1), count)
-            for sample in np.flatnonzero(at_fault).tolist():
-                errors.setdefault(sample, fault.describe(network.inputs(chunk), sample=sample))
+        block, count, states = self._problem.block, sample_count(chunk), self._states
+
+        def flat(samples: Any) -> Chunk:
+            return {
+                n: v[samples].reshape(len(v[samples]) * states, v.shape[2])
+                for n, v in chunk.items()
+            }
+
+        for fault in sample_faults(block.network, every := flat(slice(None))):
+            at_fault = np.broadcast_to(np.atleast_2d(fault.where).any(axis=1), count * states)
+            for copy in np.flatnonzero(at_fault).tolist():
+                state = when(*block.options.copies.locate(copy % states))
+                cause = fault.describe(block.network.inputs(every), sample=copy)
+                errors.setdefault(copy // states, f"{state}: {cause}" if state else cause)
         while len(good := np.delete(np.arange(count), list(errors))):
-            columns = {name: values[good] for name, values in chunk.items()}
-            self._assembly = self._assembly.changed(network, columns, ())
-            overflowing = ~self._assembly.batch.finite()
-            if not overflowing.any():
+            self._problem = self._problem.changed(
+                block.network, flat(good) if errors else every, ()
+            )
+            finite = self._problem.assembly.batch.finite().reshape(-1, states).all(axis=1)
+            if finite.all():
                 break
-            for sample in good[overflowing].tolist():
-                own = {name: values[[sample]] for name, values in chunk.items()}
-                errors[sample] = overflow_cause(self._assembly, own)
+            for sample in good[~finite].tolist():
+                errors[sample] = overflow_cause(self._problem.assembly, flat([sample]))
         return good
+
+    def _cuts(self, point: Point, result: BatchResult) -> dict[str, Array]:
+        problem, columns = self._problem, _cut_columns(self._units)
+        if not (problem.shape or problem.criteria):
+            intercept, slope = sample_cuts(problem, point, columns, replace(self._solver))
+        else:
+            intercept, slope = self._cuts_one_by_one(columns, np.isfinite(result.objective))
+        found = {CUT + name: values for name, values in slope.items()}
+        return found | {INTERCEPT: np.column_stack([intercept, result.objective])}
+
+    def _cuts_one_by_one(self, columns: list[str], solved: Array) -> tuple[Array, dict[str, Array]]:
+        """The box that certifies a coupled problem's cut is found for one sample at a time."""
+        problem, solver = (
+            self._problem,
+            policy.for_program("auto", Settings(self._solver.settings.tol)),
+        )
+        inputs, shape = problem.block.inputs, (len(solved), *problem.shape)
+        everywhere = {
+            name: np.broadcast_to(v, (problem.block.samples, v.shape[-1])).reshape(
+                *shape, v.shape[-1]
+            )
+            for name in (*inputs.varying, *columns)
+            for v in [inputs.column(name)]
+        }
+        intercept = np.full(len(solved), np.nan)
+        slope = {name: np.full(everywhere[name].shape, np.nan) for name in columns}
+
+        def solve(secured: Problem) -> tuple[Point, ProblemResult]:
+            return (answer := policy.solve_alone(secured, solver)).point, answer
+
+        for sample in np.flatnonzero(solved):
+            own = {
+                n: v[sample].reshape(self._states, -1) if problem.shape else v[sample]
+                for n, v in everywhere.items()
+            }
+            found = cut(
+                until_secure(problem.changed(problem.block.network, own, ()), solve), columns
+            )
+            intercept[sample] = found.intercept
+            for name in columns:
+                slope[name][sample] = found.slope[name]
+        return intercept, slope

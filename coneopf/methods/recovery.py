@@ -5,17 +5,22 @@ value from the tangent plane of its exact one. That distance is 0 only at an exa
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from time import perf_counter
 
 import numpy as np
 
 from coneopf.analysis.check import check_point
-from coneopf.compose.problem import ProblemResult
+from coneopf.compiler.iterate import Iterate
+from coneopf.compose.joint import JointProblem
 from coneopf.devices.bus import P_BALANCE
 from coneopf.devices.loops import LOOP
 from coneopf.display import counted
+from coneopf.methods.security.rounds import solve_securely
 from coneopf.network.schema import Array
-from coneopf.solve.policy import LARGE
+from coneopf.results.problem_result import JointResult, Method, ProblemResult
+from coneopf.solve import policy
 from coneopf.solve.rare import with_rare_scenarios_solved
 from coneopf.solve.solver import Solver
 from coneopf_backends import Settings, Status
@@ -42,21 +47,20 @@ def _largest_price(start: ProblemResult) -> float:
 class _Penalties:
     """Each cone has its own, and all lie on a common floor. Low ones allow long steps."""
 
-    def __init__(self, start: ProblemResult) -> None:
-        self.unit = _largest_price(start)
+    def __init__(self, start: ProblemResult, unit: float) -> None:
+        self._unit = unit
         self._most = LAST_PENALTY * max(1.0, np.abs(start.problem.assembly.program.c).max())
         self._own = {name: np.zeros(v.value.shape) for name, v in start.point.relaxed.items()}
         self._floor, self._total = FIRST_PENALTY, np.inf
 
-    @property
-    def proximal(self) -> float:
-        return self.unit * min(self._floor, self._most)
-
-    def prices(self) -> dict[str, Array]:
-        return {
-            name: self.unit * np.minimum(np.maximum(own, self._floor), self._most)
+    def around(self, last: ProblemResult, loose: bool) -> Iterate:
+        """If `loose`, loops need not close either, at a price."""
+        prices = {
+            name: self._unit * np.minimum(np.maximum(own, self._floor), self._most)
             for name, own in self._own.items()
         }
+        prices |= {LOOP: np.array(LAST_PENALTY * self._unit)} if loose else {}
+        return last.point.iterate(prices, self._unit * min(self._floor, self._most))
 
     def adapt(self, absorbed: Mapping[str, Array], closing: bool) -> None:
         total = sum(float(power.sum()) for power in absorbed.values())
@@ -72,45 +76,77 @@ class _Penalties:
         self._total = total
 
 
-def recover(start: ProblemResult, solver: str, tol: float, max_solves: int) -> ProblemResult:
-    """`start` is an AC point. The answer is `optimal` only if it is physical within `tol`."""
-    began, penalties, loose = perf_counter(), _Penalties(start), False
-    problem = start.problem.with_options(
-        start.point.iterate(penalties.prices(), penalties.proximal), formulation="loop"
+def relaxation(solved: JointResult) -> JointResult:
+    """The answer under `soc`, whose bound holds for the exact optimum."""
+    options = [member.point.block.options for member in solved.members]
+    if solved.has_point and all(o.formulation == "soc" and not o.tie_break for o in options):
+        return solved
+    intact = (problem.intact for problem in solved.joint.members)
+    relaxed = (problem.with_options(formulation="soc", tie_break=0.0) for problem in intact)
+    return solve_securely(
+        solved.joint.with_members(relaxed), partial(policy.solve, solver=Solver())
     )
-    if solver == "auto":  # lanes starts each solve from the one before
-        solver = "lanes" if problem.program.A.nnz >= LARGE else "clarabel"
-    steps = Solver(solver, Settings(tighten=False))
+
+
+def recover(
+    solved: JointResult, relaxed: JointResult, solver: str, tol: float, max_solves: int
+) -> JointResult:
+    """The answer is `optimal` only if it is physical within `tol`, also after every outage."""
+    ac = all(member.point.block.options.ac for member in solved.members)
+    start = solved if ac and solved.has_point else relaxed
+    if not start.has_point:
+        return relaxed
+
+    def exactly(joint: JointProblem) -> JointResult:
+        first = policy.solve(joint, Solver()) if any(p.criteria for p in joint.members) else start
+        return _sequence(first, solver, tol, max_solves) if first.has_point else first
+
+    # Screening by the conic model would pass outages that the exact equations fail.
+    return solve_securely(start.joint, exactly, listed=True)
+
+
+def _sequence(start: JointResult, solver: str, tol: float, max_solves: int) -> JointResult:
+    began, loose = perf_counter(), False
+    unit = max(map(_largest_price, start.members))
+    penalties = [_Penalties(member, unit) for member in start.members]
+    joint = start.joint.with_members(
+        member.problem.with_options(own.around(member, loose), formulation="loop")
+        for member, own in zip(start.members, penalties, strict=True)
+    )
+    steps = policy.for_sequence(solver, Settings(tighten=False), joint.program)
     last, closing, iterations, solves = start, 0, 0, 0
     status, why = Status.INACCURATE, "it ran out of solves"
     while solves < max_solves:
         settings = Settings(FINE_TOL, tighten=False) if closing > 2 else None
-        solved = problem.answered_by(steps.solve(problem.program, settings))
+        solved = JointResult.of(joint, steps.solve(joint.program, settings))
         solved = with_rare_scenarios_solved(solved, steps)
         iterations, solves = iterations + solved.result.iterations, solves + 1
         if solved.has_point:
-            absorbed = _absorbed(solved)
-            closing += bool(closing) or _settled(last, solved, absorbed, penalties.unit)
+            absorbed = [_absorbed(member) for member in solved.members]
+            closing += bool(closing) or _settled(last, solved, absorbed, unit)
             last = solved
             accurate = last.result.status is Status.OPTIMAL or last.result.residuals.within(1e-7)
-            if closing and accurate and check_point(last.point, tol / 2).physical:
+            physical = (check_point(member.point, tol / 2).physical for member in last.members)
+            if closing and accurate and all(physical):
                 status = Status.OPTIMAL
                 break
-            penalties.adapt(absorbed, bool(closing))
+            for own, power in zip(penalties, absorbed, strict=True):
+                own.adapt(power, bool(closing))
         elif loose:
             why = f"the last solve ended {solved.result.status}"
             break
         else:
             loose = True
-        prices = penalties.prices()
-        if loose:
-            prices[LOOP] = np.array(LAST_PENALTY * penalties.unit)
-        problem = problem.around(last.point.iterate(prices, penalties.proximal))
+        joint = joint.with_members(
+            problem.around(own.around(member, loose))
+            for problem, member, own in zip(joint.members, last.members, penalties, strict=True)
+        )
 
     count = counted(solves, "solve")
     message = f"recovered an exact point in {count}"
     if status is not Status.OPTIMAL:
         message = f"no exact optimum was recovered in {count}: {why}"
+    last = last.with_members(replace(member, method=Method.RECOVERY) for member in last.members)
     seconds = perf_counter() - began
     return last.noting(
         message, status=status, iterations=iterations, setup_time=0.0, solve_time=seconds
@@ -118,9 +154,9 @@ def recover(start: ProblemResult, solver: str, tol: float, max_solves: int) -> P
 
 
 def _settled(
-    before: ProblemResult, now: ProblemResult, absorbed: Mapping[str, Array], price: float
+    before: JointResult, now: JointResult, absorbed: list[dict[str, Array]], price: float
 ) -> bool:
-    tight = all((power <= SLACK).all() for power in absorbed.values())
+    tight = all((power <= SLACK).all() for own in absorbed for power in own.values())
     size = max(abs(now.objective), 1e-3 * price)
     return tight and abs(now.objective - before.objective) <= SETTLED * size
 

@@ -9,18 +9,24 @@ import numpy as np
 from coneopf.analysis.check import PHYSICAL_TOL
 from coneopf.arguments import share
 from coneopf.compiler.layout import Kind
-from coneopf.compose.problem import Problem, ProblemResult
+from coneopf.compiler.point import Point
+from coneopf.compose.problem import Problem
 from coneopf.errors import InputError
 from coneopf.methods.benders.outcome import assemble, mean_first_stage
 from coneopf.methods.benders.recourse import Recourse
 from coneopf.methods.benders.split import Split
-from coneopf.methods.monte_carlo import solve_many
+from coneopf.methods.monte_carlo import OUTAGE_ROOM, solve_many
+from coneopf.methods.security.rounds import until_secure
 from coneopf.network.periods import crossed
-from coneopf.network.samples import Scenarios
+from coneopf.network.samples import Scenarios, sample_count
 from coneopf.network.schema import Array
+from coneopf.results.problem_result import ProblemResult
+from coneopf.results.states import shaped
+from coneopf.solve import policy
+from coneopf.solve.solver import Solver
 from coneopf_backends import ConicProgram, Settings
 
-# Scenarios priced at once, so that memory stays flat.
+# Scenarios times periods that are priced at once, so that memory stays flat.
 _BATCH = 10_000
 
 
@@ -70,8 +76,9 @@ def evaluate(
     if not isinstance(scenarios, Scenarios):
         raise InputError(f"evaluate takes coneopf.Scenarios, not {type(scenarios).__name__}")
     share("confidence", confidence)
-    decisions, columns = _decisions(solved), crossed(solved.point.block.network, scenarios, None)
-    cost = _fixed_costs(_as_compiled(solved), decisions, columns, workers, executor)
+    problem, decisions = _as_compiled(solved), _decisions(solved)
+    columns = crossed(problem.block.network, scenarios, problem.periods)
+    cost = _fixed_costs(problem, decisions, columns, workers, executor)
     possible = scenarios.probability > 0
     weights = scenarios.probability[possible]
     with np.errstate(all="ignore"):
@@ -83,18 +90,17 @@ def evaluate(
 
 def stochastic_value(solved: ProblemResult, workers: int, executor: Any) -> StochasticValue:
     problem, decisions = _as_compiled(solved), _decisions(solved)
-    block, columns = problem.assembly.block, problem.assembly.block.inputs.varying
+    columns = problem.block.inputs.varying
 
     def expected(first: dict[str, Array]) -> float:
         return float(problem.mean(_fixed_costs(problem, first, columns, workers, executor)))
 
-    deterministic, first = np.inf, mean_first_stage(problem, Split.of(problem))
-    if first is not None:
-        x = np.zeros(block.layout.columns + 1)
-        x[:-1][problem.shared] = first
-        deterministic = expected({name: x[block.layout.positions(name)] for name in decisions})
+    for_mean = _planned_for_mean(problem)
+    deterministic = np.inf if for_mean is None else expected(for_mean)
+    each = {name: shaped(problem, values) for name, values in columns.items()}
+    alone = replace(problem, probability=None)
     foreseen = solve_many(
-        problem.assembly, columns, "auto", Settings(), workers=workers, executor=executor, keep=[]
+        alone, each, "auto", Settings(), workers=workers, executor=executor, keep=[]
     )
     if foreseen.interrupted:
         raise KeyboardInterrupt
@@ -103,41 +109,66 @@ def stochastic_value(solved: ProblemResult, workers: int, executor: Any) -> Stoc
 
 
 def _as_compiled(solved: ProblemResult) -> Problem:
-    """The problem without the linearisations and penalties of a retry or a recovery."""
-    return solved.problem.with_options() if solved.point.block.iterate else solved.problem
+    """Without outages, and without the linearisations of a retry or a recovery."""
+    intact = solved.problem.intact
+    if solved.point.block.iterate:
+        return intact.with_options(formulation=solved.point.block.options.formulation)
+    return intact
 
 
 def _decisions(solved: ProblemResult) -> dict[str, Array]:
-    """The first-stage variables in per unit, with 0 for rows that do not exist."""
-    problem, layout = solved.problem, solved.point.block.layout
+    """The first-stage variables in per unit, by period, with 0 for rows that do not exist."""
+    problem, block = solved.problem, solved.point.block
     if problem.probability is None or not solved.has_point:
         raise InputError("this needs the solution of a model with scenarios")
-    if problem.horizon:
-        raise InputError("this is not available for a model with periods")
-    x = np.append(solved.point.x[0], 0.0)
-    names = (layout.decisions[name] for name in problem.first_stage)
-    return {name: x[layout.positions(name)] for name in names}
+    copies = block.options.copies
+    x = np.pad(solved.point.x[:: copies.per_state][: copies.periods], ((0, 0), (0, 1)))
+    return {name: x[:, block.layout.positions(name)] for name in problem.first_stage_variables}
+
+
+def _planned_for_mean(problem: Problem) -> dict[str, Array] | None:
+    """The decisions for the mean scenario; None if that has no solution."""
+    if problem.criteria:
+        varying = problem.block.inputs.varying.items()
+        mean = {name: np.atleast_2d(problem.mean(shaped(problem, v))) for name, v in varying}
+        one = replace(problem.changed(problem.block.network, mean, ()), probability=np.ones(1))
+
+        def solve(secured: Problem) -> tuple[Point, ProblemResult]:
+            return (solved := policy.solve_alone(secured, Solver())).point, solved
+
+        solved = until_secure(one, solve)
+        return _decisions(solved) if solved.has_point else None
+    if (first := mean_first_stage(problem, Split.of(problem))) is None:
+        return None
+    x, layout = np.zeros(len(problem.shared) + 1), problem.block.layout
+    x[:-1][problem.shared] = first
+    names = problem.first_stage_variables
+    return {name: x[problem.scenario_columns(layout.positions(name))] for name in names}
 
 
 def _fixed_costs(
     problem: Problem, decisions: dict[str, Array], columns: Any, workers: int, executor: Any
 ) -> Array:
     """Each scenario's objective, without the tie-break."""
-    count, parts = len(next(iter(columns.values()))), []
-    for start in range(0, count, _BATCH):
-        some = {name: values[start : start + _BATCH] for name, values in columns.items()}
-        other = replace(problem.changed(problem.assembly.block.network, some, ()), probability=None)
-        split, layout = Split.of(other), other.assembly.block.layout
-        x = np.zeros(layout.columns + 1)
+
+    def price(other: Problem) -> tuple[Point, Array]:
+        split, x = Split.of(other), np.zeros(len(other.shared) + 1)
         for name, values in decisions.items():
-            x[layout.positions(name)] = values
+            x[other.scenario_columns(other.block.layout.positions(name))] = values
         first, order = x[:-1][split.shared], np.argsort(split.batch.table.sum(axis=1))
         recourse = Recourse(split, order, "auto", Settings(1e-7), workers, executor)
         costs = recourse.at_scenarios(first, whole=True, exhaustive=True)
         point = assemble(other, split, first, costs, np.zeros(split.common.sum())).point
-        cost = point.cost(Kind.COST, Kind.PENALTY, Kind.SQUARE)
+        cost = other.total(point.cost(Kind.COST, Kind.PENALTY, Kind.SQUARE))
         cost = np.where(np.isfinite(costs.upper), cost, costs.upper)
-        parts.append(cost if _allows(split.first.program, first) else np.full(len(cost), np.inf))
+        return point, cost if _allows(split.first.program, first) else np.full(len(cost), np.inf)
+
+    periods, parts = problem.block.options.copies.periods, []
+    size = periods * max(_BATCH // periods // (OUTAGE_ROOM if problem.criteria else 1), 1)
+    for start in range(0, sample_count(columns), size):
+        some = {name: values[start : start + size] for name, values in columns.items()}
+        other = replace(problem.changed(problem.block.network, some, ()), probability=None)
+        parts.append(until_secure(other, price))
     return np.concatenate(parts)
 
 

@@ -28,15 +28,15 @@ def changeable(name: str) -> Column:
 
 
 def sample_columns(
-    columns: Mapping[str, ArrayLike], noun: str, copy: bool = True
+    columns: Mapping[str, ArrayLike], noun: str, copy: bool = True, axes: int = 0
 ) -> dict[str, Array]:
-    """The columns as read-only arrays of shape (samples, rows), all of one length."""
+    """The columns as read-only arrays of shape (samples, rows), with up to `axes` between."""
     if not isinstance(columns, Mapping) or not columns:
         raise InputError(f'expected a mapping such as {{"bus.pd": values}}, with a row per {noun}')
     arrays = {}
     for name, values in columns.items():
         array = as_array(name, changeable(name), values, copy)
-        if array.ndim not in (1, 2, 3 if noun == "scenario" else 2) or not len(array):
+        if not 1 <= array.ndim <= 2 + axes or not len(array):
             raise InputError(f"{name}: expected shape ({noun}s, rows), got {array.shape}")
         arrays[name] = array[:, None] if array.ndim == 1 else array.view()
         arrays[name].flags.writeable = False
@@ -51,13 +51,17 @@ def sample_count(columns: Mapping[str, Array]) -> int:
     return len(next(iter(columns.values())))
 
 
-def require_shapes(network: Network, columns: Mapping[str, Array]) -> None:
+def require_shapes(
+    network: Network, columns: Mapping[str, Array], axes: tuple[int, ...] = ()
+) -> None:
+    """Between samples and rows a column may have the last of these axes, or all."""
     for name, values in columns.items():
-        if values.shape[1:] != ((rows := len(network[name])),):
+        wanted = (len(values), *axes[len(axes) + 2 - values.ndim :], len(network[name]))
+        if values.shape != wanted:
             table = split_name(name)[0]
             raise InputError(
-                f"{name}: expected shape ({len(values)}, {rows}), one column for each "
-                f"{table} row, got {values.shape}"
+                f"{name}: expected shape {wanted}, one column for each {table} row, "
+                f"got {values.shape}"
             )
 
 
@@ -79,7 +83,7 @@ class Scenarios:
     def __init__(
         self, columns: Mapping[str, ArrayLike], probability: ArrayLike | None = None
     ) -> None:
-        self.columns = sample_columns(columns, "scenario")
+        self.columns = sample_columns(columns, "scenario", axes=1)
         self.probability = _probabilities(probability, sample_count(self.columns))
         self.probability.flags.writeable = False
 

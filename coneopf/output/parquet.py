@@ -49,11 +49,10 @@ def solve_to_parquet(
     is asked for them. Ctrl-C returns the parts that are finished.
     """
     import_extra("pyarrow.parquet", "parquet")
-    model._require_one_program()
     folder, network, options = Path(folder).absolute(), model.network, solve_many_options
     if (keep := options.get("keep")) is not None:
         options["keep"] = [keep] if isinstance(keep, str) else sorted(keep)
-    units = kept_units(model._assembly, options.get("keep"))
+    units = kept_units(model._problem, options.get("keep"))
     identity = {"model": model._problem.fingerprint(), "options": _asked(options)}
     run, labels = json.dumps(identity, sort_keys=True), full_labels(network, network.tables)
 
@@ -63,7 +62,9 @@ def solve_to_parquet(
         manifest = Manifest(folder, identity, origin(network, provenance), overwrite)
         remove_drafts(folder)
         try:
-            for index, table in enumerate(checked_tables(network, samples, PART_SAMPLES)):
+            for index, table in enumerate(
+                checked_tables(network, samples, PART_SAMPLES, model._problem.shape)
+            ):
                 mark = fingerprint({"run": run, "start": count, **table})
                 part = PartFile(part_path(folder, index), mark)
                 known = manifest.knows(index, mark)
@@ -87,7 +88,7 @@ def solve_to_parquet(
             if not done:
                 raise InputError("there are no samples to solve")
             manifest.finish(len(done), count)
-    return StoredRuns(model._assembly.block, units, done, interrupted)
+    return StoredRuns(model._problem, units, done, interrupted)
 
 
 def _asked(options: Mapping[str, Any]) -> dict[str, str]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coneopf.compiler.block import Block
+from coneopf.compose.problem import Problem
 from coneopf.errors import InputError
 from coneopf.extras import import_extra
 from coneopf.io.atomic import replacing
@@ -81,14 +81,15 @@ class StoredRuns(Runs):
 
     def __init__(
         self,
-        block: Block,
+        problem: Problem,
         units: dict[str, str],
         parts: dict[PartFile, ChunkResults],
         interrupted: bool,
     ) -> None:
-        nothing = ChunkResults.unsolved(0, (), block.network)
-        super().__init__(block, units, [nothing, *parts.values()], interrupted)
+        nothing = ChunkResults.unsolved(0, (), problem)
+        super().__init__(problem, units, [nothing, *parts.values()], interrupted)
         self._counts = {part: len(answers) for part, answers in parts.items()}
+        self._problem = problem
         self._known: dict[str, Moments] = {}
 
     def mean(self, name: str = "objective") -> Array:
@@ -99,7 +100,7 @@ class StoredRuns(Runs):
         return np.concatenate([self._of_no_samples(name), *parts])
 
     def _of_no_samples(self, name: str) -> Array:
-        return ChunkResults.unsolved(0, [name], self.network).results[name]
+        return ChunkResults.unsolved(0, [name], self._problem).results[name]
 
     def _moments(self, name: str) -> Moments:
         if name not in self._units:

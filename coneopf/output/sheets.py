@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from coneopf.api.solution import Solution
-from coneopf.methods.security.report import Security
 from coneopf.network.schema import SCHEMAS, Array
 from coneopf.output.axes import WEIGHTS, weights
 from coneopf.results.access import ResultTable, shown_tables
 from coneopf.results.runs import FIELDS, INTERCEPT, Runs
+from coneopf.results.security import Security
 
 Sheet = dict[str, Array]
 _COUNTERS = ("sample", "scenario", "period", "row")

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coneopf.compiler.block import Block
+from coneopf.compose.problem import Problem
 from coneopf.display import counted
 from coneopf.errors import InputError, UnknownNameError
-from coneopf.network.network import Network
 from coneopf.network.schema import Array
 from coneopf.results.access import Results
 from coneopf.results.cut import Cut
@@ -40,9 +39,11 @@ class ChunkResults:
     errors: dict[int, str]
 
     @classmethod
-    def unsolved(cls, count: int, names: Iterable[str], network: Network) -> "ChunkResults":
-        def width(name: str) -> int:
-            return 2 if name == INTERCEPT else len(getattr(network, table_of(name)))
+    def unsolved(cls, count: int, names: Iterable[str], problem: Problem) -> "ChunkResults":
+        def shape(name: str) -> tuple[int, ...]:
+            if name == INTERCEPT:
+                return count, 2
+            return count, *problem.shape, len(problem.block.table(table_of(name)))
 
         return cls(
             status=repeated(Status.LIMIT, count),
@@ -50,7 +51,7 @@ class ChunkResults:
             objective=np.full(count, np.nan),
             tie_break=np.full(count, np.nan),
             iterations=np.zeros(count, dtype=np.int64),
-            results={name: np.full((count, width(name)), np.nan) for name in names},
+            results={name: np.full(shape(name), np.nan) for name in names},
             errors={},
         )
 
@@ -61,18 +62,23 @@ class ChunkResults:
 class Runs(Results):
     """Arrays with a leading sample axis: `runs.objective`, `runs["bus.lmp"]`.
 
+    A model's scenario and period axes come next.
     `solver` names the back end that gave each answer. A sample with invalid data is `failed`, and
     `errors` says why. One that Ctrl-C cut off is `limit`, with no solver. Summaries take a
     result's name or "objective", and count the optimal samples only.
     """
 
-    _axes = ("sample",)
     _in_memory = True
 
     def __init__(
-        self, block: Block, units: dict[str, str], parts: Sequence[ChunkResults], interrupted: bool
+        self,
+        problem: Problem,
+        units: dict[str, str],
+        parts: Sequence[ChunkResults],
+        interrupted: bool,
     ) -> None:
         """The parts are emptied on the way, so that memory does not double."""
+        block, self._axes = problem.block, ("sample", *problem.axes)
         self.network, self.formulation = block.network, block.options.formulation
         self.objective_unit, self.interrupted = block.options.total_unit, interrupted
         self.status, self.solver, self.objective, self.tie_break, self.iterations = (
@@ -171,7 +177,7 @@ class Runs(Results):
         for limit, sign in ((above, 1.0), (below, -1.0)):
             if limit is not None:
                 bound = np.asarray(limit, dtype=np.float64)
-                if bound.shape not in ((), values.shape[1:]):
+                if bound.shape not in ((), values.shape[1:], values.shape[1:][-1:]):
                     raise InputError(f"the limit must be one value, or one for each row of {name}")
                 near = np.where(np.isfinite(bound), tol * np.maximum(np.abs(bound), 1.0), 0.0)
                 beyond = sign * (values - bound)

@@ -14,37 +14,41 @@ from coneopf.network.schema import Array
 
 Samples = Mapping[str, ArrayLike] | Iterable[Mapping[str, ArrayLike]]
 Chunk = dict[str, Array]
+# The lengths of the model's scenario and period axes, which a sample may have too.
+Shape = tuple[int, ...]
 
 
 def chunked(
-    network: Network, samples: Samples, size: int, workers: int
+    network: Network, samples: Samples, size: int, workers: int, shape: Shape = ()
 ) -> tuple[Iterator[Chunk], int | None]:
     """The chunks, and the number of samples if it is known in advance."""
     if isinstance(samples, Mapping):
-        columns = _checked(network, samples, copy=False)
+        columns = _checked(network, samples, shape, copy=False)
         count = sample_count(columns)
         # Every worker gets the same number of chunks.
         pieces = workers * math.ceil(count / (size * workers))
         return _cut(columns, math.ceil(count / pieces)), count
-    return _regrouped(_stream(network, samples), size), None
+    return _regrouped(_stream(network, samples, shape), size), None
 
 
-def checked_tables(network: Network, samples: Samples, most: int) -> Iterator[Chunk]:
+def checked_tables(
+    network: Network, samples: Samples, most: int, shape: Shape = ()
+) -> Iterator[Chunk]:
     """The tables as they come, but with the long ones cut."""
-    for table in _stream(network, samples, copy=False):
+    for table in _stream(network, samples, shape, copy=False):
         yield from _cut(table, most)
 
 
-def _stream(network: Network, samples: Samples, copy: bool = True) -> Iterator[Chunk]:
+def _stream(network: Network, samples: Samples, shape: Shape, copy: bool = True) -> Iterator[Chunk]:
     if isinstance(samples, str | np.ndarray) or not isinstance(samples, Iterable):
         raise InputError('samples must be a mapping such as {"bus.pd": values}, or yield them')
     tables: Iterable[Any] = [samples] if isinstance(samples, Mapping) else samples
-    return (_checked(network, table, copy) for table in tables)
+    return (_checked(network, table, shape, copy) for table in tables)
 
 
-def _checked(network: Network, table: Mapping[str, ArrayLike], copy: bool) -> Chunk:
-    columns = sample_columns(table, "sample", copy)
-    require_shapes(network, columns)
+def _checked(network: Network, table: Mapping[str, ArrayLike], shape: Shape, copy: bool) -> Chunk:
+    columns = sample_columns(table, "sample", copy, len(shape))
+    require_shapes(network, columns, shape)
     return columns
 
 
@@ -58,7 +62,7 @@ def _regrouped(tables: Iterable[Chunk], size: int) -> Iterator[Chunk]:
     waiting: list[Chunk] = []
     count = 0
     for table in tables:
-        if waiting and table.keys() != waiting[0].keys():
+        if waiting and _form(table) != _form(waiting[0]):
             yield joined(waiting)
             waiting, count = [], 0
         waiting.append(table)
@@ -68,6 +72,10 @@ def _regrouped(tables: Iterable[Chunk], size: int) -> Iterator[Chunk]:
             waiting, count = [], 0
     if waiting:
         yield joined(waiting)
+
+
+def _form(table: Chunk) -> dict[str, Shape]:
+    return {name: values.shape[1:] for name, values in table.items()}
 
 
 def joined(tables: list[Chunk]) -> Chunk:

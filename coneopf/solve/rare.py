@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from coneopf.compose.problem import Problem, ProblemResult
-from coneopf.compose.subprogram import Subprogram
+from coneopf.compiler.point import Point
+from coneopf.compose.problem import Problem
+from coneopf.compose.subprogram import Subprogram, rows_holding
 from coneopf.display import counted
 from coneopf.network.schema import Array
+from coneopf.results.problem_result import JointResult
 from coneopf.solve.solver import Solver
 from coneopf_backends import ConicProgram, Settings, Status
-from coneopf_backends.matrices import owners
 from coneopf_backends.pricing import natural_unit
 
 # A scenario's error is that of the joint solve, divided by its weight relative to the mean.
@@ -19,31 +20,54 @@ RARE = 0.05
 NOTICED = 1e-5
 
 
-def with_rare_scenarios_solved(
-    solved: ProblemResult, solver: Solver, held: Array | None = None
-) -> ProblemResult:
-    """Give each rare scenario its own optimum at the first stage that was found.
-
-    `held` marks further columns of the program that must stay as they are.
-    """
-    problem, result, tiling = solved.problem, solved.result, solved.problem.tiling
-    if tiling is None or not solved.has_point or not (tiling.weights < RARE).any():
+def with_rare_scenarios_solved(solved: JointResult, solver: Solver) -> JointResult:
+    """Give each rare scenario its own optimum at the first stage that was found."""
+    joint, members, unsolved = solved.joint, list(solved.members), 0
+    if not (solved.has_point and any(map(has_rare_scenarios, joint.members))):
         return solved
-    x, z = tiling.split(result.x, result.z)
-    columns = tiling.columns.positions(len(x))
-    again, unsolved = Solver(solver.name, Settings(solver.settings.tol)), 0
-    price = min(1.0, natural_unit(tiling.program, result.x)[1])
-    for scenario in np.flatnonzero(tiling.weights < RARE).tolist():
-        free = ~problem.shared if held is None else ~(problem.shared | held[columns[scenario]])
-        weight = tiling.weights[scenario] / price
-        unsolved += not _solve_alone(problem, scenario, free, weight, x, z, again)
-    whole = result.x.copy()
-    whole[columns] = x
-    solved = replace(solved, result=replace(result, x=whole), point=problem.point(x, z))
+    x = solved.result.x.copy()
+    held = joint.columns_in_use() if joint.additions else np.zeros(len(x), dtype=bool)
+    for k, member in enumerate(members):
+        if has_rare_scenarios(member.problem):
+            columns, z = joint.columns(k), member.result.z[None]
+            point, left = solve_rare_scenarios(
+                member.problem, x[None, columns], z, solver, held[columns]
+            )
+            point = Point(member.point.block, point.x, point.z, point.scale)
+            members[k] = replace(member, result=replace(member.result, x=x[columns]), point=point)
+            unsolved += int(left[0])
+    solved = JointResult(joint, replace(solved.result, x=x), tuple(members))
     if not unsolved:
         return solved
-    message = f"{result.message}, but {counted(unsolved, 'rare scenario')} could not be solved"
+    message = (
+        f"{solved.result.message}, but {counted(unsolved, 'rare scenario')} could not be solved"
+    )
     return solved.noting(message, status=Status.INACCURATE)
+
+
+def has_rare_scenarios(problem: Problem) -> bool:
+    return bool((axis := problem.across_scenarios) and (axis.weights < RARE).any())
+
+
+def solve_rare_scenarios(
+    problem: Problem, whole_x: Array, whole_z: Array, solver: Solver, held: Array | None = None
+) -> tuple[Point, Array]:
+    """Overwrite each sample's x, but for `held` columns. Also returns how many failed in each."""
+    axis, unsolved = problem.across_scenarios, np.zeros(len(whole_x), dtype=np.int64)
+    assert axis
+    (x, z), count = axis.split(whole_x, whole_z), len(axis.weights)
+    columns, again = (
+        axis.columns.positions(count),
+        Solver(solver.name, Settings(solver.settings.tol)),
+    )
+    for sample in np.flatnonzero(np.isfinite(whole_x).all(axis=1)).tolist():
+        price = min(1.0, natural_unit(axis.batch[sample], whole_x[sample])[1])
+        for scenario in np.flatnonzero(axis.weights < RARE).tolist():
+            free = ~problem.shared if held is None else ~(problem.shared | held[columns[scenario]])
+            weight, copy = axis.weights[scenario] / price, sample * count + scenario
+            unsolved[sample] += not _solve_alone(problem, copy, free, weight, x, z, again)
+            whole_x[sample, columns[scenario]] = x[copy]
+    return problem.scenario_point(x, z), unsolved
 
 
 def _solve_alone(
@@ -51,11 +75,9 @@ def _solve_alone(
 ) -> bool:
     """Overwrite the scenario's row of x, and of z unless its duals shape the first stage."""
     program = problem.batch[scenario]
-    A, rows = program.A, np.zeros(len(program.b), dtype=bool)
     if not free.any():
         return True
-    rows[A.indices[free[owners(A.indptr)]]] = True
-    rows = program.cones.whole(rows)
+    A, rows = program.A, rows_holding(program, free)
     alone = Subprogram.of(replace(problem.batch, program=program), rows, free).program
     b = _sides(alone, (program.b - A @ (x[scenario] * ~free))[rows], x[scenario, free])
     found = solver.solve(replace(alone, b=b))

@@ -5,9 +5,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from coneopf.compose.memory import (
-    require_room_for_solver,
-)
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coneopf.compose.memory import require_room_for_solver
 from coneopf.errors import InputError, UnavailableError
 from coneopf_backends import (
     Backend,
@@ -18,9 +19,11 @@ from coneopf_backends import (
     ProgramBatch,
     Settings,
     SolverUnavailableError,
+    Status,
     backend_class,
 )
 from coneopf_backends.arrays import Bools
+from coneopf_backends.residuals import ACCEPTED_TOL_MULTIPLE, measure
 
 
 @contextmanager
@@ -47,17 +50,26 @@ def checked_settings(
     return replace(settings, options=dict(settings.options))
 
 
+def checked_answer(program: ConicProgram, x: ArrayLike, z: ArrayLike, tol: float) -> ConicResult:
+    """Judge vectors that were found elsewhere."""
+    checked_settings(tol)
+    primal, dual = np.array(x, dtype=np.float64), np.array(z, dtype=np.float64)
+    for name, vector, like in (("x", primal, program.c), ("z", dual, program.b)):
+        if vector.shape != like.shape or not np.isfinite(vector).all():
+            raise InputError(f"{name} must hold {len(like)} finite numbers in a flat array")
+    residuals, objective = measure(program, primal, dual)
+    status = Status.OPTIMAL if residuals.within(ACCEPTED_TOL_MULTIPLE * tol) else Status.INACCURATE
+    message = f"the largest residual is {max(residuals):.1e}"
+    return ConicResult(status, primal, dual, objective, residuals, 0, "external", 0, 0, message)
+
+
 @dataclass
 class Solver:
     """Updates its back end in place while the pattern holds, and sets up a new one otherwise."""
 
-    name: str = "auto"
+    name: str = "clarabel"
     settings: Settings = field(default_factory=Settings)
     _idle: dict[str, Backend] = field(default_factory=dict, compare=False, init=False)
-
-    def __post_init__(self) -> None:
-        if self.name == "auto":  # for one program; batches choose before they get here
-            self.name = "clarabel"
 
     def __reduce__(self) -> tuple[type["Solver"], tuple[str, Settings]]:
         return Solver, (self.name, self.settings)  # native solvers cannot be pickled

@@ -10,12 +10,12 @@ from coneopf.api.compilation import compile
 from coneopf.api.model import Model
 from coneopf.api.solution import Solution
 from coneopf.compose.memory import require_room_to_solve
+from coneopf.compose.outages import outage_table
 from coneopf.errors import InputError
 from coneopf.io.atomic import remove
 from coneopf.io.write_case import require_writable_case
 from coneopf.methods.benders.checkpoint import ForeignCheckpointError
 from coneopf.methods.security.chance import require_wind_model
-from coneopf.methods.security.outages import outage_table
 from coneopf.methods.security.sample_count import samples_needed
 from coneopf.output import solve_to_parquet
 from coneopf.results.runs import Runs

@@ -200,9 +200,8 @@ def test_hourly_prices_against_finite_differences(name, price, sign):
         ),
         (
             lambda: linked().solve_many({"bus.pd": LOADS}),
-            "without scenarios, periods or contingencies",
+            r"varies by period: give shape \(3, 3, 4\)",
         ),
-        (lambda: two_stage().solve().stochastic_value(), "with periods"),
     ],
 )
 def test_bad_input_is_explained(call, message):

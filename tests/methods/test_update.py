@@ -170,7 +170,7 @@ def test_refusals():
         model.update({"bus.pd": LOADS[0]})
     with pytest.raises(co.InputError, match="mapping"):
         model.update(LOADS)
-    with pytest.raises(co.InputError, match="without scenarios"):
+    with pytest.raises(co.InputError, match="varies by scenario"):
         model.solve_many({"bus.pd": LOADS})
 
 

@@ -157,5 +157,5 @@ def test_a_missing_part_is_not_filled_with_other_samples(tmp_path):
 def test_a_secure_model_is_not_given_the_plain_ones_results(tmp_path):
     solve_to_parquet(co.compile(NET, "dc"), CHUNKS[0], tmp_path, options={})
     assert len(solve_to_parquet(co.compile(NET, "dc"), CHUNKS[0], tmp_path, solver="auto")) == 3
-    with pytest.raises(co.InputError, match="without scenarios, periods or contingencies"):
+    with pytest.raises(co.InputError, match="differs in model"):
         solve_to_parquet(co.compile(NET, "dc", contingencies="n-1"), CHUNKS[0], tmp_path)

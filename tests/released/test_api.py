@@ -21,15 +21,15 @@ RETURNED = {
     "api.bridge": "CvxpyModel",
     "api.joint": "JointSolution",
     "compose.names": "Positions",
-    "compose.problem": "Iteration",
+    "results.problem_result": "Iteration",
     "analysis.check": "Check",
     "results.cut": "Cut",
     "analysis.power_flow.limits": "Violation",
     "analysis.power_flow.outcome": "PowerFlow",
     "methods.diagnosis": "Diagnosis Concession",
     "methods.security.chance": "Validation",
-    "methods.security.outages": "Outage",
-    "methods.security.report": "Security Breach",
+    "compose.outages": "Outage",
+    "results.security": "Security Breach",
     "methods.stochastic_value": "Evaluation StochasticValue",
     "wind.distributions": "Bins",
     "wind.fitting": "Fit",
@@ -41,7 +41,7 @@ NOT_BUILT_BY_USERS = ("Model", "Network", "Runs", "Solution", "Block", "BatchRes
 INTERNAL = {
     "Backend": "solve_into",
     "BatchResult": "blank record",
-    "Block": "after_outage appended begin end equal_where_set first inputs iterate layout "
+    "Block": "appended begin end equal_where_set first inputs iterate layout "
     "may_move named network parts rating samples tie_break_price",
     "Column": "structural",
     "Cones": "heads joined kinds linear margins relations require_convex sections soc_heads "

@@ -265,12 +265,9 @@ def test_updates_equal_fresh_models(formulation):
         ({"contingencies": {"branch": [4]}}, "positions from 0 to 3"),
         ({"corrective": "gen.pg"}, "corrective control"),
         ({"corrective": 1}, "corrective control"),
-        ({"corrective": "vsc.p", "formulation": "dc"}, "loop or soc"),
         ({"emergency_rating": "rate_d"}, "emergency rating"),
         *(({"violation_cost": bad}, "above 0") for bad in (0, np.nan, np.inf, "1")),
         ({"contingencies": None, "violation_cost": 5}, "need contingencies"),
-        ({"scenarios": co.Scenarios({"bus.pd": np.ones((2, 4))})}, "cannot be combined"),
-        ({"periods": co.Periods({"bus.pd": np.ones((2, 4))})}, "cannot be combined"),
     ],
 )
 def test_bad_arguments(options, message):
@@ -284,14 +281,9 @@ def test_bad_shares(share):
         ring().set({"gen.agc": share})
 
 
-@pytest.mark.parametrize("formulation", ["dc", "loop"])
-def test_studies_that_take_no_contingencies(formulation):
-    model = co.compile(ring(), formulation, contingencies="branch")
-    sol, loads = model.solve(), {"bus.pd": np.ones((2, 4))}
-    calls = sol.recover, sol.stochastic_value, lambda: sol.evaluate(co.Scenarios(loads))
-    for call in (*calls, lambda: model.solve_many(loads), lambda: solve(ring()).after_outages("")):
-        with pytest.raises(co.InputError, match="contingencies"):
-            call()
+def test_results_after_outages_need_contingencies():
+    with pytest.raises(co.InputError, match="contingencies"):
+        solve(ring()).after_outages("bus.vm")
 
 
 def test_dc_names_a_branch_without_distribution_factors():

@@ -23,9 +23,10 @@ class Violation(NamedTuple):
     limit: float
     unit: str
     period: int | None = None
+    outage: str | None = None
 
     def __str__(self) -> str:
-        copy = when(self.scenario, self.period)
+        copy = when(self.scenario, self.period, self.outage)
         return (
             f"{self.element}{f', {copy}' if copy else ''}: {self.value:z.6g} {self.unit} "
             f"against {self.name} = {self.limit:g}"
@@ -34,6 +35,8 @@ class Violation(NamedTuple):
 
 def violations(grid: Grid, values: dict[str, Array], live: Array) -> Iterator[Violation]:
     point, at = grid.point, grid.at
+    copies, copy = point.block.options.copies, sum(grid.scenario)
+    scenario, period = copies.locate(copy)
     bus, gen, branch = (point.table(name) for name in ("bus", "gen", "branch"))
     running, closed = at(gen.in_service()), grid.closed & live[grid.f]
     pg, qg, va = values["gen.pg"], values["gen.qg"], values["bus.va"]
@@ -58,7 +61,5 @@ def violations(grid: Grid, values: dict[str, Array], live: Array) -> Iterator[Vi
             counted & (excess * point.block.per_unit(unit) > PHYSICAL_TOL)
         ).tolist():
             element = point.block.network.label(split_name(name)[0], row)
-            scenario, period = point.block.options.copies.locate(sum(grid.scenario))
-            yield Violation(
-                name, element, row, scenario, float(value[row]), float(limit[row]), unit, period
-            )
+            passed = float(value[row]), float(limit[row]), unit
+            yield Violation(name, element, row, scenario, *passed, period, copies.variant(copy))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from coneopf.compose.extension import Extension
+from coneopf.methods.benders.extension import Extension
 from coneopf.network.schema import Array
 from coneopf.solve.solver import Solver
 from coneopf_backends import Cones, ConicProgram, ConicResult, ProgramBatch, Settings

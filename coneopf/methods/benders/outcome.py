@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from coneopf.compose.problem import Problem, ProblemResult
+from coneopf.compose.problem import Problem
 from coneopf.methods.benders.recourse import Costs
 from coneopf.methods.benders.split import Split
 from coneopf.network.schema import Array
+from coneopf.results.problem_result import Method, ProblemResult
 from coneopf.solve.solver import Solver
 from coneopf_backends import ConicResult, Residuals, Status
 
@@ -34,4 +35,4 @@ def assemble(
     result = ConicResult(
         Status.FAILED, nothing, nothing, np.nan, residuals, 0, "benders", 0.0, 0.0, ""
     )
-    return ProblemResult(problem, result, problem.point(x, z))
+    return ProblemResult(problem, result, problem.scenario_point(x, z), Method.BENDERS)

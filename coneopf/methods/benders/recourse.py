@@ -11,8 +11,8 @@ from coneopf.methods.benders.feasibility import deepest_cut
 from coneopf.methods.benders.split import Split
 from coneopf.methods.monte_carlo import CHUNK_VALUES
 from coneopf.network.schema import Array
+from coneopf.solve import policy
 from coneopf.solve.pool import Pool
-from coneopf.solve.solver import Solver
 from coneopf_backends import Settings, Status
 from coneopf_backends.arrays import Bools
 from coneopf_backends.bound import lower_bounds
@@ -62,7 +62,7 @@ class Recourse:
         executor: Any,
     ) -> None:
         self._split, self._order = split, order
-        make_job = partial(_Job, split, order, "lanes" if solver == "auto" else solver, settings)
+        make_job = partial(_Job, split, order, solver, settings)
         self._pool, self._local = Pool(make_job, workers, executor), make_job()
 
     def at_samples(self, x: Array, table: Array) -> Costs:
@@ -89,9 +89,7 @@ class Recourse:
 class _Job:
     def __init__(self, split: Split, order: Array, solver: str, settings: Settings) -> None:
         self._split, self._order = split, order
-        own = replace(settings, options={**settings.options, "fallback": False})
-        self._solver = Solver(solver, own if solver == "lanes" else settings)
-        self._referee = Solver("clarabel", Settings(settings.tol))
+        self._solver, self._referee = policy.for_subproblems(solver, settings)
         coupled = np.zeros(len(split.recourse.program.b), dtype=bool)
         coupled[split.coupling.program.A.indices] = True
         # The bound must not leave these rows to the box, which knows nothing of x.

@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from coneopf.compose.problem import Iteration, Problem, ProblemResult
+from coneopf.compose.joint import JointProblem
+from coneopf.compose.problem import Problem
 from coneopf.errors import InputError
 from coneopf.io.atomic import require_writable
 from coneopf.methods.benders import checkpoint
@@ -19,11 +20,12 @@ from coneopf.methods.benders.master import FEASIBILITY, Cuts, Master
 from coneopf.methods.benders.outcome import assemble, mean_first_stage
 from coneopf.methods.benders.plan import Plan
 from coneopf.methods.benders.recourse import Costs, Recourse
-from coneopf.methods.benders.risk import RiskAverse
 from coneopf.methods.benders.split import Split
+from coneopf.methods.security.rounds import solve_securely
 from coneopf.network.fingerprint import fingerprint
 from coneopf.network.schema import Array
 from coneopf.progress import progress_bar
+from coneopf.results.problem_result import Iteration, JointResult, ProblemResult
 from coneopf_backends import Settings, Status
 from coneopf_backends.box import Box
 
@@ -31,6 +33,17 @@ GROUPS = 32
 MOST_ITERATIONS, MOST_REHEARSALS, MOST_FAILURES = 500, 200, 3
 # A cautious step aims this share of the gap above the lower bound.
 LEVEL = 0.3
+
+
+def decompose(joint: JointProblem, solver: str, settings: Settings, plan: Plan) -> JointResult:
+    """Outages are screened between whole searches. A checkpoint is of one problem, so lists all."""
+
+    def search(plan: Plan, secured: JointProblem) -> JointResult:
+        return JointResult.alone(Search(secured.members[0], solver, settings, plan).run())
+
+    witness = partial(search, replace(plan, checkpoint=None))
+    listed = plan.checkpoint is not None
+    return solve_securely(joint, partial(search, plan), listed, plan.progress, witness=witness)
 
 
 @dataclass
@@ -102,9 +115,8 @@ class Search:
             solve_time=perf_counter() - self._began,
         )
         bound = np.inf if status is Status.INFEASIBLE else self._lower
-        if self._plan.cvar and self._tail_weight:
-            solved = RiskAverse(solved.problem, solved.result, solved.point, cvar=self._plan.cvar)
-        return replace(solved, bound=bound, history=tuple(self._history))
+        cvar = self._plan.cvar if self._tail_weight else None
+        return replace(solved, bound=bound, history=tuple(self._history), cvar=cvar)
 
     def _iterate(self, bar: Any) -> tuple[Status, str]:
         settings, done = self._settings, len(self._history)
@@ -224,7 +236,7 @@ class Search:
     def _subject(self) -> checkpoint.Subject:
         risk = [self._plan.cvar or 0.0, self._tail_weight]
         whole = fingerprint({"problem": self._problem.fingerprint(), "risk": risk})
-        return checkpoint.Subject(whole, self._problem.shared_names())
+        return checkpoint.Subject(whole, _first_stage_names(self._problem))
 
     def _load(self) -> checkpoint.State | None:
         if self._plan.checkpoint is None:
@@ -237,3 +249,13 @@ class Search:
         self._history = [Iteration(*row) for row in state.history.tolist()]
         self._lower, upper, self._earlier_seconds = self._history[-1]
         self._best, self._master.size = _Best(state.best, upper), self._size(upper)
+
+
+def _first_stage_names(problem: Problem) -> list[str]:
+    """Such as "gen.pg 2 0", by row and period from 0, for each shared column in its order."""
+    layout, names = problem.block.layout, dict[int, str]()
+    for name, rows in problem.first_stage.items():
+        columns = problem.scenario_columns(layout.positions(layout.decisions[name]))
+        for period, row in np.argwhere(rows & (columns >= 0)).tolist():
+            names[columns[period, row]] = f"{name} {row} {period}"
+    return [names[column] for column in sorted(names)]

@@ -29,16 +29,14 @@ class Split:
     coupling: Subprogram
 
     @classmethod
-    def of(cls, problem: Problem, bounded: bool = True) -> "Split":
-        """Only cuts need the box, which takes a while for each pattern of outages."""
+    def of(cls, problem: Problem) -> "Split":
         batch, shared = problem.batch, problem.shared
-        common = common_rows(batch, shared[owners(batch.program.A.indptr)])
+        common = common_rows(batch, shared, len(batch))
         parts = (
             Subprogram.of(batch, *masks)
             for masks in ((common, shared), (~common, ~shared), (~common, shared))
         )
-        box = enclosing_box(problem) if bounded else Box.everything(len(shared))
-        return cls(batch, shared, common, box, *parts)
+        return cls(batch, shared, common, enclosing_box(problem), *parts)
 
     @property
     def only_b_varies(self) -> bool:

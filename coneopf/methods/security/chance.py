@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,13 +11,19 @@ from numpy.typing import ArrayLike
 from coneopf.arguments import as_numbers, share
 from coneopf.compiler.block import Block
 from coneopf.compiler.copies import Copies
-from coneopf.compose.problem import Problem, ProblemResult
+from coneopf.compose.joint import JointProblem
+from coneopf.compose.outages import Criteria, Losses
+from coneopf.compose.problem import Problem
 from coneopf.display import listing
 from coneopf.errors import InputError
-from coneopf.methods.security.linear import LinearSecurity
-from coneopf.methods.security.report import VIOLATED, Breach, Criteria, Secured
+from coneopf.methods.security.linear import LinearScreening, has_factors
+from coneopf.methods.security.rounds import solve_securely
+from coneopf.methods.security.screening import VIOLATED
 from coneopf.network.network import Network
 from coneopf.network.schema import Array
+from coneopf.results.problem_result import Method, ProblemResult
+from coneopf.results.security import Breach
+from coneopf.solve import policy
 from coneopf.solve.solver import Solver
 
 # Samples of `wind.available` with shape (samples, farms), or a call that draws so many.
@@ -62,16 +70,33 @@ def require_wind_model(block: Block) -> None:
         raise InputError("wind uncertainty needs a network with wind farms")
 
 
-def wind_study(problem: Problem, criteria: Criteria | None) -> LinearSecurity:
-    require_wind_model(problem.assembly.block)
-    return LinearSecurity(replace(problem, extension=None), criteria or Criteria(()))
+def wind_study(problem: Problem) -> LinearScreening:
+    intact, criteria = problem.intact, problem.criteria or Criteria()
+    require_wind_model(intact.block)
+    losses = Losses(intact.block, criteria)
+    if not has_factors(intact.block, criteria, losses):
+        raise InputError(
+            "wind uncertainty needs outages that leave DC grids alone, and that only generators "
+            "and HVDC links respond to"
+        )
+    return LinearScreening(intact, losses, wind=True)
 
 
-def solve_robust(study: LinearSecurity, solver: Solver, network: Network, errors: Array) -> Secured:
+def solve_robust(
+    study: LinearScreening, solver: Solver, network: Network, errors: Array
+) -> ProblemResult:
     """Secure for all wind in the box around these errors."""
     study.box = _box(errors)
     low, high = _in_mw(network, study.box)
-    return study.solve(solver).reporting(box=(low, high))
+    solved = solve_securely(
+        JointProblem((study.intact,)), partial(policy.solve, solver=solver), studies=[study]
+    )
+    return _reporting(replace(solved.members[0], method=Method.ROBUST), box=(low, high))
+
+
+def _reporting(solved: ProblemResult, **changes: Any) -> ProblemResult:
+    assert solved.security
+    return replace(solved, security=replace(solved.security, **changes))
 
 
 def _box(errors: Array) -> Array:
@@ -83,13 +108,13 @@ def _in_mw(network: Network, errors: Array) -> Array:
 
 
 def solve_chance(
-    study: LinearSecurity,
+    study: LinearScreening,
     solver: Solver,
     network: Network,
     samples: WindSamples,
     needed: int,
     discard: int,
-) -> Secured:
+) -> ProblemResult:
     """Each step discards the samples on the one face of the box that lowers the cost most."""
     errors = wind_errors(network, samples(needed) if callable(samples) else samples)
     if len(errors) < needed:
@@ -108,14 +133,16 @@ def solve_chance(
         costs += [best.objective] * int(faces[choice].sum())
         discarded += np.flatnonzero(faces[choice]).tolist()
         best, kept = trials[choice], kept & ~faces[choice]
-    return best.reporting(samples=_in_mw(network, errors), discarded=discarded, costs=costs)
+    return _reporting(best, samples=_in_mw(network, errors), discarded=discarded, costs=costs)
 
 
-def _badness(solved: Secured) -> tuple[bool, float]:
+def _badness(solved: ProblemResult) -> tuple[bool, float]:
     """While no box is feasible, the one that comes nearest is the best."""
     if solved.has_point:
         return False, solved.objective
-    return True, sum(breach.amount for breach in solved.security.violations)
+    return True, sum(
+        breach.amount for breach in solved.security.violations
+    ) if solved.security else np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,23 +165,21 @@ def validate(solved: ProblemResult, samples: ArrayLike, confidence: float) -> Va
     from scipy.special import betaincinv
 
     share("confidence", confidence)
-    study = wind_study(solved.problem, solved.criteria if isinstance(solved, Secured) else None)
-    network = solved.point.block.network
+    study, network = wind_study(solved.problem), solved.point.block.network
     errors, links = wind_errors(network, samples), solved.point["hvdc.p"]
-    after = np.full((len(study.cases), len(links)), links)
-    if isinstance(solved, Secured):
-        after[1:] = solved.security.settings.get("hvdc.p", links)
-    box = _box(errors)
+    corrections = np.zeros((len(study.cases), len(links)))
+    if solved.security:
+        corrections[1:] = (solved.security.settings.get("hvdc.p", links) - links) / network.base_mva
+    effects, margins = study.wind_effects(), study.margins(_box(errors))
     violated, causes = np.zeros(len(errors), dtype=bool), []
-    for k, level in enumerate(study.levels(solved.point.x, after / network.base_mva)):
-        slack = study.room(k, None) - level + VIOLATED
-        for side, quantity in np.argwhere(level > study.room(k, box) + VIOLATED).tolist():
-            added = (1 - 2 * side) * errors @ study.responses[k].of_wind[quantity]
-            broken = added > slack[side, quantity]
-            if broken.any():
+    for _, some, excess in study.excesses(solved.point, corrections.ravel()):
+        for k, side, quantity in np.argwhere(excess + margins[some] > VIOLATED).tolist():
+            added = (1 - 2 * side) * errors @ effects[some.start + k, :, quantity]
+            if (broken := added + excess[k, side, quantity] > VIOLATED).any():
                 violated |= broken
+                percent = 100 * float(broken.mean())
                 causes.append(
-                    study.breach(k, side, quantity, 100 * float(broken.mean()), "% of samples")
+                    study.breach(0, some.start + k, side, quantity, percent, "% of samples")
                 )
     count, total, tail = int(violated.sum()), len(errors), (1 - confidence) / 2
     low = float(betaincinv(count, total - count + 1, tail)) if count else 0.0

@@ -1,4 +1,4 @@
-"""N-1 under `dc`: the base case, and one short row for each limit that an outage would break."""
+"""N-1 under `dc` by distribution factors, which need no copy of the block."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,218 +6,223 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from coneopf.compose.extension import Extension
-from coneopf.compose.problem import Problem, ProblemResult
-from coneopf.methods.security.factors import ONE, Factors, Response
-from coneopf.methods.security.outages import BASE_CASE, Outage, emergency_ratings
-from coneopf.methods.security.report import VIOLATED, Breach, Criteria
-from coneopf.methods.security.screening import Screening
-from coneopf.network.schema import Array
+from coneopf.compiler.assembly import Assembly
+from coneopf.compiler.block import Block
+from coneopf.compiler.point import Point
+from coneopf.compose.outage_axis import roles
+from coneopf.compose.outages import Criteria, Losses
+from coneopf.compose.problem import HeldOutages, Problem
+from coneopf.methods.security.factors import CORRECTION, LINK, WIND, Factors, Key, amount
+from coneopf.methods.security.flow_limits import ROWS, FlowLimits, Limits
+from coneopf.methods.security.screening import VIOLATED, Advance, Screening
+from coneopf.network.schema import SCHEMAS, Array
+from coneopf.results.security import Breach
+
+_CASES_AT_ONCE = 256
+_LINKS = "hvdc.p"
 
 
-class LinearSecurity(Screening):
-    """Limits are indexed [case, side, quantity]. The base case and the upper side come first."""
+def has_factors(block: Block, criteria: Criteria, losses: Losses) -> bool:
+    """Whether only generators and links move after an outage, so that DC grids stay as they are."""
+    for _, name, role in roles(block):
+        moves = role.kind == "agc" or role.corrective in criteria.corrective
+        if moves and name not in ("gen.pg", _LINKS):
+            return False
+    for name, lost in losses.lost.items():
+        by_row = all(len(rows) == lost.shape[2] for _, rows, _ in block.parts[name].injections)
+        if lost.any() and ("dc_bus" in SCHEMAS[name].references.values() or not by_row):
+            return False
+    return not block.options.ac
 
-    def __init__(self, base: Problem, criteria: Criteria) -> None:
-        super().__init__(base, criteria)
-        block, factors = self._block, Factors(self._block)
-        self.cases = [BASE_CASE, *self.outages]
-        self.responses = [factors.response(case) for case in self.cases]
+
+class LinearScreening(Screening):
+    """Limits are indexed [case, side, quantity]."""
+
+    def __init__(self, intact: Problem, losses: Losses, wind: bool = False) -> None:
+        super().__init__(intact, losses)
+        block, self._topology = self._block, losses.topology
+        self._links = _LINKS in self.criteria.corrective and len(block.table("hvdc")) > 0
+        self.factors = factors = Factors(block, losses, self._links, wind)
         # The wind's lowest and highest errors to be secure for, in per unit, as two rows.
         self.box: Array | None = None
-        network, islands = block.network, np.zeros(len(factors.roots))
-        self._roots = factors.roots
-        own = [self._columns("branch.p"), self._columns("gen.pg"), islands.astype(np.int64) - 1]
-        self._own = np.concatenate(own)
-
-        def limits(rates: Array) -> Array:
-            rates = np.where(rates > 0, rates, np.inf)
-            upper = np.concatenate([rates, network.gen.pmax, islands])
-            lower = np.concatenate([rates, -network.gen.pmin, islands])
-            return np.asarray(np.array([upper, lower]) / block.base_mva)
-
-        self._normal = limits(network.branch.rate_a)
-        self._emergency = limits(emergency_ratings(network, criteria.emergency_rating))
-        self._links = self._columns("hvdc.p")
-        self._active = np.zeros((len(self.cases), 2, len(self._own)), dtype=bool)
+        self._active = np.zeros((len(self.cases), 2, factors.quantities), dtype=bool)
+        islands = factors.surviving("bus").any(axis=2, keepdims=True).repeat(len(factors.roots), 2)
+        self._watched = np.dstack([factors.surviving("branch"), factors.surviving("gen"), islands])
+        # By state: before and after an outage, side, and quantity.
+        self._each = Limits(*np.indices((2, 2, factors.quantities)).reshape(3, -1))
+        values = self._each.values(block, self.criteria.emergency_rating)
+        self._limits = np.broadcast_to(values, (self._states, values.shape[-1]))
 
     def add_all(self) -> None:
-        for k, response in enumerate(self.responses):
-            moves = (np.hstack(response[1:4]) != 0).any(axis=1)
-            exists = moves | (k > 0) & (self._own >= 0)
-            self._active[k] = np.isfinite(self.room(k, self.box)) & exists
+        factors = self.factors
+        has_variable = np.arange(factors.quantities) < factors.quantities - len(factors.roots)
+        moves = np.outer(np.arange(len(self.cases)) > 0, has_variable)
+        for group in range(len(factors.first)):
+            np.logical_or.at(moves, factors.case, factors.effects(group) != 0)
+        finite = np.isfinite(self._limits).any(axis=0).reshape(2, 2, -1)
+        exists = moves & self._watched.any(axis=0)
+        self._active = exists[:, None] & finite[np.minimum(np.arange(len(self.cases)), 1)]
 
-    def _included(self) -> list[Outage]:
-        return [outage for outage, held in zip(self.outages, self._used()[1:], strict=True) if held]
+    def held(self) -> list[int]:
+        return [int(case) for case in np.flatnonzero(self._active.any(axis=(1, 2)))]
 
-    def _has_additions(self) -> bool:
-        return bool(self._active.any())
+    def wind_effects(self) -> Array:
+        """By case, farm and quantity. There is only one state."""
+        factors = self.factors
+        effects = np.zeros((len(self.cases), len(self._block.table("wind")), factors.quantities))
+        for kind in (kind for kind in factors.sources if kind.key == WIND):
+            effects[kind.case, kind.element] = factors.effects(0)[factors.spans[WIND]]
+        return effects
 
-    def _settings(self, solved: ProblemResult) -> dict[str, Array]:
-        if "hvdc.p" not in self._criteria.corrective:
-            return {}
-        return {"hvdc.p": self._links_after(solved)[1:] * self._block.base_mva}
-
-    def room(self, k: int, errors: Array | None) -> Array:
-        """Each limit, less the most that any wind in the box adds. No corner needs listing."""
-        response = self.responses[k]
-        room = np.where(response.watched, self._emergency if k else self._normal, np.inf)
+    def margins(self, errors: Array | None) -> Array:
+        """The most that any wind in the box adds to each limit. No corner needs listing."""
         if errors is None:
-            return room
-        ends = response.of_wind[:, :, None] * errors.T
-        worst = np.array([ends.max(axis=2).sum(axis=1), -ends.min(axis=2).sum(axis=1)])
-        return np.asarray(room - np.maximum(worst, 0.0))  # the forecast itself must be secure too
+            return np.broadcast_to(0.0, self._active.shape)
+        ends = self.wind_effects() * errors[:, None, :, None]
+        worst = np.stack([ends.max(axis=0).sum(axis=1), -ends.min(axis=0).sum(axis=1)], axis=1)
+        return np.asarray(np.maximum(worst, 0.0))  # the forecast itself must be secure too
 
-    def levels(self, x: Array, after: Array) -> Iterator[Array]:
-        """For each outage, every quantity and its negative, at the forecast."""
-        state, before = np.append(x, 1.0), np.where(self._own >= 0, x[self._own], 0.0)
-        links = np.where(self._links >= 0, x[self._links], 0.0)
-        for response, setting in zip(self.responses, after, strict=True):
-            level = (
-                before
-                + response.of_state @ state[response.columns]
-                + response.of_links @ (setting - links)
+    def excesses(
+        self, point: Point, corrections: Array | None = None
+    ) -> Iterator[tuple[int, slice, Array]]:
+        """A state, some cases, and by how much each of their limits is passed, in per unit."""
+        factors, margins, states = self.factors, self.margins(self.box), self._states
+        amounts = np.zeros((states, len(factors.case)))
+        for kind in factors.sources:
+            if kind.key == LINK:
+                values = point.pu(CORRECTION) if corrections is None else corrections
+            elif kind.key != WIND:
+                values = point.evaluate(amount(point.block, kind.key))
+            amounts[:, factors.spans[kind.key]] = (
+                0.0 if kind.key == WIND else values[..., kind.element]
             )
-            yield np.array([level, -level])
+        before = np.broadcast_to(point.evaluate(self._each.before(point.block)), self._limits.shape)
+        answered = np.flatnonzero(np.isfinite(np.atleast_2d(point.x)).all(axis=1))
+        for group in np.unique(factors.group[answered]).tolist():
+            effects = factors.effects(group)
+            for state in answered[factors.group[answered] == group].tolist():
+                entries = amounts[state], (factors.case, np.arange(len(factors.case)))
+                by_case = sparse.csr_array(entries, shape=(len(self.cases), len(factors.case)))
+                limits, watched = (
+                    self._limits[state].reshape(2, 2, -1),
+                    self._watched[self._topology[state]],
+                )
+                for start in range(0, len(self.cases), _CASES_AT_ONCE):
+                    some = slice(start, min(start + _CASES_AT_ONCE, len(self.cases)))
+                    level = before[state, : factors.quantities] + by_case[some] @ effects
+                    room = limits[np.minimum(np.arange(some.start, some.stop), 1)] - margins[some]
+                    excess = np.stack([level, -level], axis=1) - room
+                    yield state, some, np.where(watched[some, None], excess, -np.inf)
 
-    def breach(self, k: int, side: int, quantity: int, amount: float, unit: str) -> Breach:
-        network = self._block.network
-        lines, gens = len(network.branch), len(network.gen)
-        if quantity < lines:
-            rating = self._criteria.emergency_rating
-            own = k > 0 and network.branch[rating][quantity] > 0
-            table, row, column = "branch", quantity, rating if own else "rate_a"
-        elif quantity < lines + gens:
-            table, row, column = "gen", quantity - lines, ("pmax", "pmin")[side]
-        else:  # an island with nothing left to regulate it
-            table, row, column = "bus", int(self._roots[quantity - lines - gens]), "p_balance"
-        return Breach(
-            self.cases[k], f"{table}.{column}", row, network.label(table, row), amount, unit
-        )
-
-    def _own_settings(self) -> Array:
-        """For each case, the column of each link's own setting, or -1. They follow the block's."""
-        corrected = self._corrected()
-        columns = len(self._base.program.c) + corrected.cumsum().reshape(corrected.shape) - 1
-        return np.where(corrected, columns, -1)
-
-    def _links_after(self, solved: ProblemResult) -> Array:
-        own = self._own_settings()
-        setting = solved.result.x[np.where(own >= 0, own, self._links)]
-        return np.asarray(setting * np.array([response.links for response in self.responses]))
-
-    def _excesses(self, solved: ProblemResult) -> Iterator[Array]:
-        """For each case, by how much every limit is passed."""
-        for k, level in enumerate(self.levels(solved.point.x, self._links_after(solved))):
-            yield level - self.room(k, self.box)
-
-    def _add_violated(self, solved: ProblemResult) -> bool:
+    def add_violated(self, point: Point, advance: Advance = id) -> bool:
         """Each limit gains its worst outages: one at first, then twice as many each round.
 
         A limit that binds is broken by most outages, but the worst few tend to secure the rest.
         """
-        active, found = self._active.reshape(len(self.cases), -1), []
-        for k, excess in enumerate(map(np.ravel, self._excesses(solved))):
-            broken = np.flatnonzero((excess > VIOLATED) & ~active[k])
-            found.append((np.full(len(broken), k), broken, excess[broken]))
-        outage, limit, amount = (np.concatenate(part) for part in zip(*found, strict=True))
-        order = np.lexsort((-amount, limit))
-        outage, limit = outage[order], limit[order]
-        rank = np.arange(len(limit)) - np.searchsorted(limit, limit)
-        chosen = rank <= active.sum(axis=0)[limit]
-        active[outage[chosen], limit[chosen]] = True
+        places, amounts = [np.zeros(0, dtype=np.intp)], [np.zeros(0)]
+        for _, some, excess in self.excesses(point):
+            broken = (excess > VIOLATED) & ~self._active[some]
+            broken[0] &= some.start > 0 or self.box is not None  # the block holds the base case
+            places.append(np.flatnonzero(broken) + some.start * self._active[0].size)
+            amounts.append(excess[broken])
+        advance(len(self.cases) - 1)
+        worst_first = np.concatenate(places)[np.argsort(-np.concatenate(amounts), kind="stable")]
+        worst_first = worst_first[np.sort(np.unique(worst_first, return_index=True)[1])]
+        active = self._active.reshape(len(self.cases), -1)
+        case, limit = np.divmod(worst_first, active.shape[1])
+        order = np.argsort(limit, kind="stable")
+        case, limit = case[order], limit[order]
+        chosen = np.arange(len(limit)) - np.searchsorted(limit, limit) <= active.sum(axis=0)[limit]
+        active[case[chosen], limit[chosen]] = True
         return bool(len(limit))
 
     def problem(self, price: float | None) -> Problem:
-        first, own_setting = len(self._base.program.c), self._own_settings()
-        entries, sides, m, n = [], [], 0, first + int((own_setting >= 0).sum())
-        for k in np.flatnonzero(self._used()).tolist():
-            response: Response = self.responses[k]
-            side, quantity = np.nonzero(self._active[k])
-            free = np.flatnonzero(own_setting[k] >= 0)
-            moved, constant = response.of_links[quantity][:, free], response.columns == ONE
-            columns = np.concatenate(
-                [response.columns[~constant], own_setting[k, free], self._links[free]]
+        block, limits = self._block, Limits(*np.nonzero(self._active))
+        corrected = None
+        if self._links:
+            used = self._active.any(axis=(1, 2)) & (np.arange(len(self.cases)) > 0)
+            corrected = self.factors.surviving("hvdc") & used[:, None]
+            corrected = _by_state(corrected.reshape(len(corrected), -1), self._topology)
+        watched = _by_state(self._watched[:, limits.case, limits.quantity], self._topology)
+        margin, rating = self.margins(self.box)[limits], self.criteria.emergency_rating
+        stamp = FlowLimits(limits, watched, margin, self._terms(limits), corrected, rating, price)
+        assembly = Assembly.of(
+            block.network, block.options, block.inputs.varying, None, {ROWS: stamp}
+        )
+        unstamped = ("branch.x", "branch.tap", "gen.agc", *["hvdc.loss1"] * self._links)
+        rests_on = (*unstamped, "gen.pmax", *["hvdc.pmin", "hvdc.pmax"] * self._links)
+        held = HeldOutages(self.intact, rests_on=rests_on, without_gradient=unstamped)
+        return replace(self.intact, assembly=assembly, outages=held)
+
+    def _terms(self, limits: Limits) -> list[tuple[Key, Array, Array]]:
+        """One for the first source of a kind in each row's case, one for the second, and so on."""
+        factors, slots = self.factors, []
+        for kind in (kind for kind in factors.sources if kind.key != WIND):
+            first, end = (
+                np.searchsorted(kind.case, limits.case, side) for side in ("left", "right")
             )
-            state = response.of_state[quantity]
-            values = np.column_stack([self._own[quantity] >= 0, state[:, ~constant], moved, -moved])
-            places = np.column_stack([self._own[quantity], np.tile(columns, (len(side), 1))])
-            sign = 1.0 - 2 * side
-            rows = np.broadcast_to(m + np.arange(len(side))[:, None], places.shape)
-            entries.append(
-                ((values * sign[:, None])[values != 0], rows[values != 0], places[values != 0])
+            for rank in range((end - first).max(initial=0)):
+                source = np.minimum(first + rank, len(kind.case) - 1)
+                slots.append((kind, source, first + rank < end))
+        found = np.zeros((len(slots), len(factors.first), len(limits.case)))
+        for group in range(len(factors.first) if slots else 0):
+            effects = factors.effects(group)
+            for slot, (kind, source, has) in enumerate(slots):
+                found[slot, group] = effects[factors.spans[kind.key]][source, limits.quantity] * has
+        return [
+            (kind.key, kind.element[source], _by_state(effect, factors.group))
+            for (kind, source, _), effect in zip(slots, found, strict=True)
+        ]
+
+    def _settings(self, point: Point) -> dict[str, Array]:
+        if _LINKS not in self.criteria.corrective:
+            return {}
+        on = self.factors.surviving("hvdc")[self._topology]
+        if not self._links:
+            return {_LINKS: np.zeros((self._states, len(self.cases), 0))}
+        before = np.atleast_2d(point.pu(_LINKS))[:, None]
+        return {_LINKS: (before + point.pu(CORRECTION).reshape(on.shape)) * on * point.base_mva}
+
+    def _pull(self, point: Point) -> Array:
+        """A row that no outage moves repeats a limit of the base case, unless it has its own."""
+        stamp = point.block.appended[ROWS]
+        assert isinstance(stamp, FlowLimits)
+        moves = np.full(len(stamp.margin), stamp.rating != "rate_a")
+        for _, _, effect in stamp.terms:
+            moves = moves | (effect != 0)
+        pull = np.zeros((self._states, len(self.cases)))
+        np.maximum.at(
+            pull.T, stamp.limits.case, np.nan_to_num(np.atleast_2d(point.dual(ROWS) * moves)).T
+        )
+        return pull
+
+    def breaches(self, point: Point) -> Iterator[Breach]:
+        for state, some, excess in self.excesses(point):
+            for case, side, quantity in np.argwhere(excess > 10 * VIOLATED).tolist():
+                mw = float(excess[case, side, quantity] * self._block.base_mva)
+                yield self.breach(state, some.start + case, side, quantity, mw, "MW")
+
+    def breach(
+        self, state: int, case: int, side: int, quantity: int, amount: float, unit: str
+    ) -> Breach:
+        network = self._block.network
+        lines, gens = len(network.branch), len(network.gen)
+        if quantity < lines:
+            rating = self.criteria.emergency_rating
+            own = case > 0 and network.branch[rating][quantity] > 0
+            table, row, column = "branch", quantity, rating if own else "rate_a"
+        elif quantity < lines + gens:
+            table, row, column = "gen", quantity - lines, ("pmax", "pmin")[side]
+        else:  # an island with nothing left to regulate it
+            table, row, column = (
+                "bus",
+                int(self.factors.roots[quantity - lines - gens]),
+                "p_balance",
             )
-            sides.append(
-                self.room(k, self.box)[side, quantity] - sign * state[:, constant].sum(axis=1)
-            )
-            m += len(side)
+        where, element = self._block.options.copies.locate(state), network.label(table, row)
+        return Breach(self.cases[case], f"{table}.{column}", row, element, amount, unit, *where)
 
-        def add_rows(columns: Array, sign: float, limits: Array) -> None:
-            finite, start = np.isfinite(limits), sum(map(len, sides))
-            entries.append(
-                (np.full(finite.sum(), sign), start + np.arange(finite.sum()), columns[finite])
-            )
-            sides.append(sign * limits[finite])
 
-        link, base, has = self._block.network.hvdc, self._block.base_mva, own_setting >= 0
-        for outward, limit in ((1.0, link.pmax), (-1.0, link.pmin)):
-            add_rows(own_setting[has], outward, limit[np.nonzero(has)[1]] / base)
-        prices = np.zeros(n - first)
-        if price:
-            entries.append((-np.ones(m), np.arange(m), n + np.arange(m)))
-            add_rows(n + np.arange(m), -1.0, np.zeros(m))
-            prices = np.append(prices, np.full(m, price * base))
-        values, rows, places = (np.concatenate(part) for part in zip(*entries, strict=True))
-        b = np.concatenate(sides)
-        A = sparse.csr_array((values, (rows, places)), shape=(len(b), first + len(prices)))
-        return replace(self._base, extension=Extension(A, b, prices))
-
-    def _price_changes(self, solved: ProblemResult) -> dict[str, Array]:
-        """The multipliers of the added rows, by the limit or the lost load that each one holds."""
-        network, base, program = self._block.network, self._block.base_mva, self._base.program
-        z = solved.result.z[program.cones.linear :] * program.scale / base
-        k, side, quantity = np.nonzero(self._active)
-        lines, gens, held = len(network.branch), len(network.gen), z[: len(k)]
-        rating = self._criteria.emergency_rating
-        apart = np.zeros(len(self._own), dtype=bool)
-        apart[:lines] = (network.branch[rating] > 0) & (rating != "rate_a")
-        total = np.zeros((2, len(self._own)))
-        np.add.at(total, (side, quantity), held * ~(apart[quantity] & (k > 0)))
-        changes = {
-            "branch.mu_rate_a": total[:, :lines].sum(axis=0),
-            "gen.mu_pmax": total[0, lines : lines + gens],
-            "gen.mu_pmin": total[1, lines : lines + gens],
-            "bus.lmp": np.zeros(len(network.bus)),
-        }
-        for at in np.unique(k).tolist():
-            if (outage := self.cases[at]).kind == "load" and (pd := network.bus.pd[outage.row]):
-                rows = slice(*np.searchsorted(k, [at, at + 1]))
-                effect = self.responses[at].of_state[quantity[rows], 0] * base / pd
-                changes["bus.lmp"][outage.row] = held[rows] @ (effect * (1 - 2 * side[rows]))
-        moved, start = np.nonzero(self._corrected())[1], len(k)
-        for limit in ("pmax", "pmin"):
-            links = moved[np.isfinite(network.hvdc[limit][moved])]
-            own, start = z[start : start + len(links)], start + len(links)
-            changes[f"hvdc.mu_{limit}"] = np.bincount(links, own, len(self._links))
-        return changes
-
-    def _corrected(self) -> Array:
-        """For each outage, a mask of the links that have a setting of their own in the program."""
-        corrected = self._used() & ("hvdc.p" in self._criteria.corrective)
-        corrected[0] = False
-        return np.where(corrected[:, None], [response.links for response in self.responses], False)
-
-    def _used(self) -> Array:
-        """A mask of the outages that have rows in the program."""
-        return np.asarray(self._active.any(axis=(1, 2)))
-
-    def _breaches(self, solved: ProblemResult) -> Iterator[Breach]:
-        for k, excess in enumerate(self._excesses(solved)):
-            for side, quantity in np.argwhere(excess > 10 * VIOLATED).tolist():
-                yield self.breach(
-                    k, side, quantity, excess[side, quantity] * self._block.base_mva, "MW"
-                )
-
-    def _columns(self, name: str) -> Array:
-        layout = self._block.layout
-        return layout.positions(name) if layout.has(name) else np.zeros(0, dtype=np.int64)
+def _by_state(values: Array, group: Array) -> Array:
+    """From a row for each group. It stays one row if there is only one."""
+    return np.asarray(values[0] if len(values) == 1 else values[group])

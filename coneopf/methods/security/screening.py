@@ -1,26 +1,34 @@
-"""Solve, add what an outage would break, and repeat until nothing is left."""
+"""What it takes to secure a problem: hold some outages, and find the others that a point fails."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
-from coneopf.compose.problem import Problem, ProblemResult
-from coneopf.methods.security.outages import Outage, list_outages
-from coneopf.methods.security.report import Breach, Criteria, Secured, Security
+import numpy as np
+
+from coneopf.compiler.point import Point
+from coneopf.compose.outages import Criteria, Losses, Outage
+from coneopf.compose.problem import Problem
+from coneopf.devices.bus import P_BALANCE
 from coneopf.network.schema import Array
-from coneopf.solve import policy
-from coneopf.solve.solver import Solver
-from coneopf_backends import Status
+from coneopf.results.security import Breach, Security
 
-# To name what cannot be secured, violations cost this many times the largest price.
-LAST_RESORT = 1e3
+VIOLATED = 1e-6  # per unit
+# An outage binds if it puts a price on power of this share of the base case's.
+BINDING = 1e-5
+# Is told how many more outages have been screened.
+Advance = Callable[[int], object]
 
 
 class Screening(ABC):
-    """What has been added stays, so that solving again is quick."""
+    """What has been added stays, so that solving again is quick. Case 0 is the base case."""
 
-    def __init__(self, base: Problem, criteria: Criteria) -> None:
-        self._base, self._criteria, self._block = base, criteria, base.assembly.block
-        self.outages = list_outages(self._block.network, criteria.contingencies)
+    def __init__(self, intact: Problem, losses: Losses) -> None:
+        self.intact, self.criteria, self._block = (
+            intact,
+            intact.criteria or Criteria(),
+            intact.block,
+        )
+        self.cases, self._states = losses.cases, intact.block.samples
 
     @abstractmethod
     def add_all(self) -> None:
@@ -31,55 +39,42 @@ class Screening(ABC):
         """The base case and what has been added. With a price, limits may be passed."""
 
     @abstractmethod
-    def _add_violated(self, solved: ProblemResult) -> bool:
-        """Whether anything had to be added."""
+    def add_violated(self, point: Point, advance: Advance = id) -> bool:
+        """Whether anything had to be added. States without an answer are passed over."""
 
     @abstractmethod
-    def _included(self) -> list[Outage]:
-        """The outages that the problem holds."""
+    def held(self) -> list[int]:
+        """The cases that add anything to the problem."""
 
     @abstractmethod
-    def _settings(self, solved: ProblemResult) -> dict[str, Array]:
-        """For each corrective control, MW with a row for each outage."""
-
-    @abstractmethod
-    def _price_changes(self, solved: ProblemResult) -> dict[str, Array]:
-        """What must be added to the prices that the block's own rows give."""
-
-    @abstractmethod
-    def _breaches(self, solved: ProblemResult) -> Iterator[Breach]:
+    def breaches(self, point: Point) -> Iterator[Breach]:
         """The limits that a priced solve passes."""
 
-    def solve(self, solver: Solver) -> Secured:
-        price = self._criteria.violation_cost
-        solved, rounds = self._screen(solver, price)
-        witness, included = solved, self._included()
-        settings = self._settings(solved) if solved.has_point else {}
-        prices = self._price_changes(solved) if solved.has_point else {}
-        if solved.result.status is Status.INFEASIBLE and price is None and self._has_additions():
-            price = LAST_RESORT * self._base.program.scale / self._block.base_mva
-            witness = self._screen(solver, price)[0]
-        found = self._breaches(witness) if price and witness.has_point else ()
-        worst_first = sorted(found, key=lambda breach: -breach.amount)
-        return Secured(
-            solved.problem,
-            solved.result,
-            solved.point,
-            criteria=self._criteria,
-            security=Security(self.outages, included, rounds, worst_first, settings, prices),
+    @abstractmethod
+    def _settings(self, point: Point) -> dict[str, Array]:
+        """For each corrective control, MW by state, case and row."""
+
+    @abstractmethod
+    def _pull(self, point: Point) -> Array:
+        """By state and case, the highest price that it puts on a per unit of power."""
+
+    def report(self, point: Point | None, rounds: int) -> Security:
+        """Without violations. It is of the point that `add_violated` saw last."""
+        problem, outages = self.intact, self.cases[1:]
+        binding, settings = np.zeros((self._states, len(outages)), dtype=bool), {}
+        if point:
+            price = np.nanmax(np.abs(point.dual(P_BALANCE)), initial=problem.assembly.prices.min())
+            binding = self._pull(point)[:, 1:] > max(BINDING * price, point.block.tie_break_price)
+            for name, mw in self._settings(point).items():
+                settings[name] = mw[:, 1:].reshape(*problem.shape, len(outages), mw.shape[2])
+        included: list[Outage] = [self.cases[k] for k in self.held() if k]
+        return Security(
+            outages,
+            included,
+            rounds,
+            [],
+            settings,
+            binding=binding.reshape(*problem.shape, len(outages)),
+            left_out=self.criteria.left_out(self._block),
+            _axes=tuple(problem.axes),
         )
-
-    def _has_additions(self) -> bool:
-        """Without any, it is the base case that is at fault."""
-        return bool(self._included())
-
-    def _screen(self, solver: Solver, price: float | None) -> tuple[ProblemResult, int]:
-        rounds, iterations, seconds = 0, 0, 0.0
-        while True:
-            solved = policy.solve(self.problem(price), solver)
-            result = solved.result
-            rounds, iterations = rounds + 1, iterations + result.iterations
-            seconds += result.setup_time + result.solve_time
-            if not (solved.has_point and self._add_violated(solved)):
-                effort = {"iterations": iterations, "setup_time": 0.0, "solve_time": seconds}
-                return solved.noting(result.message, **effort), rounds

@@ -1,35 +1,14 @@
-"""What a security study asks for, and what it found."""
+"""What a security study found."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from coneopf.arguments import positive
-from coneopf.compose.problem import ProblemResult
+import numpy as np
+
+from coneopf.compiler.copies import when
+from coneopf.compose.outages import BASE_CASE, Outage
 from coneopf.display import counted, listing
-from coneopf.errors import unknown
-from coneopf.methods.security.outages import BASE_CASE, Outage
 from coneopf.network.schema import Array
-
-CORRECTABLE = ("hvdc.p", "vsc.p")
-RATINGS = ("rate_a", "rate_b", "rate_c")
-VIOLATED = 1e-6  # per unit
-
-
-@dataclass(frozen=True)
-class Criteria:
-    contingencies: tuple[tuple[str, Array], ...]
-    corrective: tuple[str, ...] = ()
-    emergency_rating: str = "rate_a"
-    violation_cost: float | None = None
-
-    def __post_init__(self) -> None:
-        for name in self.corrective:
-            if name not in CORRECTABLE:
-                raise unknown("corrective control", name, CORRECTABLE)
-        if self.emergency_rating not in RATINGS:
-            raise unknown("emergency rating", self.emergency_rating, RATINGS)
-        if self.violation_cost is not None:
-            positive("violation_cost", self.violation_cost)
 
 
 class Breach(NamedTuple):
@@ -41,9 +20,12 @@ class Breach(NamedTuple):
     element: str
     amount: float
     unit: str
+    scenario: int | None = None
+    period: int | None = None
 
     def __str__(self) -> str:
         case = f"with {self.outage}" if self.outage == BASE_CASE else f"without {self.outage}"
+        case += f", in {state}" if (state := when(self.scenario, self.period)) else ""
         how = f"in {self.amount:.4g}" if self.unit.startswith("%") else f"by {self.amount:.4g} "
         return f"{case}: {self.limit} of {self.element} is passed {how}{self.unit}"
 
@@ -53,7 +35,10 @@ class Security:
     """`included` are the outages that the last program held; the rest were found to be secure.
 
     `violations` are priced ones, or for an infeasible problem the least that would be needed.
-    `settings` has, for each corrective control, a row for each of `outages`.
+    `settings` has, for each corrective control, a row for each of `outages`, and `binding` marks
+    those that raise the cost. Both have the leading axes of the results:
+
+        scenario, period, outage = np.nonzero(sol.security.binding)
     """
 
     outages: list[Outage]
@@ -61,14 +46,16 @@ class Security:
     rounds: int
     violations: list[Breach]
     settings: dict[str, Array]
-    # What must be added to the prices that the block's own rows give, by result.
-    _price_changes: dict[str, Array] = field(repr=False)
     # Under wind uncertainty: the lowest and highest MW of each farm, the samples in MW, those
     # left outside, and the objective before each of those was discarded.
     box: tuple[Array, Array] | None = None
     samples: Array | None = field(default=None, repr=False)
     discarded: list[int] = field(default_factory=list)
     costs: list[float] = field(default_factory=list)
+    binding: Array = field(default_factory=lambda: np.zeros(0, dtype=bool), repr=False)
+    # By kind, how much equipment in service "n-1" does not cover.
+    left_out: dict[str, int] = field(default_factory=dict)
+    _axes: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def islanding(self) -> list[Outage]:
@@ -83,6 +70,9 @@ class Security:
         if self.outages:
             held = f"{len(self.included)} in the program after {counted(self.rounds, 'solve')}"
             lines.append(f"{counted(len(self.outages), 'outage')}; {held}.")
+        if self.left_out:
+            kinds = ", ".join(f"{count} {kind}" for kind, count in self.left_out.items())
+            lines.append(f'"n-1" leaves out {kinds}; contingencies="all" covers them.')
         if self.box:
             ranges = [f"{low:.4g} to {high:.4g}" for low, high in zip(*self.box, strict=True)]
             lines.append(f"Wind covered, in MW by farm: {', '.join(ranges)}.")
@@ -92,17 +82,24 @@ class Security:
         if islanding := self.islanding:
             first = "; ".join(map(str, islanding[:3])) + ("; ..." if len(islanding) > 3 else "")
             lines.append(f"{len(islanding)} cut buses off, whose injection falls to AGC: {first}")
+        if binding := self._where_each_binds():
+            lines += [f"Binding, {counted(len(binding), 'outage')}:", *listing(binding)]
         if self.violations:
             lines += [f"{len(self.insecure)} cannot be secured:", *listing(self.violations)]
         return "\n".join(lines)
 
+    def _where_each_binds(self) -> list[str]:
+        found = []
+        for outage, binds in zip(self.outages, np.moveaxis(self.binding, -1, 0), strict=False):
+            if binds.any():
+                places = zip(self._axes, np.nonzero(binds) if self._axes else (), strict=True)
+                where = ", ".join(_counting(axis, np.unique(at) + 1) for axis, at in places)
+                found.append(f"{outage}: in {where}" if where else str(outage))
+        return found
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Secured(ProblemResult):
-    """An answer that a security study gave."""
 
-    criteria: Criteria
-    security: Security
-
-    def reporting(self, **changes: Any) -> "Secured":
-        return replace(self, security=replace(self.security, **changes))
+def _counting(noun: str, numbers: Array) -> str:
+    """Such as "periods 2, 7-9"."""
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+    spans = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
+    return f"{noun}{'s' * (len(numbers) > 1)} {', '.join(spans[:6])}{' ...' * (len(spans) > 6)}"
