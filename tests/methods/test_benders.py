@@ -97,7 +97,7 @@ def test_an_infeasible_problem_is_a_status(columns):
 
 
 def test_the_tiled_program_is_never_built(monkeypatch):
-    monkeypatch.setattr(problem, "tile", lambda *_: pytest.fail("tiled"))
+    monkeypatch.setattr(problem, "join", lambda *_: pytest.fail("tiled"))
     sol = benders(demo())
     assert "Lower bound" in str(sol)
     assert np.isfinite([sol.gap, sol.check().mismatch_mw, *sol.expected("bus.lmp")]).all()
