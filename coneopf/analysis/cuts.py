@@ -40,14 +40,12 @@ def state_gradients(problem: Problem, point: Point, name: str) -> Array:
         slope = point.gradient(name)
     except TypeError as error:
         raise InputError(f"the gradient by {name} is not available: {error}") from error
-    slope = over_outages(problem, np.where(np.isnan(point.x[..., :1]), np.nan, slope), name)
-    weights = problem.weights[:, None]
-    slope = (
-        slope.reshape(-1, len(weights), slope.shape[-1])
-        if slope.size
-        else np.zeros((1, len(weights), 0))
-    )
-    return np.asarray(np.where(weights > 0, slope, 0.0) * weights)
+    if problem.outages and name in problem.outages.slopes:
+        slope = slope + problem.outages.slopes[name](point)
+    slope = np.where(np.isnan(point.x[..., :1]), np.nan, np.atleast_2d(slope))
+    slope, weights = over_outages(problem, slope, name), problem.weights[:, None]
+    by_sample = slope.reshape(len(slope) // len(weights), len(weights), slope.shape[1])
+    return np.asarray(np.where(weights > 0, by_sample, 0.0) * weights)
 
 
 def gradient(solved: ProblemResult, name: str) -> Array:

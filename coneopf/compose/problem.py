@@ -3,7 +3,7 @@
 Copies beyond those are independent samples, which stay a batch.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -39,6 +39,8 @@ class HeldOutages:
     # The columns that went into shares and factors, and those of them that have no gradient.
     rests_on: Collection[str] = ()
     without_gradient: Collection[str] = ()
+    # For others, what they add to the slope that the stamps give, with a row for each state.
+    slopes: Mapping[str, Callable[[Point], Array]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

@@ -204,6 +204,17 @@ def test_lmp_equals_finite_differences(formulation):
     assert_allclose(sum(sol.price_components().values()), sol.bus.lmp)
 
 
+@CONTROLS
+@pytest.mark.parametrize("column", ["branch.x", "branch.tap"])
+def test_the_gradient_by_reactance_follows_the_distribution_factors(column, corrective):
+    net = meshed().set({"branch.tap": [0.95, 1, 1, 1.02, 1, 1], "branch.rate_b": 25})
+    options = {"contingencies": "n-1", "corrective": corrective}
+    options |= {"emergency_rating": "rate_b", "violation_cost": 2}
+    expected = slopes(net, "dc", column, step=1e-5, **options)
+    assert np.abs(expected).max() > 1
+    assert_allclose(solve(net, "dc", **options).gradient(column), expected, rtol=1e-2, atol=0.05)
+
+
 @pytest.mark.parametrize("formulation", ["dc", "loop"])
 def test_lmp_counts_the_outage_of_the_load_itself(formulation):
     """Generator 2 must be able to back off by 1/3 of the load, which so costs 2/3 10 + 1/3 40."""

@@ -129,7 +129,7 @@ class Factors:
         alive = ~self._losses.lost["bus"][topology]
         weights = in_state(self._weights, state) * self.surviving("gen")[topology]
         island = np.searchsorted(self.roots, in_state(self._references, state))
-        gen_bus, solve = self._block.table("gen").rows_of("bus"), self.solver(state)
+        gen_bus, solve = self._block.table("gen").rows_of("bus"), self._solver(state)
         in_island, at_bus = _adding(island, len(self.roots)), _adding(gen_bus, len(island))
         effects = np.empty((len(self.case), self.quantities))
         for kind in self.sources:
@@ -146,11 +146,11 @@ class Factors:
                 flows = solve(np.pad(injected + at_bus @ outputs, ((lines, 0), (0, 0))))
                 parts = flows, outputs, mismatch * (total == 0)
                 effects[self.spans[kind.key]][some] = np.vstack(parts).T
-        self._open_branches(effects, self.opened(state))
+        self._open_branches(effects, self._opened(state))
         effects[np.abs(effects) < NEGLIGIBLE] = 0.0
         return effects
 
-    def opened(self, state: int) -> Array:
+    def _opened(self, state: int) -> Array:
         """For each case, the branch that it takes out of a loop, or -1."""
         losses, topology = self._losses, self._losses.topology[state]
         rows = np.array([case.row if case.kind == "branch" else -1 for case in losses.cases])
@@ -173,7 +173,17 @@ class Factors:
             effects[diverted[self.case[others]]] * effects[others, branch[others], None]
         )
 
-    def solver(self, state: int) -> Callable[[Array], Array]:
+    def circulating(self, state: int, cases: Array, angles: Array) -> Array:
+        """By branch and case, the flows that angles in series with the branches drive round."""
+        solve, opened = self._solver(state), self._opened(state)[cases]
+        below, at = ((0, len(self._block.table("bus"))), (0, 0)), np.flatnonzero(opened >= 0)
+        flows = solve(np.pad(angles, below))
+        if len(at):  # an open branch takes whatever angle stops its flow
+            own = solve(np.pad(1.0 * (np.arange(len(angles))[:, None] == opened[at]), below))
+            flows[:, at] -= own * (flows[opened[at], at] / own[opened[at], np.arange(len(at))])
+        return flows
+
+    def _solver(self, state: int) -> Callable[[Array], Array]:
         """From angles put in series with the branches, then injections, to flows."""
         from scipy.sparse.linalg import splu  # slow to import
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -9,9 +10,11 @@ from scipy import sparse
 from coneopf.compiler.assembly import Assembly
 from coneopf.compiler.block import Block
 from coneopf.compiler.point import Point
+from coneopf.compose.expression import Matrix
 from coneopf.compose.outage_axis import roles
 from coneopf.compose.outages import Criteria, Losses
 from coneopf.compose.problem import HeldOutages, Problem
+from coneopf.devices.tap_changer import ratio
 from coneopf.methods.security.factors import CORRECTION, LINK, WIND, Factors, Key, amount
 from coneopf.methods.security.flow_limits import ROWS, FlowLimits, Limits
 from coneopf.methods.security.screening import VIOLATED, Advance, Screening
@@ -20,6 +23,7 @@ from coneopf.results.security import Breach
 
 _CASES_AT_ONCE = 256
 _LINKS = "hvdc.p"
+_REACTANCE = ("branch.x", "branch.tap")
 
 
 def has_factors(block: Block, criteria: Criteria, losses: Losses) -> bool:
@@ -82,37 +86,58 @@ class LinearScreening(Screening):
         worst = np.stack([ends.max(axis=0).sum(axis=1), -ends.min(axis=0).sum(axis=1)], axis=1)
         return np.asarray(np.maximum(worst, 0.0))  # the forecast itself must be secure too
 
-    def excesses(
+    def _changes(
         self, point: Point, corrections: Array | None = None
-    ) -> Iterator[tuple[int, slice, Array]]:
-        """A state, some cases, and by how much each of their limits is passed, in per unit."""
-        factors, margins, states = self.factors, self.margins(self.box), self._states
-        amounts = np.zeros((states, len(factors.case)))
-        for kind in factors.sources:
+    ) -> Iterator[tuple[int, Matrix, Array]]:
+        """Each state with an answer, its sources' amounts by case, and their effects."""
+        factors = self.factors
+        amounts = np.zeros((self._states, len(factors.case)))
+        for kind in (kind for kind in factors.sources if kind.key != WIND):
             if kind.key == LINK:
                 values = point.pu(CORRECTION) if corrections is None else corrections
-            elif kind.key != WIND:
+            else:
                 values = point.evaluate(amount(point.block, kind.key))
-            amounts[:, factors.spans[kind.key]] = (
-                0.0 if kind.key == WIND else values[..., kind.element]
-            )
-        before = np.broadcast_to(point.evaluate(self._each.before(point.block)), self._limits.shape)
+            amounts[:, factors.spans[kind.key]] = values[..., kind.element]
+        places = factors.case, np.arange(len(factors.case))
+        shape = len(self.cases), len(factors.case)
         answered = np.flatnonzero(np.isfinite(np.atleast_2d(point.x)).all(axis=1))
         for group in np.unique(factors.group[answered]).tolist():
             effects = factors.effects(group)
             for state in answered[factors.group[answered] == group].tolist():
-                entries = amounts[state], (factors.case, np.arange(len(factors.case)))
-                by_case = sparse.csr_array(entries, shape=(len(self.cases), len(factors.case)))
-                limits, watched = (
-                    self._limits[state].reshape(2, 2, -1),
-                    self._watched[self._topology[state]],
-                )
-                for start in range(0, len(self.cases), _CASES_AT_ONCE):
-                    some = slice(start, min(start + _CASES_AT_ONCE, len(self.cases)))
-                    level = before[state, : factors.quantities] + by_case[some] @ effects
-                    room = limits[np.minimum(np.arange(some.start, some.stop), 1)] - margins[some]
-                    excess = np.stack([level, -level], axis=1) - room
-                    yield state, some, np.where(watched[some, None], excess, -np.inf)
+                yield state, sparse.csr_array((amounts[state], places), shape=shape), effects
+
+    def excesses(
+        self, point: Point, corrections: Array | None = None
+    ) -> Iterator[tuple[int, slice, Array]]:
+        """A state, some cases, and by how much each of their limits is passed, in per unit."""
+        margins, count = self.margins(self.box), len(self.cases)
+        before = np.broadcast_to(point.evaluate(self._each.before(point.block)), self._limits.shape)
+        for state, amounts, effects in self._changes(point, corrections):
+            limits = self._limits[state].reshape(2, 2, -1)
+            watched = self._watched[self._topology[state]]
+            for start in range(0, count, _CASES_AT_ONCE):
+                some = slice(start, min(start + _CASES_AT_ONCE, count))
+                level = before[state, : self.factors.quantities] + amounts[some] @ effects
+                room = limits[np.minimum(np.arange(some.start, some.stop), 1)] - margins[some]
+                excess = np.stack([level, -level], axis=1) - room
+                yield state, some, np.where(watched[some, None], excess, -np.inf)
+
+    def reactance_slopes(self, point: Point) -> Array:
+        """By state and branch, what the rows' factors add to the Lagrangian's slope by x * tap.
+
+        More reactance acts as an angle in series, of its size times the outage's change in flow.
+        """
+        stamp, lines = _stamp_of(point), len(self._block.table("branch"))
+        case, side, quantity = stamp.limits
+        duals = np.atleast_2d(point.dual(ROWS) * stamp.watched * (1 - 2 * side))
+        used, case = np.unique(case, return_inverse=True)
+        slopes = np.zeros((self._states, lines))
+        for state, amounts, effects in self._changes(point):
+            prices = np.zeros((self.factors.quantities, len(used)))
+            np.add.at(prices, (quantity, case), duals[state])
+            adjoint = self.factors.circulating(state, used, prices[:lines])
+            slopes[state] = (adjoint * (amounts[used] @ effects)[:, :lines].T).sum(axis=1)
+        return slopes
 
     def add_violated(self, point: Point, advance: Advance = id) -> bool:
         """Each limit gains its worst outages: one at first, then twice as many each round.
@@ -149,9 +174,10 @@ class LinearScreening(Screening):
         assembly = Assembly.of(
             block.network, block.options, block.inputs.varying, None, {ROWS: stamp}
         )
-        unstamped = ("branch.x", "branch.tap", "gen.agc", *["hvdc.loss1"] * self._links)
-        rests_on = (*unstamped, "gen.pmax", *["hvdc.pmin", "hvdc.pmax"] * self._links)
-        held = HeldOutages(self.intact, rests_on=rests_on, without_gradient=unstamped)
+        fixed = ("gen.agc", *["hvdc.loss1"] * self._links)
+        slopes = {name: partial(_factor_slopes, self.intact, name) for name in _REACTANCE}
+        rests_on = (*fixed, *slopes, "gen.pmax", *["hvdc.pmin", "hvdc.pmax"] * self._links)
+        held = HeldOutages(self.intact, rests_on=rests_on, without_gradient=fixed, slopes=slopes)
         return replace(self.intact, assembly=assembly, outages=held)
 
     def _terms(self, limits: Limits) -> list[tuple[Key, Array, Array]]:
@@ -185,8 +211,7 @@ class LinearScreening(Screening):
 
     def _pull(self, point: Point) -> Array:
         """A row that no outage moves repeats a limit of the base case, unless it has its own."""
-        stamp = point.block.appended[ROWS]
-        assert isinstance(stamp, FlowLimits)
+        stamp = _stamp_of(point)
         moves = np.full(len(stamp.margin), stamp.rating != "rate_a")
         for _, _, effect in stamp.terms:
             moves = moves | (effect != 0)
@@ -221,6 +246,19 @@ class LinearScreening(Screening):
             )
         where, element = self._block.options.copies.locate(state), network.label(table, row)
         return Breach(self.cases[case], f"{table}.{column}", row, element, amount, unit, *where)
+
+
+def _stamp_of(point: Point) -> FlowLimits:
+    stamp = point.block.appended[ROWS]
+    assert isinstance(stamp, FlowLimits)
+    return stamp
+
+
+def _factor_slopes(intact: Problem, column: str, point: Point) -> Array:
+    study = LinearScreening(intact, Losses(intact.block, intact.criteria or Criteria()))
+    branch = intact.block.table("branch")
+    chain = ratio(branch) if column == "branch.x" else branch.x * (branch.tap != 0)
+    return np.asarray(study.reactance_slopes(point) * chain)
 
 
 def _by_state(values: Array, group: Array) -> Array:
