@@ -10,6 +10,7 @@ from coneopf.api.bridge import CvxpyModel
 from coneopf.compiler.device import DEVICES
 from coneopf.compiler.layout import Kind
 from coneopf.compiler.point import Point
+from coneopf.compose.axis import positions
 from coneopf.extend import P_BALANCE, STATUS, Column, Device, Schema, reference, register_device
 from coneopf.network.schema import SCHEMAS
 from coneopf_backends import ProgramError
@@ -28,9 +29,9 @@ def _own_registry():
         registry.update(content)
 
 
-def columns(block, point):
-    """The point's values in a block's columns. The variables of what is off may hold anything."""
-    x = np.full((*point.leading, block.layout.columns), 7.0)
+def columns(problem, point):
+    """The point's values in the program's columns. Those of what is off may hold anything."""
+    block, x = problem.block, np.full(len(problem.program.c), 7.0)
     for name, group in block.layout.groups.items():
         if name.endswith(".over_root") and name in point.relations:  # a variable only if held
             _, size, w = point.relations[name].usable_sides()
@@ -39,16 +40,16 @@ def columns(block, point):
             value = point.pu(name)
         else:
             continue
-        x[..., group.index[group.kept]] = np.where(block.named[name].where, value, 7)[
-            ..., group.kept
-        ]
+        at = positions(problem.joins, "columns", group.index)
+        on = (at >= 0) & block.named[name].where
+        x[at[on]] = np.broadcast_to(value, at.shape)[on]
     return x
 
 
 def held(sol):
     """The solved problem with its relations held, and the solution's values in its columns."""
     problem = sol._solved.problem.with_options(formulation="ac")
-    return problem, columns(problem.assembly.block, sol._solved.point)
+    return problem, columns(problem, sol._solved.point)
 
 
 def miss(program, x):
@@ -95,6 +96,48 @@ NETWORKS = {
 @pytest.mark.parametrize("name", NETWORKS)
 def test_a_recovered_point_satisfies_the_held_program(name):
     assert_held(recovered(NETWORKS[name]))
+
+
+LOAD = np.array([0, 60, 20, 70])
+AXES = {
+    "scenarios": {
+        "scenarios": co.Scenarios({"bus.qd": np.outer([0.2, 0.4], LOAD)}, probability=[0.3, 0.7]),
+        "first_stage": {"gen.pg": [1]},
+    },
+    "periods": {"periods": co.Periods({"bus.pd": np.outer([0.9, 1.0], LOAD)}, hours=[1, 2])},
+    "outages": {"contingencies": {"branch": [1]}},
+}
+AXES["all"] = AXES["scenarios"] | AXES["periods"] | AXES["outages"]
+
+
+@pytest.mark.parametrize("axes", AXES)
+@pytest.mark.parametrize("name", ["everything", "hybrid", "dispatch"])
+def test_relations_pass_through_the_axes(name, axes):
+    net = NETWORKS[name].set({"branch.rate_a": 0})
+    problem = assert_held(recovered(net, **AXES[axes]))
+    one = co.compile(net)._problem.with_options(formulation="ac").program.cones
+    copies = 8 if axes == "all" else 2
+    assert np.count_nonzero(problem.program.cones.tags) == copies * np.count_nonzero(one.tags)
+
+
+def test_relations_pass_through_joint():
+    grid, other = co.compile(hybrid()), co.compile(dispatch(), **AXES["periods"])
+    joint = co.Joint(grid, other)
+    tie = joint.variable((1,))
+    joint.cone(5.0, tie)
+    joint.inject(grid, [2], -tie)
+    joint.inject(other, [2], tie)
+    solved = joint.solve().recover()._solved
+    assert solved.result.status == "optimal"
+    members = [member.problem.with_options(formulation="ac") for member in solved.members]
+    program = solved.joint.with_members(members).program
+    own = [columns(p, member.point) for p, member in zip(members, solved.members, strict=True)]
+    assert miss(program, np.concatenate([*own, solved.result.x[-1:]])) < 1e-5
+    assert program.cones.kinds == (
+        *members[0].program.cones.kinds,
+        *members[1].program.cones.kinds,
+        0,
+    )
 
 
 @pytest.mark.parametrize("name", ["everything", "hybrid", "dispatch"])
@@ -151,11 +194,11 @@ def test_the_held_program_has_no_more_columns_and_none_of_the_tightening_rows():
     ],
 )
 def test_the_rows_of_an_element_that_is_switched_off_are_neutral(net, column, row):
-    first = co.compile(net)._problem.with_options(formulation="ac").assembly
+    first = co.compile(net)._problem.with_options(formulation="ac")
     off = edit(net, column, row, 0)
     changed, point = first.changed(off, {}, [column]), recovered(off)._solved.point
     assert changed.program.same_pattern(first.program)
-    assert miss(changed.program, columns(changed.block, point)) < 1e-5
+    assert miss(changed.program, columns(changed, point)) < 1e-5
 
 
 def test_users_cannot_ask_for_it_yet():
@@ -204,6 +247,7 @@ def test_an_outside_device_is_relaxed_recovered_and_held(formulation):
     assert sol.heater.angle == pytest.approx(np.arctan(g), abs=1e-6)
     assert solve(net, "soc").objective <= sol.objective
     assert set(assert_held(sol).program.cones.kinds) == set(KINDS)
+    assert_held(recovered(net, formulation, **AXES["all"]))
 
 
 def stamp_swap(block):

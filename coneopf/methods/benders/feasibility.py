@@ -29,7 +29,7 @@ def deepest_cut(split: Split, recourse: ConicProgram, sample: Array) -> tuple[fl
         np.eye(1, n + size, n)[0],
         canonical(sparse.block_array(blocks)),
         np.pad(recourse.b, (0, size)),
-        Cones(cones.zero, cones.nonneg, [*cones.soc, size]),
+        Cones.joined(cones.zero, cones.nonneg, [cones, Cones(0, 0, [size])]),
         offset=1.0,  # the distance need not be right relative to itself
     )
     result = solve(program)

@@ -123,7 +123,7 @@ def _costing_at_most(program: ConicProgram, level: float, size: int) -> ConicPro
         program,
         A=canonical(sparse.vstack([program.A, spent, spent, squares])),
         b=np.concatenate([program.b, [room + 1, room - 1], np.zeros(size)]),
-        cones=Cones(cones.zero, cones.nonneg, [*cones.soc, size + 2]),
+        cones=Cones.joined(cones.zero, cones.nonneg, [cones, Cones(0, 0, [size + 2])]),
     )
 
 
