@@ -10,7 +10,6 @@ from coneopf.methods.diagnosis import Diagnosis
 from coneopf.network.fingerprint import network_fingerprint
 from coneopf.network.network import Network
 from coneopf.network.schema import Array
-from coneopf.output.axes import WEIGHTS, weights
 from coneopf.results.access import shown_tables
 from coneopf.results.runs import Runs
 from coneopf.results.tabular import labels, table_of
@@ -60,12 +59,7 @@ def document(result: Solution | Runs, scenario_names: list[str] | None = None) -
     units = {name: unit for name, unit in result.units.items() if table_of(name) in tables}
     own = _runs(result, units) if isinstance(result, Runs) else _solution(result, units)
     names = full_labels(result.network, tables)
-    found = weights(result)
-    axes: Document = {
-        "axes": result._axes,
-        **{key: found.get(axis) for axis, key in WEIGHTS.items()},
-    }
-    axes["scenario_names"] = scenario_names
+    axes = {"axes": result._axes, "scenario_names": scenario_names}
     return {**headline(result), "labels": names, "units": units, **axes, **own}
 
 
@@ -96,6 +90,8 @@ def _solution(solution: Solution, units: Mapping[str, str]) -> Document:
         "solve_time": solution.solve_time,
         "residuals": solution.residuals,
         "check": solution.check(),
+        "probability": solution.probability,
+        "hours": solution._copies.hours,
         "history": solution.history,
         "security": solution.security,
         "results": {name: solution[name] for name in units},

@@ -1,6 +1,7 @@
 """Monte Carlo that streams to Parquet, and resumes where it was stopped."""
 
 import json
+import math
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -52,9 +53,13 @@ def solve_to_parquet(
     folder, network, options = Path(folder).absolute(), model.network, solve_many_options
     if (keep := options.get("keep")) is not None:
         options["keep"] = [keep] if isinstance(keep, str) else sorted(keep)
-    units = kept_units(model._problem, options.get("keep"))
-    identity = {"model": model._problem.fingerprint(), "options": _asked(options)}
+    problem = model._problem
+    units = kept_units(problem, options.get("keep"))
+    identity = {"model": problem.fingerprint(), "options": _asked(options)}
     run, labels = json.dumps(identity, sort_keys=True), full_labels(network, network.tables)
+
+    size, axes = part_samples(math.prod(problem.shape)), problem.axes
+    about: dict[str, Any] = {"labels": labels, "axes": axes} if axes else {"labels": labels}
 
     done: dict[PartFile, ChunkResults] = {}
     count, interrupted = 0, False
@@ -62,9 +67,7 @@ def solve_to_parquet(
         manifest = Manifest(folder, identity, origin(network, provenance), overwrite)
         remove_drafts(folder)
         try:
-            for index, table in enumerate(
-                checked_tables(network, samples, PART_SAMPLES, model._problem.shape)
-            ):
+            for index, table in enumerate(checked_tables(network, samples, size, problem.shape)):
                 mark = fingerprint({"run": run, "start": count, **table})
                 part = PartFile(part_path(folder, index), mark)
                 known = manifest.knows(index, mark)
@@ -77,7 +80,7 @@ def solve_to_parquet(
                     runs = model.solve_many(table, progress=False, **options)
                     if interrupted := runs.interrupted:
                         break
-                    manifest.announce(index, mark, units=units, labels=labels)
+                    manifest.announce(index, mark, units=units, **about)
                     write_part(part, runs, count)
                     answers = read_statuses(part)
                 done[part], count = answers, count + sample_count(table)
@@ -88,7 +91,7 @@ def solve_to_parquet(
             if not done:
                 raise InputError("there are no samples to solve")
             manifest.finish(len(done), count)
-    return StoredRuns(model._problem, units, done, interrupted)
+    return StoredRuns(problem, units, done, interrupted)
 
 
 def _asked(options: Mapping[str, Any]) -> dict[str, str]:

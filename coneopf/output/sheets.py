@@ -11,6 +11,7 @@ from coneopf.output.axes import WEIGHTS, weights
 from coneopf.results.access import ResultTable, shown_tables
 from coneopf.results.runs import FIELDS, INTERCEPT, Runs
 from coneopf.results.security import Security
+from coneopf.results.tabular import flatten
 
 Sheet = dict[str, Array]
 _COUNTERS = ("sample", "scenario", "period", "row")
@@ -25,10 +26,8 @@ def sheets(result: Solution | Runs) -> dict[str, Callable[[], Sheet]]:
         found["samples"] = partial(sample_sheet, result)
         found |= {f"{table}_summary": partial(_summary, result, table) for table in tables}
         tables = tables if result._in_memory else []
-    elif result.security:
-        found |= {
-            name: partial(dict, sheet) for name, sheet in security_sheets(result.security).items()
-        }
+    else:
+        found |= {name: partial(dict, sheet) for name, sheet in security_sheets(result).items()}
     return {table: partial(_elements, result, table) for table in tables} | found
 
 
@@ -48,31 +47,50 @@ def sample_sheet(runs: Runs, start: int = 0) -> Sheet:
     }
 
 
-def security_sheets(security: Security) -> dict[str, Sheet]:
+def security_sheets(solution: Solution) -> dict[str, Sheet]:
     """Without the ones that would be empty."""
-    outages, breaches = security.outages, security.violations
-    included, insecure = set(security.included), set(security.insecure)
-    by_outage = {
-        "outage": [outage.name for outage in outages],
-        "in_program": [outage in included for outage in outages],
-        "violated": [outage in insecure for outage in outages],
-        "buses_cut_off": [" ".join(map(str, outage.islanded)) for outage in outages],
-        **{
-            f"{name}:row {row + 1}": setting
-            for name, settings in security.settings.items()
-            for row, setting in enumerate(settings.T)
-        },
-    }
-    by_breach = {
-        "outage": [breach.outage.name for breach in breaches],
-        **{n: [getattr(b, n) for b in breaches] for n in ("limit", "element", "amount", "unit")},
-    }
-    both = {"violations": by_breach, "outages": by_outage}
+    security, found = solution.security, dict[str, Sheet]()
+    if security and security.violations:
+        found["violations"] = _violations(security, solution._axes)
+    if security and security.outages:
+        found["outages"] = _weighted(solution, _outages(security, weights(solution)))
+    return found
+
+
+def _violations(security: Security, axes: tuple[str, ...]) -> Sheet:
+    def column(name: str) -> Array:
+        return np.array([getattr(breach, name) for breach in security.violations])
+
     return {
-        title: {name: np.array(values) for name, values in sheet.items()}
-        for title, sheet in both.items()
-        if sheet["outage"]
+        **{axis: column(axis) + 1 for axis in axes},
+        "outage": np.array([breach.outage.name for breach in security.violations]),
+        **{name: column(name) for name in ("limit", "element", "amount", "unit")},
     }
+
+
+def _outages(security: Security, axes: dict[str, Array]) -> Sheet:
+    """A line for each outage in each scenario and period."""
+    outages, included = security.outages, set(security.included)
+    place = {outage: index for index, outage in enumerate(outages)}
+    violated = np.zeros((*map(len, axes.values()), len(outages)), dtype=bool)
+    for breach in security.violations:
+        if breach.outage in place:  # under uncertain wind, the base case can be at fault too
+            violated[*(getattr(breach, axis) for axis in axes), place[breach.outage]] = True
+    columns = {
+        "outage": np.array([outage.name for outage in outages]),
+        "in_program": np.array([outage in included for outage in outages]),
+        "violated": violated,
+        "buses_cut_off": np.array([" ".join(map(str, outage.islanded)) for outage in outages]),
+        **{
+            f"{name}:row {row + 1}": settings[..., row]
+            for name, settings in security.settings.items()
+            for row in range(settings.shape[-1])
+        },
+        "binding": security.binding,
+    }
+    sheet = flatten(columns, list(axes), len(outages))
+    del sheet["row"]
+    return sheet
 
 
 def _elements(result: Solution | Runs, table: str) -> Sheet:
@@ -92,7 +110,7 @@ def _summary(runs: Runs, table: str) -> Sheet:
     for name in results:
         moments = runs._moments(results._full(name))
         columns |= {f"{name} {title}": getattr(moments, key) for title, key in _STATISTICS.items()}
-    return _weighted(runs, _in_full(results, results._labelled(columns)))
+    return _in_full(results, results._labelled(columns))
 
 
 def _in_full(results: ResultTable, sheet: Sheet) -> Sheet:

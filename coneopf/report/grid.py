@@ -29,7 +29,8 @@ def plot_network(result: Solution | Runs) -> Any:
     network, figure = result.network, canvas.new_figure(6.0)
     axes = figure.add_subplot()
     axes.set_axis_off()
-    title = "Highest loading and mean price" if result._axes else "Loading and price"
+    title = f"Highest loading and {canvas.mean_label(result)} price"
+    title = title if result._axes else "Loading and price"
     axes.set_title(title, loc="left")
     ends = {table: _ends(network, table) for table in _LINKS if table in network.tables}
     edges = np.concatenate([np.zeros((0, 2), dtype=int), *ends.values()])

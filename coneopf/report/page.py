@@ -23,6 +23,7 @@ from coneopf.output.files import require_result
 from coneopf.output.sheets import security_sheets
 from coneopf.report.grid import plot_network
 from coneopf.report.operation import plot_dispatch, plot_voltages
+from coneopf.report.outages import plot_outages
 from coneopf.report.uncertainty import plot_bounds, plot_box, plot_distribution
 from coneopf.results.access import ResultTable, shown_tables
 from coneopf.results.runs import Runs
@@ -130,6 +131,8 @@ def _figures(result: Solution | Runs) -> Iterator[Any]:
     if isinstance(result, Solution):
         if "period" in result._axes and result._has_point:
             yield plot_dispatch(result)
+        if result._axes and result.security and result.security.binding.any():
+            yield plot_outages(result)
         if result.history:
             yield plot_bounds(result)
         if result.security and result.security.box:
@@ -150,18 +153,26 @@ def _image(figure: Any) -> str:
 
 
 def _tables(result: Solution | Runs, names: list[str] | None) -> Iterator[str]:
-    if "scenario" in result._axes:
+    if isinstance(result, Solution) and "scenario" in result._axes:
         sheet = scenario_sheet(result, names)
         unfolded = len(sheet["scenario"]) <= _UNFOLDED
         yield html_section("Scenarios", html_table(sheet, _MOST_ROWS), unfolded)
-    if isinstance(result, Solution) and result.security:
-        for name, sheet in security_sheets(result.security).items():
-            yield html_section(
-                name.capitalize(), html_table(named(sheet, names), _MOST_ROWS), name == "violations"
+    for name, sheet in security_sheets(result).items() if isinstance(result, Solution) else ():
+        title = name.capitalize()
+        if name == "outages" and result._axes:  # or the first period could fill the table
+            title, matter = (
+                "Outages that bind or break a limit",
+                sheet["binding"] | sheet["violated"],
             )
-    over = " and ".join(f"{axis}s" for axis in result._axes)
+            sheet = {column: values[matter] for column, values in sheet.items()}
+        if len(sheet["outage"]):
+            table = html_table(named(sheet, names), _MOST_ROWS)
+            yield html_section(title, table, name == "violations")
+    over, mean = " and ".join(f"{axis}s" for axis in result._axes), partial(mean_over, result)
+    if isinstance(result, Runs):  # these keep a line for each scenario and period
+        over, mean = "samples", partial(result.mean)
     for table, name in titled(shown_tables(result)).items():
-        columns = ResultTable(result, table)._listing(partial(mean_over, result))
+        columns = named(ResultTable(result, table)._listing(mean), names)
         title = f"{name}: means over {over}" if over else name
         yield html_section(title, html_table(columns, _MOST_ROWS), len(columns["row"]) <= _UNFOLDED)
 

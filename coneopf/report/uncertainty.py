@@ -16,15 +16,19 @@ from coneopf.wind.fitting import Fit
 
 
 def plot_distribution(runs: Runs, name: str = "objective", row: int | None = None) -> Any:
-    """A histogram over the optimal samples. A table's result needs a `row`, from 0."""
+    """A histogram over the optimal samples. A table's result needs a `row`, from 0.
+
+    With scenarios or periods, each sample counts with its greatest value in them.
+    """
     if not isinstance(runs, Runs):
         raise InputError("a plot of a distribution needs the Runs of solve_many")
     canvas.require_point(runs)
     values, label = runs[name][runs.optimal], f"Objective ({runs.objective_unit})"
     if values.ndim > 1:
-        if row is None or not 0 <= row < values.shape[1]:
-            raise InputError(f"{name} needs a row from 0 to {values.shape[1] - 1}, not {row!r}")
-        values, label = values[:, row], f"{name}, row {row + 1} ({runs.units[name]})"
+        if row is None or not 0 <= row < values.shape[-1]:
+            raise InputError(f"{name} needs a row from 0 to {values.shape[-1] - 1}, not {row!r}")
+        label = f"{'Greatest ' * (values.ndim > 2)}{name}, row {row + 1} ({runs.units[name]})"
+        values = values[..., row].reshape(len(values), -1).max(axis=1)
     if not np.isfinite(values).all():
         raise InputError(f"{label} has no value: the element is out of service")
     figure = canvas.new_figure()

@@ -113,8 +113,7 @@ def _two_stage(study: Study) -> Job:
 def _two_stage_findings(study: Study, given: Tables) -> Findings:
     keys, findings = study["scenarios"], Findings()
     workers = picked(keys, ["workers"])
-    if "validation" in study:
-        others = given.validation()
+    if (others := given.validation) is not None:
         options = workers | picked(study["validation"], ["confidence"])
         findings["validation"] = lambda solution: solution.evaluate(others, **options)
     if keys.get("stochastic_value"):

@@ -174,7 +174,7 @@ def _grouped_rows(table: TextTable, noun: str, label: int | None, period: int) -
     for row, (_, cells) in enumerate(table.rows):
         if not cells[label]:
             raise table.fault(row, label, f"is a gap, but every row needs its {noun}")
-        by_name.setdefault(folded(cells[label]), []).append(row)
+        by_name.setdefault(" ".join(folded(cells[label]).split()), []).append(row)
     first, *others = by_name.values()
     for rows in others:
         if len(rows) != len(first):

@@ -19,21 +19,29 @@ from coneopf.wind.farm import AVAILABLE
 
 
 class Tables:
-    """`names` are those of the scenarios, if their table gives any."""
+    """`names` are those of the scenarios, and `validation` holds others to evaluate on."""
 
     def __init__(self, study: Study) -> None:
         self._study = study
         self._read = {
             section: self._table(section)
-            for section in ("scenarios", "samples")
+            for section in (
+                "scenarios",
+                "samples",
+                *(["validation"] if "scenarios" in study else []),
+            )
             if section in study and draws.from_file(study, section)
         }
         # Draws are made around these periods' profiles.
         self._horizon = self._periods() if "periods" in study else None
         self.names = self._read["scenarios"].names if "scenarios" in self._read else None
-        self.scenarios = (
-            self._reduced(self._scenarios("scenarios")) if "scenarios" in study else None
-        )
+        self.scenarios = self.validation = None
+        if "scenarios" in study:
+            self.scenarios = self._reduced(self._scenarios("scenarios"))
+            if "validation" in study:
+                others = self._scenarios("validation")
+                self.validation = self._with_profiles(others, self.scenarios)
+                self.scenarios = self._with_profiles(self.scenarios, others)
 
     @cached_property
     def periods(self) -> Periods | None:
@@ -46,19 +54,14 @@ class Tables:
             columns = {"bus.pd": np.tile(self._study.network.bus.pd, (len(hours), 1))}
         return Periods(columns, hours)
 
-    def validation(self) -> Scenarios:
-        """Other scenarios. A profile that they do not vary holds in each of them."""
-        study, horizon = self._study, self._horizon
-        if draws.from_file(study, "validation"):
-            self._read["validation"] = series = self._table("validation")
-            self._require_fit("validation", series, horizon)
-        found = self._scenarios("validation")
+    def _with_profiles(self, own: Scenarios, others: Scenarios) -> Scenarios:
+        """A profile that the others are drawn around leaves the periods, so these need it too."""
         profiles = {
-            name: np.broadcast_to(values, (len(found), *values.shape))
-            for name, values in (horizon.columns.items() if horizon else ())
-            if self.scenarios and name in self.scenarios.columns and name not in found.columns
+            name: np.broadcast_to(values, (len(own), *values.shape))
+            for name, values in (self._horizon.columns.items() if self._horizon else ())
+            if name in others.columns and name not in own.columns
         }
-        return Scenarios(found.columns | profiles, found.probability) if profiles else found
+        return Scenarios(own.columns | profiles, own.probability) if profiles else own
 
     def samples(self, streamed: bool) -> draws.Columns | Iterator[draws.Columns]:
         study = self._study

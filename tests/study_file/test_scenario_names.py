@@ -29,6 +29,7 @@ WIND = "wind.available:bus 7"
         (f"scenario,name,{WIND}\n1,calm,5\n2,stormy,50", "", ["calm", "stormy"]),
         (f"scenario,{WIND}\n2019,5\n2007,50", "", ["2019", "2007"]),
         (f"name,period,{WIND}\nb,1,5\na,1,50\nB,2,5\na,2,50", "[periods]", ["b", "a"]),
+        (f"name,period,{WIND}\na b,1,5\na\xa0b,2,5\nc,1,50\nc,2,50", "[periods]", ["a b", "c"]),
         (f"name,{WIND}\na,4\nb,5\nc,6\nd,50", "reduce = 2", ["b", "d"]),
     ],
 )
