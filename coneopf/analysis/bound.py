@@ -32,18 +32,39 @@ def certified_bound(problem: Problem, result: ConicResult) -> float:
         return np.inf
     if not np.isfinite(result.z).all():
         return -np.inf
-    return lower_bound(problem.program, result.x, result.z, program_box(problem))
+    box, ceiling = program_box(problem), np.inf
+    if problem.block.options.elastic and np.isfinite(result.objective):
+        # The optimum is either above this ceiling, or in the box of the points that cost less.
+        ceiling = result.objective + _ROOM * abs(result.objective)
+        box = program_box(problem, start=_affordable(problem, box, ceiling))
+    return min(ceiling, lower_bound(problem.program, result.x, result.z, box))
 
 
-def program_box(problem: Problem, moved: Moved | None = None) -> Box:
+def _affordable(problem: Problem, box: Box, ceiling: float) -> Box:
+    """The block's columns at any point that costs no more than this. It limits the violations."""
+    program, columns = problem.program, np.arange(problem.block.layout.columns)
+    (low, high), c = propagate(ProgramBatch.single(program), box), program.c
+    least = c * np.where(c > 0, low, np.where(c < 0, high, 0.0))
+    room = (ceiling - program.offset) / program.scale - least.sum()
+    room += _ROOM * (abs(room) + np.abs(least).sum())
+    priced = (c > 0) & np.isfinite(low)
+    high[priced] = np.minimum(high[priced], low[priced] + room / c[priced])
+    # The excess of a base case is in no row, so it may as well be 0.
+    idle = (c == 0) & (abs(program.A).sum(axis=0) == 0) & (program.P.diagonal() == 0)
+    high[idle] = np.maximum(low[idle], 0.0)
+    by_copy = positions(problem.joins, "columns", columns)
+    return Box(np.full(len(columns), -np.inf), high[by_copy].max(axis=0))
+
+
+def program_box(problem: Problem, moved: Moved | None = None, start: Box | None = None) -> Box:
     """A box for the whole program, which holds whatever b is in the block's `moved` rows."""
-    start = Box.everything(len(problem.program.c))
+    whole = Box.everything(len(problem.program.c))
     by_copy = positions(problem.joins, "columns", np.arange(problem.block.layout.columns))
-    for samples, _, box in boxes(problem.assembly, moved):
+    for samples, _, box in boxes(problem.assembly, moved, start):
         columns = by_copy[samples]
-        np.maximum.at(start.low, columns, np.broadcast_to(box.low, columns.shape))
-        np.minimum.at(start.high, columns, np.broadcast_to(box.high, columns.shape))
-    return start
+        np.maximum.at(whole.low, columns, np.broadcast_to(box.low, columns.shape))
+        np.minimum.at(whole.high, columns, np.broadcast_to(box.high, columns.shape))
+    return whole
 
 
 def without_rows(batch: ProgramBatch, moved: Array) -> ProgramBatch:
@@ -81,7 +102,7 @@ def enclosing_box(problem: Problem) -> Box:
 
 
 def boxes(
-    assembly: Assembly, moved: Moved | None = None
+    assembly: Assembly, moved: Moved | None = None, start: Box | None = None
 ) -> Iterator[tuple[Array, ProgramBatch, Box]]:
     """One box for all samples, or one for each set of outages."""
     block = assembly.block
@@ -91,8 +112,8 @@ def boxes(
     derivable = moved is None or not moved.rows[_equations(block)].any()
     for samples, batch in alike(assembly.batch):
         box = Box.everything(block.layout.columns)
-        if moved:
-            box.low[:], box.high[:] = moved.box
+        if given := moved.box if moved else start:
+            box.low[:], box.high[:] = given
         for name, limits in declared:
             if not callable(limits):
                 _confine(KnownBounds(block, samples, batch, box), name, limits)

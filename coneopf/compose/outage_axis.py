@@ -66,10 +66,10 @@ class _Follower:
     name: str
     kind: str
     nodes: str
-    # By copy and row: whether it follows at all, its area, and its share.
+    # By copy and row: whether it follows at all, its area, and its weight before the outage.
     follows: Array
     area: Array
-    share: Array
+    weight: Array
 
     @classmethod
     def of(cls, inputs: Aftermath, table: str, name: str, role: Role) -> "_Follower":
@@ -82,9 +82,10 @@ class _Follower:
         weight, area = role.weight(before, after), roots[..., attached(before, table, nodes)]
         follows = after.in_service() & ~np.isnan(weight)
         weight = np.where(before.in_service(), np.nan_to_num(weight), 0.0)
-        total = pick(totals(area, weight, roots.shape[-1]), area)
-        share = weight / np.where(total > 0, total, 1.0)
-        return cls(name, role.kind, nodes, *np.broadcast_arrays(follows, area, share * follows))
+        by_copy = (
+            np.broadcast_to(a, (inputs.copies, len(before))) for a in (follows, area, weight)
+        )
+        return cls(name, role.kind, nodes, *by_copy)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,18 +98,20 @@ class _Response:
         for nodes in dict.fromkeys(follower.nodes for follower in self.followers):
             followers = [follower for follower in self.followers if follower.nodes == nodes]
             count = len(block.table(nodes))
-            shared = np.sum([totals(f.area, f.share, count) for f in followers], axis=0) > 0
+            total = np.sum([totals(f.area, f.weight, count) for f in followers], axis=0)
+            shared = np.any(
+                [totals(f.area, f.weight * f.follows, count) for f in followers], axis=0
+            )
             regulation = block.variable(
                 f"{nodes}.regulation", shared & ~block.clock(nodes).on_timeline
             )
             for follower in followers:
-                name, area, left = follower.name, follower.area, follower.share > 0
+                name, area = follower.name, follower.area
+                share = follower.weight / pick(np.where(total > 0, total, 1.0), area)
+                left = follower.follows & (share > 0)
                 target = block.variable(f"{name}.schedule", block.layout.groups[name].kept)
                 while left.any():  # once for each area that a row has in some copy
                     first = area[left.argmax(axis=0), np.arange(area.shape[1])]
                     here = left & (area == first)
-                    target, left = (
-                        target + regulation[first] * (follower.share * here),
-                        left & ~here,
-                    )
+                    target, left = target + regulation[first] * (share * here), left & ~here
                 block.zero(f"{name}.{follower.kind}", target - block[name], follower.follows)

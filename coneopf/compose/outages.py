@@ -117,7 +117,7 @@ class Aftermath:
         cases: Sequence[Outage],
         rating: str = "rate_a",
     ) -> None:
-        self._copies = copies = states * len(cases)
+        self.copies = copies = states * len(cases)
         before = {n: v.repeat(len(cases), axis=0) if v.ndim == 2 else v for n, v in varying.items()}
         self.before = network.inputs(before)
         types = np.broadcast_to(self.before["bus"].type, (copies, len(network.bus)))
@@ -144,7 +144,7 @@ class Aftermath:
 
     def _replace(self, name: str, where: Array, value: Array | float) -> None:
         if where.any():
-            where = np.broadcast_to(where, (self._copies, where.shape[-1]))
+            where = np.broadcast_to(where, (self.copies, where.shape[-1]))
             self.columns[name] = np.where(where, value, self.after.column(name))
             self.replaced[name] = self.replaced.get(name, False) | where
 

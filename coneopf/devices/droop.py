@@ -22,16 +22,23 @@ def _weights(before: TableView, after: TableView) -> Array:
     """
     sizes = [before.rating, (before.pmax - before.pmin) / 2, before.imax]
     size = np.select([(s > 0) & (s < np.inf) for s in sizes], sizes, _NOMINAL_MVA)
-    roots, bus = islands.references(after.beside("branch")), after.beside("bus")
-    has_agc = pick(totals(roots, islands.regulating(bus), len(bus)), roots)[:, after.rows_of("bus")]
-    droop = np.where(has_agc, np.where(np.isnan(before.droop), size, before.droop), np.nan)
-    return np.where(_disturbed(before, after), droop, _slack(before))
+    droop = np.where(np.isnan(before.droop), size, before.droop)
+    has_agc = beside_agc(after)
+    weight = np.where(_disturbed(before, after), droop, _slack(before, has_agc))
+    return np.where(has_agc, weight, np.nan)
 
 
-def _slack(vsc: TableView) -> Array:
+def beside_agc(vsc: TableView) -> Array:
+    """A mask of the stations whose AC island has AGC."""
+    roots, bus = islands.references(vsc.beside("branch")), vsc.beside("bus")
+    regulated = pick(totals(roots, islands.regulating(bus), len(bus)), roots)
+    return np.asarray(regulated[:, vsc.rows_of("bus")] > 0)
+
+
+def _slack(vsc: TableView, able: Array) -> Array:
     """A mask of one station in each DC grid: the one that holds its voltage, or else the first."""
     grid = dc_references(vsc.beside("dc_branch"))[..., vsc.rows_of("dc_bus")]
-    rank = 4 * ~vsc.in_service() + 2 * np.isnan(vsc.vdc_set) + ~np.isnan(vsc.p_set)
+    rank = 4 * ~(vsc.in_service() & able) + 2 * np.isnan(vsc.vdc_set) + ~np.isnan(vsc.p_set)
     order = rank * len(vsc) + np.arange(len(vsc))
     ahead = (grid[..., None] == grid[..., None, :]) & (order[..., None] > order[..., None, :])
     return np.asarray(~ahead.any(axis=-1))

@@ -1,13 +1,14 @@
 """A series impedance in branch-flow form, which never divides by r or x."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from coneopf.compiler.affine import Affine, Value
-from coneopf.compiler.block import Block
-from coneopf.compiler.bounds import VariableBounds
+from coneopf.compiler.block import Block, Range
+from coneopf.compiler.bounds import KnownBounds, VariableBounds
 from coneopf.network.schema import Array
 
 
@@ -44,12 +45,22 @@ def series_bounds(
     block: Block, table: str, buses: str, flows: Sequence[str], z: Array, tap: Value = 1.0
 ) -> Iterator[VariableBounds]:
     """The cone and the voltage drop give vt^2 >= (z sqrt(l) - vs)^2, even with a slack cone."""
-    series, vmax = block.table(table), np.abs(block.table(buses).vmax)
-    vs, vt = vmax[..., series.rows_of("from_bus")] / tap, vmax[..., series.rows_of("to_bus")]
-    current = np.where(block.named[f"{table}.l"].where, (vs + vt) / z, np.inf)
-    yield f"{table}.l", (-(current**2), current**2)
-    for name in flows:
-        yield name, (-vs * current, vs * current)
+    series, l = block.table(table), f"{table}.l"
+
+    def limits(name: str, vmax: Array) -> Range:
+        vs, vt = vmax[..., series.rows_of("from_bus")] / tap, vmax[..., series.rows_of("to_bus")]
+        current = np.where(block.named[l].where, (vs + vt) / z, np.inf)
+        most = current * (current if name == l else vs)
+        return -most, most
+
+    def derived(name: str, known: KnownBounds) -> Range:
+        return limits(name, np.sqrt(known[f"{buses}.w"][1]))
+
+    for name in (l, *flows):
+        if block.options.elastic:  # voltages may pass their limits
+            yield name, partial(derived, name)
+        else:
+            yield name, limits(name, np.abs(block.table(buses).vmax))
 
 
 def limit_current(block: Block, column: str, l: Affine, on: Array) -> None:

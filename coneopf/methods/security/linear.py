@@ -14,6 +14,8 @@ from coneopf.compose.expression import Matrix
 from coneopf.compose.outage_axis import roles
 from coneopf.compose.outages import Criteria, Losses
 from coneopf.compose.problem import HeldOutages, Problem
+from coneopf.devices.bus import P_BALANCE
+from coneopf.devices.droop import beside_agc
 from coneopf.devices.tap_changer import ratio
 from coneopf.methods.security.factors import CORRECTION, LINK, WIND, Factors, Key, amount
 from coneopf.methods.security.flow_limits import ROWS, FlowLimits, Limits
@@ -36,7 +38,20 @@ def has_factors(block: Block, criteria: Criteria, losses: Losses) -> bool:
         by_row = all(len(rows) == lost.shape[2] for _, rows, _ in block.parts[name].injections)
         if lost.any() and ("dc_bus" in SCHEMAS[name].references.values() or not by_row):
             return False
-    return not block.options.ac
+    vsc = block.table("vsc")
+    offshore = len(vsc) and (vsc.in_service() & ~beside_agc(vsc)).any()
+    return not (block.options.ac or offshore or _has_free_injection(block))
+
+
+def _has_free_injection(block: Block) -> bool:
+    tied = np.concatenate([[-1], *(block.layout.positions(name) for _, name, _ in roles(block))])
+    return any(
+        not np.isin(columns, tied).all()
+        for name, part in block.parts.items()
+        for balance, _, power in part.injections
+        if balance == P_BALANCE and name not in ("branch", "hvdc")
+        for columns, _ in power.terms
+    )
 
 
 class LinearScreening(Screening):
