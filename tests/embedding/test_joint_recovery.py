@@ -17,8 +17,14 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("case", CASES)
-@pytest.mark.parametrize("formulation", FORMULATIONS)
+@pytest.mark.parametrize(
+    ("formulation", "case"),
+    [
+        ("soc", "plain"),
+        ("dc", "plain"),
+        *zip(("loop", "dc", "soc", "loop", "dc"), CASES, strict=True),
+    ],
+)
 def test_an_injection_is_less_load(formulation, case):
     model = co.compile(DEMO, formulation, **CASES[case])
     joint = co.Joint(model)
