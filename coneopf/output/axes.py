@@ -7,30 +7,24 @@ import numpy as np
 from coneopf.api.solution import Solution
 from coneopf.errors import InputError
 from coneopf.network.schema import Array
-from coneopf.results.access import shown_tables
 from coneopf.results.runs import Runs
-from coneopf.results.tabular import table_of
 
 WEIGHTS = {"scenario": "probability", "period": "hours"}
 
 
 def weights(result: Solution | Runs) -> dict[str, Array]:
-    """The probabilities and hours, by the axes that a solution has. `Runs` do not keep them."""
-    if isinstance(result, Runs):
-        return {}
-    both = {"scenario": result.probability, "period": result._copies.hours}
+    """The probabilities and hours, by the axes that the result has."""
+    problem = result._problem
+    both = {"scenario": problem.probability, "period": problem.block.options.copies.hours}
     return {axis: np.asarray(values) for axis, values in both.items() if axis in result._axes}
 
 
 def mean_over(result: Solution | Runs, name: str, axes: Iterable[str] = WEIGHTS) -> Array:
     """Over these axes, by probability and by the periods' lengths.
 
-    For `Runs` it is the plain mean over the optimal samples and all their axes.
+    For `Runs` it is also over the optimal samples.
     """
-    if isinstance(result, Runs):
-        values = result.mean(name)
-        return np.asarray(values.mean(axis=tuple(range(values.ndim - 1))))
-    values, found = result[name], weights(result)
+    values, found = result.mean(name) if isinstance(result, Runs) else result[name], weights(result)
     # An input column that does not vary has no axes.
     values = np.broadcast_to(values, (*map(len, found.values()), values.shape[-1]))
     for place, (axis, weight) in enumerate(found.items(), -len(found) - 1):
@@ -47,17 +41,9 @@ def checked_names(result: Solution | Runs, names: Iterable[str] | None) -> list[
         raise InputError("scenario_names needs a result with scenarios")
     several = isinstance(names, Iterable) and not isinstance(names, str)
     texts = list(map(str, names)) if several else []
-    if (count := _scenario_count(result)) not in (None, len(texts)):
+    if (count := len(weights(result)["scenario"])) != len(texts):
         raise InputError(f"scenario_names must list one name for each of {count} scenarios")
     return texts
-
-
-def _scenario_count(result: Solution | Runs) -> int | None:
-    """None for runs that have no table to show."""
-    if isinstance(result, Solution):
-        return len(weights(result)["scenario"])
-    tables = shown_tables(result)
-    return next((len(result.mean(name)) for name in result if table_of(name) in tables), None)
 
 
 def named(sheet: dict[str, Array], names: list[str] | None) -> dict[str, Array]:

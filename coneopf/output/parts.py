@@ -89,7 +89,6 @@ class StoredRuns(Runs):
         nothing = ChunkResults.unsolved(0, (), problem)
         super().__init__(problem, units, [nothing, *parts.values()], interrupted)
         self._counts = {part: len(answers) for part, answers in parts.items()}
-        self._problem = problem
         self._known: dict[str, Moments] = {}
 
     def mean(self, name: str = "objective") -> Array:

@@ -52,11 +52,6 @@ def require_point(result: Solution | Runs) -> None:
         raise InputError(f"there is no operating point to plot in {result!r}")
 
 
-def mean_label(result: Solution | Runs) -> str:
-    """What `mean_over` gives."""
-    return "unweighted mean" if isinstance(result, Runs) and len(result._axes) > 1 else "mean"
-
-
 def extremes(result: Solution | Runs, name: str) -> tuple[Array, Array]:
     """Each row's least and greatest over the optimal samples, the scenarios and the periods."""
     if isinstance(result, Runs):

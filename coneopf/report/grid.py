@@ -29,7 +29,7 @@ def plot_network(result: Solution | Runs) -> Any:
     network, figure = result.network, canvas.new_figure(6.0)
     axes = figure.add_subplot()
     axes.set_axis_off()
-    title = f"Highest loading and {canvas.mean_label(result)} price"
+    title = "Highest loading and mean price"
     title = title if result._axes else "Loading and price"
     axes.set_title(title, loc="left")
     ends = {table: _ends(network, table) for table in _LINKS if table in network.tables}

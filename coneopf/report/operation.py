@@ -39,7 +39,7 @@ def plot_voltages(result: Solution | Runs) -> Any:
     if result._axes:
         low, high = (end[on] for end in canvas.extremes(result, "bus.vm"))
         axes.vlines(at[on], low, high, color=canvas.BLUE, alpha=0.4, linewidth=3, label="Range")
-    label = canvas.mean_label(result).capitalize() if result._axes else "Voltage"
+    label = "Mean" if result._axes else "Voltage"
     mean = mean_over(result, "bus.vm")[on]
     axes.plot(at[on], mean, "o", color=canvas.BLUE, markersize=5 if named else 2, label=label)
     if named:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -78,6 +78,7 @@ class Runs(Results):
         interrupted: bool,
     ) -> None:
         """The parts are emptied on the way, so that memory does not double."""
+        self._problem = problem = replace(problem)  # without the programs that it has joined
         block, self._axes = problem.block, ("sample", *problem.axes)
         self.network, self.formulation = block.network, block.options.formulation
         self.objective_unit, self.interrupted = block.options.total_unit, interrupted
