@@ -21,6 +21,8 @@ from coneopf_backends.matrices import owners
 
 # The devices' bounds hold for exact data, and the program's coefficients are rounded.
 _ROOM = 1e-6
+# Per unit. Priced limits bound nothing, so a decomposition takes none to be passed by more.
+MOST_EXCESS = 1e3
 
 
 def certified_bound(problem: Problem, result: ConicResult) -> float:
@@ -84,21 +86,38 @@ def without_rows(batch: ProgramBatch, moved: Array) -> ProgramBatch:
 def enclosing_box(problem: Problem) -> Box:
     """One box for the program of every scenario."""
     lows, highs = [], []
-    for _, batch, box in boxes(problem.assembly):
+    for batch, box in _scenario_boxes(problem):
         # The variables of a device that is out of service are free, so 0 will do for them.
         A, used = batch.program.A, np.any(value_range(batch, "c"), axis=0)
         used[owners(A.indptr)[np.any(value_range(batch, "A"), axis=0)]] = True
         lows.append(np.where(used, box.low, 0.0))
         highs.append(np.where(used, box.high, 0.0))
-    layout, whole = problem.block.layout, Box.everything(len(problem.batch.program.c))
-    columns = positions(problem.within_scenario, "columns", np.arange(layout.columns))
-    stand_in = np.isin(
-        np.arange(layout.columns), [c for n in layout.stand_ins for c in layout.positions(n)]
-    )
-    for side, ends in zip(whole, (np.min(lows, axis=0), np.max(highs, axis=0)), strict=True):
-        for some in (stand_in, ~stand_in):  # a column's own limits replace its stand-in's
-            side[columns[:, some]] = ends[some]
-    return whole
+    return Box(np.min(lows, axis=0), np.max(highs, axis=0))
+
+
+def _scenario_boxes(problem: Problem) -> Iterator[tuple[ProgramBatch, Box]]:
+    """For each set of scenarios that are alike. A column that copies share obeys all of them."""
+    block, start = problem.block, Box.everything(problem.block.layout.columns)
+    for name in (name for part in block.parts.values() for name in part.excess):
+        at = block.layout.positions(name)
+        start.high[at[at >= 0]] = MOST_EXCESS
+    found = list(boxes(problem.assembly, start=start))
+    if not problem.within_scenario:
+        yield from ((batch, box) for _, batch, box in found)
+        return
+    columns = positions(problem.within_scenario, "columns", np.arange(block.layout.columns))
+    box_of = np.empty((len(problem.batch), len(columns)), dtype=np.intp)
+    for number, (samples, _, _) in enumerate(found):
+        box_of.flat[samples] = number
+    for scenarios, batch in alike(problem.batch):
+        low, high = np.full(columns.shape, np.inf), np.full(columns.shape, -np.inf)
+        for number, (_, _, box) in enumerate(found):
+            at = (box_of[scenarios] == number).any(axis=0)
+            low[at], high[at] = np.minimum(low[at], box.low), np.maximum(high[at], box.high)
+        joined = Box.everything(len(batch.program.c))
+        np.maximum.at(joined.low, columns, low)
+        np.minimum.at(joined.high, columns, high)
+        yield batch, propagate(batch, joined)
 
 
 def boxes(

@@ -54,11 +54,13 @@ def restamp(
     appended = {**old.appended, **(appended or {})}
     block = Block(network, varying, old.options, old.layout, old.first, iterate, appended)
     stale = set(stale)
+    # A clock's masks have a row for each sample, whichever columns the device reads.
+    retimed = block.samples != old.samples and old.options.copies.has_clock
     with np.errstate(all="ignore"):
         for name, part in old.parts.items():
             if name in appended:
                 continue
-            if stale.isdisjoint(part.reads):
+            if not retimed and stale.isdisjoint(part.reads):
                 block.parts[name] = part
                 block.named.update(part.named)
                 continue

@@ -30,6 +30,11 @@ class Copies:
         return len(self.variants or ("",))
 
     @property
+    def has_clock(self) -> bool:
+        """Whether a sample's stamps may depend on its place among the others."""
+        return self.periods * self.per_state > 1
+
+    @property
     def axes(self) -> tuple[str, ...]:
         """What the leading axes of an unflattened result count."""
         present = {"scenario": self.scenarios, "period": self.hours, "case": self.variants}

@@ -1,6 +1,7 @@
 """Solves one problem for many samples of its inputs."""
 
 import logging
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -105,6 +106,11 @@ def _cut_columns(names: Iterable[str]) -> list[str]:
     return [name.removeprefix(CUT) for name in dict.fromkeys(cuts)]
 
 
+def _with_axes(values: Array, shape: tuple[int, ...]) -> Array:
+    """From a row for each copy to (samples, *shape, rows). A table may have no rows."""
+    return values.reshape(len(values) // math.prod(shape), *shape, values.shape[-1])
+
+
 class _Job:
     """Solves chunk after chunk with one solver. Its layout keeps whatever it has grown to."""
 
@@ -150,14 +156,13 @@ class _Job:
         """The samples' columns and the model's own, with shape (samples, states, rows)."""
         problem, count = self._compiled, sample_count(chunk)
         varying = problem.block.inputs.varying.items()
-        own = {
-            name: values.reshape(-1, *problem.shape, values.shape[-1]) for name, values in varying
-        }
+        own = {name: _with_axes(values, problem.shape) for name, values in varying}
         for name, values in chunk.items():
             lacking = len(problem.shape) + 2 - values.ndim
             given = values.reshape(count, *(1,) * lacking, *values.shape[1:])
             for axis, noun in enumerate(list(problem.axes)[:lacking] if name in own else (), 1):
-                if np.diff(own[name], axis=axis).any():
+                first = np.broadcast_to(own[name].take([0], axis), own[name].shape)
+                if not np.array_equal(own[name], first, equal_nan=True):
                     wanted = (count, *own[name].shape[1:])
                     raise InputError(f"{name} varies by {noun}: give shape {wanted}")
             own[name] = given

@@ -18,7 +18,7 @@ from coneopf.methods.benders.split import Split
 from coneopf.methods.monte_carlo import OUTAGE_ROOM, solve_many
 from coneopf.methods.security.rounds import until_secure
 from coneopf.network.periods import crossed
-from coneopf.network.samples import Scenarios, sample_count
+from coneopf.network.samples import Scenarios, changeable, sample_count
 from coneopf.network.schema import Array
 from coneopf.results.problem_result import ProblemResult
 from coneopf.results.states import shaped
@@ -130,7 +130,7 @@ def _planned_for_mean(problem: Problem) -> dict[str, Array] | None:
     """The decisions for the mean scenario; None if that has no solution."""
     if problem.criteria:
         varying = problem.block.inputs.varying.items()
-        mean = {name: np.atleast_2d(problem.mean(shaped(problem, v))) for name, v in varying}
+        mean = {name: _typical(problem, name, shaped(problem, v)) for name, v in varying}
         one = replace(problem.changed(problem.block.network, mean, ()), probability=np.ones(1))
 
         def solve(secured: Problem) -> tuple[Point, ProblemResult]:
@@ -144,6 +144,14 @@ def _planned_for_mean(problem: Problem) -> dict[str, Array] | None:
     x[:-1][problem.shared] = first
     names = problem.first_stage_variables
     return {name: x[problem.scenario_columns(layout.positions(name))] for name in names}
+
+
+def _typical(problem: Problem, name: str, values: Array) -> Array:
+    """The mean by period. A status or type has none, and takes its median."""
+    if changeable(name).kind == "number":
+        return np.atleast_2d(problem.mean(values))
+    median = np.quantile(values, 0.5, axis=0, weights=problem.probability, method="inverted_cdf")
+    return np.atleast_2d(median)
 
 
 def _fixed_costs(

@@ -72,7 +72,7 @@ class PowerFlow(Results):
             f"{self.iterations} iterations, mismatch {self.mismatch:.3g} pu."
         ]
         if self.converged:
-            pick_up = np.atleast_2d(self["bus.p_slack"]).sum(axis=1)
+            pick_up = np.ravel(self["bus.p_slack"].sum(axis=-1))
             most = "up to " if len(pick_up) > 1 else ""
             lines.append(f"Slack pick-up: {most}{pick_up[np.abs(pick_up).argmax()]:z.3f} MW")
             lines.append(f"Limits violated: {len(self.violations) or 'none'}")
