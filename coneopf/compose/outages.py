@@ -10,6 +10,7 @@ from coneopf.arguments import positive
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import DEVICES
 from coneopf.compose.stages import Selection, row_mask, selected
+from coneopf.devices.droop import beside_agc
 from coneopf.devices.islands import regulating
 from coneopf.errors import unknown
 from coneopf.network.network import Network
@@ -165,11 +166,15 @@ class Losses:
         shape = len(self.first), len(cases)
         self.lost = {n: np.zeros((*shape, len(block.table(n))), dtype=bool) for n in tables}
         self.happens = np.zeros(shape, dtype=bool)
+        # Whether some outage leaves a converter to follow an AC island that has no AGC.
+        self.offshore = False
         for topology, state in enumerate(self.first):
             varying = {name: in_state(v, state) for name, v in block.inputs.varying.items()}
             for some in (slice(k, k + _AT_ONCE) for k in range(1, len(cases), _AT_ONCE)):
                 found = Aftermath(network, varying, 1, cases[some])
                 self.happens[topology, some] = found.happens
+                if len(vsc := found.after["vsc"]):
+                    self.offshore |= bool((vsc.in_service() & ~beside_agc(vsc)).any())
                 for name, lost in self.lost.items():
                     on = found.before[name].in_service()
                     lost[topology, some] = on & ~found.after[name].in_service()

@@ -45,15 +45,26 @@ def _slack(vsc: TableView, able: Array) -> Array:
 
 
 def _disturbed(before: TableView, after: TableView) -> Array:
-    """A mask of the stations whose DC grid has lost a line, a station or anything else."""
-    grid = dc_references(before.beside("dc_branch"))
-    losses = np.zeros((1, grid.shape[-1]))
+    """A mask of the stations whose DC grid has lost anything, or an island that it follows has."""
+    grid, at = dc_references(before.beside("dc_branch")), before.rows_of("dc_bus")
+    island, size = islands.references(before.beside("branch")), grid.shape[-1]
+    load_lost = before.beside("bus").pd != after.beside("bus").pd
+    in_island = _lost(before, after, "bus", island) + totals(island, load_lost, island.shape[-1])
+    offshore = after.in_service() & ~beside_agc(after)
+    passed_on = offshore * pick(in_island, island[..., before.rows_of("bus")])
+    in_grid = _lost(before, after, "dc_bus", grid) + totals(grid[..., at], passed_on, size)
+    return pick(in_grid, grid[..., at]) > 0
+
+
+def _lost(before: TableView, after: TableView, nodes: str, roots: Array) -> Array:
+    """How many elements each island or DC grid has lost, at the row of its first node."""
+    count = np.zeros((1, roots.shape[-1]))
     for name, schema in SCHEMAS.items():
-        if "dc_bus" in schema.references.values():
+        if nodes in schema.references.values():
             lost = before.beside(name).in_service() & ~after.beside(name).in_service()
-            at = islands.attached(before.beside(name), name, "dc_bus")
-            losses = losses + totals(grid[..., at], lost, grid.shape[-1])
-    return pick(losses, grid[..., before.rows_of("dc_bus")]) > 0
+            at = islands.attached(before.beside(name), name, nodes)
+            count = count + totals(roots[..., at], lost, roots.shape[-1])
+    return count
 
 
 def consequences(before: TableView, after: TableView) -> Iterator[Change]:

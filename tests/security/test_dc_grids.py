@@ -65,10 +65,19 @@ def test_an_ac_bridge_cuts_a_converter_off(formulation):
 
 
 @each_formulation
-def test_lost_offshore_wind_falls_to_the_station_that_holds_the_voltage(formulation):
-    sol = listed(star(**HELD), formulation, "wind")
+@pytest.mark.parametrize("sent", [NAN, -60])
+def test_lost_offshore_wind_is_shared_by_droop(formulation, sent):
+    sol = listed(star(**HELD | {"p_set": [NAN, 10, 30, sent]}), formulation, "wind")
     assert sol.objective == pytest.approx(900, abs=0.01)
-    assert landed(sol)[0] == pytest.approx([-40, 10, 30, 0], abs=1e-3)
+    assert landed(sol)[0] == pytest.approx([0, 0, 0, 0], abs=1e-3)
+
+
+@each_formulation
+def test_a_station_follows_an_island_that_has_lost_its_agc(formulation):
+    net = star(**HELD).add("gen", bus=4, pmax=30, c1=1)
+    sol = listed(net, formulation, {"gen": [1]})
+    assert sol.vsc.p == pytest.approx([50, 10, 30, -90], abs=1e-3)
+    assert landed(sol)[0] == pytest.approx([40, 5, 15, -60], abs=1e-3)
 
 
 @each_formulation

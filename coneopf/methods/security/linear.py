@@ -15,7 +15,6 @@ from coneopf.compose.outage_axis import roles
 from coneopf.compose.outages import Criteria, Losses
 from coneopf.compose.problem import HeldOutages, Problem
 from coneopf.devices.bus import P_BALANCE
-from coneopf.devices.droop import beside_agc
 from coneopf.devices.tap_changer import ratio
 from coneopf.methods.security.factors import CORRECTION, LINK, WIND, Factors, Key, amount
 from coneopf.methods.security.flow_limits import ROWS, FlowLimits, Limits
@@ -38,9 +37,7 @@ def has_factors(block: Block, criteria: Criteria, losses: Losses) -> bool:
         by_row = all(len(rows) == lost.shape[2] for _, rows, _ in block.parts[name].injections)
         if lost.any() and ("dc_bus" in SCHEMAS[name].references.values() or not by_row):
             return False
-    vsc = block.table("vsc")
-    offshore = len(vsc) and (vsc.in_service() & ~beside_agc(vsc)).any()
-    return not (block.options.ac or offshore or _has_free_injection(block))
+    return not (block.options.ac or losses.offshore or _has_free_injection(block))
 
 
 def _has_free_injection(block: Block) -> bool:
