@@ -133,9 +133,9 @@ def test_other_equipment_is_held_while_one_is_lost(formulation, kind, name):
 @each_formulation
 @pytest.mark.parametrize("corrective", [(), "vsc.p"])
 def test_everything_in_a_meshed_grid(formulation, corrective):
-    net = hybrid().set({"branch.rate_a": 150})
+    net = hybrid(facts := formulation != "dc").set({"branch.rate_a": 150})
     sol = listed(net, formulation, "all", corrective=corrective)
-    kinds = {"branch", "gen", "load", "vsc", "dc_branch", "dc_gen", "statcom", "svc"}
+    kinds = {"branch", "gen", "load", "vsc", "dc_branch", "dc_gen", *("statcom", "svc") * facts}
     assert {outage.kind for outage in sol.security.outages} == kinds
     assert not sol.security.left_out
 
