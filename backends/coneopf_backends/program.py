@@ -27,10 +27,10 @@ class Cones:
     soc: list[int]
     kinds: tuple[int, ...] = ()
 
-    def with_blocks(self, zero: int, nonneg: int, blocks: Ints) -> Cones:
-        """These linear rows, then the blocks at these indices of `soc`, which may repeat."""
+    def with_blocks(self, zero: int, nonneg: int, blocks: Ints, repeats: int = 1) -> Cones:
+        """These linear rows, then the blocks at these indices of `soc`, so many times over."""
         kinds = _listed(self.tags[blocks]) if self.kinds else ()
-        return Cones(zero, nonneg, self.soc_sizes[blocks].tolist(), kinds)
+        return Cones(zero, nonneg, self.soc_sizes[blocks].tolist() * repeats, kinds * repeats)
 
     @staticmethod
     def joined(zero: int, nonneg: int, parts: Sequence[Cones]) -> Cones:

@@ -119,7 +119,10 @@ class Solution(Results):
         """
         block = self._point.block
         if not block.options.copies.variants:
-            raise InputError("this needs a model with contingencies, under loop or soc")
+            raise InputError(
+                "this needs a model with contingencies, under loop or soc: distribution factors "
+                "keep no copy of the network"
+            )
         values = block.inputs.column(name) if self._is_input(name) else self._point[name]
         rows, cases = values.shape[-1], block.options.copies.per_state
         by_case = np.broadcast_to(values, (block.samples, rows)).reshape(

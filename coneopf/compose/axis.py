@@ -69,7 +69,9 @@ def join(
         columns = columns.of(place)._replace(lag=stand_in)
         moved = _reach_ahead(tiling, batch.program.A.indices, ahead)
         if "A" in varying:
-            varying["A"] = _sorted(moved[varying["A"].positions], varying["A"].values)
+            copy, entry = np.divmod(varying["A"].positions, len(moved))
+            entry = np.where(copy == copies - 1, moved[entry], entry)
+            varying["A"] = _sorted(copy * len(moved) + entry, varying["A"].values)
     joined_lazy = None
     if varying and lazy is not None:
         joined_lazy = np.empty(rows.total, dtype=bool)
@@ -131,7 +133,7 @@ def _fold(
 
 
 def _reach_ahead(tiling: Tiling, block_rows: Array, ahead: Array) -> Array:
-    """Move those entries one copy on. Returns where each entry of A is once it is sorted again."""
+    """Move those entries one copy on. Returns where the last copy's entries end up in it."""
     A, copies = tiling.program.A, len(tiling.weights)
     rows, data = A.indices.reshape(copies, -1), A.data.reshape(copies, -1)
     stride = tiling.spreads["b"].stride[block_rows[ahead]].astype(np.int32)
@@ -139,4 +141,4 @@ def _reach_ahead(tiling: Tiling, block_rows: Array, ahead: Array) -> Array:
     rows[-1, ahead] -= copies * stride
     order = np.lexsort((rows[-1], owners(A.indptr[: A.shape[1] // copies + 1])))
     rows[-1], data[-1] = rows[-1, order], data[-1, order]
-    return np.append(np.arange(A.nnz - len(order)), A.nnz - len(order) + np.argsort(order))
+    return np.argsort(order)

@@ -19,7 +19,7 @@ from coneopf.network.schema import SCHEMAS, Array
 N_MINUS_1 = ("branch", "gen", "load", "hvdc")
 RATINGS = ("rate_a", "rate_b", "rate_c")
 # Outages whose inputs are worked out together, which bounds the memory.
-_AT_ONCE = 256
+_AT_ONCE = 128
 
 
 @dataclass(frozen=True)

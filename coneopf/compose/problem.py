@@ -19,6 +19,7 @@ from coneopf.compose.axis import Join, join, positions
 from coneopf.compose.memory import require_room_to_build
 from coneopf.compose.outages import Criteria
 from coneopf.compose.stages import shared_columns
+from coneopf.devices.bus import P_BALANCE
 from coneopf.errors import InputError
 from coneopf.network.fingerprint import fingerprint, network_fingerprint
 from coneopf.network.network import Network
@@ -200,7 +201,7 @@ class Problem:
 
 
 def _require_variables(block: Block) -> None:
-    if not any(block.table(table).in_service().any() for table in ("bus", "dc_gen")):
+    if not (block.layout.groups[P_BALANCE].count or block.table("dc_gen").in_service().any()):
         cause = "every bus is isolated (type 4)"
     elif not block.layout.columns:
         cause = "it has no generator, branch or other device in service"

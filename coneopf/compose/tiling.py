@@ -117,9 +117,13 @@ def common_rows(batch: ProgramBatch, shared: Array, copies: int) -> Array:
 
 def _cones(cones: Cones, common: Array, copies: int) -> Cones:
     count, once = np.where(common, 1, copies), common[cones.soc_heads]
-    blocks = np.concatenate([np.flatnonzero(once), np.tile(np.flatnonzero(~once), copies)])
     zero, nonneg = count[: cones.zero].sum(), count[cones.zero : cones.linear].sum()
-    return cones.with_blocks(int(zero), int(nonneg), blocks)
+    each = cones.with_blocks(int(zero), int(nonneg), np.flatnonzero(~once), copies)
+    if not once.any():
+        return each
+    return Cones.joined(
+        each.zero, each.nonneg, [cones.with_blocks(0, 0, np.flatnonzero(once)), each]
+    )
 
 
 def _repeated(values: Array, batch: ProgramBatch, name: str, to: Spread) -> Array:

@@ -34,7 +34,8 @@ def shifting(branch: TableView) -> Array:
 
 def shift_range(branch: TableView) -> tuple[Array, Array]:
     """The least and greatest shift, in radians."""
-    moves = shifting(branch)
+    if not (moves := shifting(branch)).any():
+        return (fixed := np.deg2rad(branch.shift)), fixed
     return (
         np.deg2rad(np.where(moves, branch.shift_min, branch.shift)),
         np.deg2rad(np.where(moves, branch.shift_max, branch.shift)),

@@ -26,7 +26,7 @@ NEGLIGIBLE = 1e-10
 Key = tuple[str, int]
 BRANCH, LOAD, LINK, WIND = (("branch", -1), ("load", -1), ("link", -1), ("wind", -1))
 CORRECTION = "hvdc.correction"
-_SOURCES_AT_ONCE, _CACHED_BYTES = 256, 4e8
+_SOURCES_AT_ONCE, _CACHED_BYTES = 64, 4e8
 
 
 def amount(block: Block, key: Key) -> Affine:
@@ -147,7 +147,8 @@ class Factors:
                 parts = flows, outputs, mismatch * (total == 0)
                 effects[self.spans[kind.key]][some] = np.vstack(parts).T
         self._open_branches(effects, self._opened(state))
-        effects[np.abs(effects) < NEGLIGIBLE] = 0.0
+        for rows in np.array_split(effects, len(effects) // _SOURCES_AT_ONCE + 1):
+            rows[np.abs(rows) < NEGLIGIBLE] = 0.0
         return effects
 
     def _opened(self, state: int) -> Array:
@@ -165,7 +166,9 @@ class Factors:
         for row in branch[own][np.abs(left) < NEGLIGIBLE][:1]:
             label = self._block.network.label("branch", row)
             raise InputError(f"{label} has no reactance, so its outage has no distribution factors")
-        effects[own] /= left[:, None]
+        divisor = np.ones(len(effects))
+        divisor[own] = left
+        effects /= divisor[:, None]
         diverted = np.zeros(len(opened), dtype=np.intp)
         diverted[self.case[own]] = own
         others = np.setdiff1d(np.flatnonzero(branch >= 0), own)

@@ -22,7 +22,7 @@ from coneopf.methods.security.screening import VIOLATED, Advance, Screening
 from coneopf.network.schema import SCHEMAS, Array
 from coneopf.results.security import Breach
 
-_CASES_AT_ONCE = 256
+_CASES_AT_ONCE = 64
 _LINKS = "hvdc.p"
 _REACTANCE = ("branch.x", "branch.tap")
 
