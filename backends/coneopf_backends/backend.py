@@ -96,11 +96,14 @@ class Backend(ABC):
 
     name: ClassVar[str]
     default_tol: ClassVar[float] = 1e-8
+    # Whether it takes programs with relations, of which it then finds a local optimum.
+    exact: ClassVar[bool] = False
 
     def __init__(self, program: ConicProgram, settings: Settings | None = None) -> None:
         start = perf_counter()
         program.validate()
-        program.cones.require_convex(f"the solver {self.name}")
+        if not self.exact:
+            program.cones.require_convex(f"the solver {self.name}")
         self.program = program
         self.settings = settings = settings or Settings()
         self.tol = float(settings.tol or self.default_tol)

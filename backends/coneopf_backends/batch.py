@@ -156,7 +156,7 @@ def with_values(
     """A program that shares this one's pattern."""
     P, A = _with_data(program.P, values["P"]), _with_data(program.A, values["A"])
     scale = program.scale if scale is None else scale
-    return ConicProgram(P, values["c"], A, values["b"], program.cones, scale, offset)
+    return ConicProgram(P, values["c"], A, values["b"], program.cones, scale, offset, program.start)
 
 
 def _with_data(matrix: Csc, data: Floats) -> Csc:

@@ -130,6 +130,8 @@ class ConicProgram:
     cones: Cones
     scale: float = 1.0
     offset: float = 0.0
+    # With relations: where to start, if not from a flat profile.
+    start: Floats | None = None
 
     def objective(self, x: Floats) -> float:
         """The objective at `x`, in the user's units."""
@@ -156,6 +158,8 @@ class ConicProgram:
         sizes = {"P": self.P.nnz, "c": columns, "A": self.A.nnz, "b": cones.rows}
         for name, values in self.values().items():
             _require_values(name, values, sizes[name])
+        if self.start is not None:
+            _require_values("start", self.start, columns)
         self._require_units()
 
     def same_pattern(self, other: ConicProgram) -> bool:

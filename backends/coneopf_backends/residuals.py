@@ -8,6 +8,7 @@ import numpy as np
 from coneopf_backends.arrays import Floats, Ints
 from coneopf_backends.jit import kernel, unsigned
 from coneopf_backends.program import ConicProgram
+from coneopf_backends.relations import ANGLE, NORM, PRODUCT, SQUARES
 from coneopf_backends.result import Residuals
 
 # Solvers measure norms of scaled data; this check takes the worst row, so it needs some room.
@@ -15,6 +16,7 @@ ACCEPTED_TOL_MULTIPLE = 10.0
 # An objective near 0 has no size of its own. It is measured against these shares of the terms that
 # cancel in it, and of the lowest price.
 SHARE_OF_TERMS, SHARE_OF_PRICE = 1e-3, 1e-2
+_SQUARES, _NORM, _PRODUCT, _ANGLE = SQUARES.tag, NORM.tag, PRODUCT.tag, ANGLE.tag
 
 
 def measure(
@@ -22,16 +24,16 @@ def measure(
 ) -> tuple[Residuals, float]:
     """The residuals of `x` and `z`, and the objective in the user's units.
 
-    The objective's size, before `scale`, is taken to be at least `smallest`.
+    The objective's size, before `scale`, is taken to be at least `smallest`. A relation with the
+    multiplier y has the duals `-y * gradient`, so its first is y.
     """
     P, A, cones = program.P, program.A, program.cones
-    cones.require_convex("the residual check")
     if (z.size, x.size) != A.shape:
         raise ValueError(f"x and z have {x.size} and {z.size} entries, but A has shape {A.shape}")
     arrays = (P.indptr, P.indices, P.data, program.c, A.indptr, A.indices, A.data, program.b)
     # numba would compile the kernel again for each mix of read-only or strided arrays.
     arguments: list[Any] = [
-        a if a.flags.carray else a.copy() for a in (*arrays, x, z, cones.soc_sizes)
+        a if a.flags.carray else a.copy() for a in (*arrays, x, z, cones.soc_sizes, cones.tags)
     ]
     arguments += (int(cones.zero), int(cones.nonneg), smallest, program.offset / program.scale)
     primal, dual, gap, objective = residual_kernel(*arguments)
@@ -51,6 +53,7 @@ def residual_kernel(
     x: Floats,
     z: Floats,
     soc_sizes: Ints,
+    tags: Ints,
     zero: int,
     nonneg: int,
     smallest: float,
@@ -112,19 +115,50 @@ def residual_kernel(
     for i in range(unsigned(zero), unsigned(zero + nonneg)):
         primal = _larger(primal, -slack[i] / row_scale[i])
         dual = _larger(dual, -z[i] / _larger(unit, abs(z[i])))
-    head = zero + nonneg
-    for width in soc_sizes:
+    head, slopes = zero + nonneg, np.empty(rows if len(tags) else 0)
+    for block, width in enumerate(soc_sizes):
         slack_squared = z_squared = 0.0
-        cone_scale = row_scale[head]
+        cone_scale, tag = row_scale[head], tags[block]
         for i in range(unsigned(head + 1), unsigned(head + width)):
             slack_squared += slack[i] * slack[i]
             z_squared += z[i] * z[i]
             cone_scale = _larger(cone_scale, row_scale[i])
-        primal = _larger(primal, (math.sqrt(slack_squared) - slack[head]) / cone_scale)
-        dual = _larger(dual, (math.sqrt(z_squared) - z[head]) / _larger(unit, abs(z[head])))
+        if tag in (0, _NORM):  # a norm is either half of the cone's surface, kink and all
+            outside, y = math.sqrt(slack_squared) - slack[head], abs(z[head]) if tag else z[head]
+            primal = _larger(primal, (abs(outside) if tag else outside) / cone_scale)
+            dual = _larger(dual, (math.sqrt(z_squared) - y) / _larger(unit, abs(y)))
+        else:
+            miss = _value(tag, slack, head, head + width, slopes) - slack[head]
+            primal = _larger(primal, abs(miss) / cone_scale if math.isfinite(miss) else 1.0)
+            bz += z[head] * (miss - slack[head])  # a relation has no complementarity
+            for i in range(unsigned(head + 1), unsigned(head + width)):
+                term = z[head] * slopes[i]
+                dual = _larger(dual, abs(z[i] + term) / _larger(unit, abs(term)))
+                bz -= z[i] * slack[i]
         head += width
 
     return primal, dual, abs(quadratic + linear + bz) / size, objective
+
+
+@kernel(inline="always")
+def _value(tag: int, s: Floats, head: int, end: int, slopes: Floats) -> float:
+    """What a relation's first side must be, or nan. Its slopes by the others are written out."""
+    a, b = s[head + 1], s[min(head + 2, end - 1)]
+    if tag == _SQUARES:
+        total = 0.0
+        for i in range(head + 2, end):
+            slopes[i] = 2 * s[i] / a
+            total += s[i] * s[i] / a
+        slopes[head + 1] = -total / a
+        return total if a > 0 else math.nan
+    if tag == _ANGLE:
+        slopes[head + 1], slopes[head + 2] = -b / (a * a + b * b), a / (a * a + b * b)
+        return math.atan2(b, a)
+    if tag == _PRODUCT:
+        slopes[head + 1], slopes[head + 2] = b, a
+        return float(a * b)
+    slopes[head + 1], slopes[head + 2] = 1 / math.sqrt(b), -0.5 * a / (b * math.sqrt(b))
+    return float(a / math.sqrt(b))
 
 
 @kernel

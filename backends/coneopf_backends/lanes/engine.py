@@ -94,7 +94,13 @@ class Engine:
         ]
         before = (*patterns[:2], P, c, *patterns[2:], A, b)
         cones = program.cones
-        after = (cones.soc_sizes, int(cones.zero), int(cones.nonneg), SMALLEST_OBJECTIVE)
+        after = (
+            cones.soc_sizes,
+            cones.tags,
+            int(cones.zero),
+            int(cones.nonneg),
+            SMALLEST_OBJECTIVE,
+        )
         run(self.structure.rows, self.structure.factor, state, feed, goal, (before, after), out)
 
 
