@@ -7,11 +7,13 @@ settings.register_profile("quick", derandomize=True, max_examples=40, deadline=N
 settings.load_profile("quick")
 
 STAND_IN = "mosek with a stand-in optimiser"
+# IPOPT is a local solver without certificates, and has tests of its own.
+CONIC_SOLVERS = [name for name in backend_names() if name != "ipopt"]
 
 
-@pytest.fixture(params=[*backend_names(), STAND_IN])
+@pytest.fixture(params=[*CONIC_SOLVERS, STAND_IN])
 def solver(request, monkeypatch):
-    """The name of each back end in turn."""
+    """The name of each conic back end in turn."""
     if request.param not in ("mosek", STAND_IN):
         return request.param
     mosek = pytest.importorskip("mosek")

@@ -17,8 +17,9 @@ _backends: dict[str, type[Backend] | str] = {
     "mosek": "MosekBackend",
     "qoco": "QocoBackend",
     "ecos": "EcosBackend",
+    "ipopt": "IpoptBackend",
 }
-_EXTRAS = ("mosek", "qoco", "ecos")
+_EXTRAS = ("mosek", "qoco", "ecos", "ipopt")
 
 
 def register_backend(name: str, cls: type[Backend]) -> None:
