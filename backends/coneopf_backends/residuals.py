@@ -115,7 +115,7 @@ def residual_kernel(
     for i in range(unsigned(zero), unsigned(zero + nonneg)):
         primal = _larger(primal, -slack[i] / row_scale[i])
         dual = _larger(dual, -z[i] / _larger(unit, abs(z[i])))
-    head, slopes = zero + nonneg, np.empty(rows if len(tags) else 0)
+    head, slopes = zero + nonneg, row_scale  # a block's scales have been read by then
     for block, width in enumerate(soc_sizes):
         slack_squared = z_squared = 0.0
         cone_scale, tag = row_scale[head], tags[block]

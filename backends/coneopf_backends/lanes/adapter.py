@@ -1,4 +1,4 @@
-"""`lanes` as a back end. Clarabel takes over every sample that it does not solve."""
+"""`lanes` as a back end. Clarabel takes over what it does not solve, or IPOPT for relations."""
 
 import threading
 from collections import Counter, defaultdict
@@ -12,22 +12,23 @@ import numpy as np
 from coneopf_backends.arrays import Bools, Floats
 from coneopf_backends.backend import Answer, Attempt, Backend
 from coneopf_backends.batch import BatchResult, ProgramBatch, repeated
-from coneopf_backends.clarabel import ClarabelBackend
-from coneopf_backends.errors import SettingsError
+from coneopf_backends.errors import SettingsError, SolverUnavailableError
 from coneopf_backends.lanes.factor import TooDenseError
 from coneopf_backends.lanes.planner import Planner
 from coneopf_backends.lanes.stream import Goal, LaneResults
 from coneopf_backends.pricing import MOST_PRICINGS, Pricing, Repriced
+from coneopf_backends.registry import backend_class
 from coneopf_backends.result import Status
 from coneopf_backends.spelling import unknown_name
 
 _OPTIONS = {"max_iter": int, "warm_start": bool, "screen": bool, "fallback": bool}
-_MAX_ITER = 100
+_TITLES = {"clarabel": "Clarabel", "ipopt": "IPOPT"}
+_MAX_ITER, _EXACT_MAX_ITER = 100, 200
 _NEARLY_FEASIBLE = 1e-4
 
 
 class LanesBackend(Backend):
-    name = "lanes"
+    name, exact = "lanes", True
 
     def _set_up(self, attempt: Attempt) -> None:
         options = self.settings.options
@@ -38,7 +39,6 @@ class LanesBackend(Backend):
                 raise SettingsError(
                     f"lanes option {name}={value!r}: not a {_OPTIONS[name].__name__}"
                 )
-        self._falls_back = options.get("fallback", True)
         self._plain = replace(
             self.settings,
             tol=self.tol,
@@ -51,8 +51,16 @@ class LanesBackend(Backend):
         self._too_dense = False
 
     @cached_property
-    def _clarabel(self) -> Backend:
-        return ClarabelBackend(self.program, self._plain)
+    def _fallback(self) -> Backend | None:
+        """None if it is not wanted, or not installed."""
+        if not self.settings.options.get("fallback", True):
+            return None
+        try:
+            return backend_class("ipopt" if self.program.cones.kinds else "clarabel")(
+                self.program, self._plain
+            )
+        except SolverUnavailableError:
+            return None
 
     def _update(self, changes: dict[str, Floats]) -> None:
         """Nothing to pass on: each solve loads its values, and starts from the last answer."""
@@ -62,14 +70,15 @@ class LanesBackend(Backend):
         out = self._in_lanes(single, np.zeros(1, dtype=bool)) if attempt.tol == self.tol else None
         if out and out.solved[0]:
             return Answer(Status.OPTIMAL, out.x[0], out.z[0], int(out.iterations[0]), "Solved")
-        if not self._falls_back:
+        if not (other := self._fallback):
             nothing = np.full(self.program.c.size, np.nan), np.full(self.program.b.size, np.nan)
             steps = int(out.iterations[0]) if out else 0
             return Answer(Status.FAILED, *nothing, steps, "lanes found no optimum")
-        self._clarabel.update(self.program)
-        answer = self._clarabel._run(attempt._replace(max_iter=self._plain.max_iter))
-        message = f"{answer.message} (by Clarabel, as lanes found no optimum)"
-        return answer._replace(message=message, solver=self._clarabel.name)
+        other.update(self.program)
+        answer = other._run(attempt._replace(max_iter=self._plain.max_iter))
+        title = _TITLES.get(other.name, other.name)
+        message = f"{answer.message} (by {title}, as lanes found no optimum)"
+        return answer._replace(message=message, solver=other.name)
 
     def solve_batch(self, batch: ProgramBatch, stop: Bools | None = None) -> BatchResult:
         stop = np.zeros(1, dtype=bool) if stop is None else stop
@@ -77,8 +86,8 @@ class LanesBackend(Backend):
         result = self._solve_in_pricings(batch, stop)
         if len(left := np.flatnonzero(result.solver == "")):
             result.x[left] = result.z[left] = np.nan
-            if self._falls_back:
-                self._clarabel.solve_into(result, batch, left, stop)
+            if other := self._fallback:
+                other.solve_into(result, batch, left, stop)
             elif not stop[0]:
                 result.status[left], result.solver[left] = repeated(Status.FAILED, 1), self.name
         return result
@@ -128,7 +137,9 @@ class LanesBackend(Backend):
             return None
         try:
             with _flag_after(seconds) as late:
-                most = self._plain.max_iter or _MAX_ITER
+                most = self._plain.max_iter or (
+                    _EXACT_MAX_ITER if self.program.cones.kinds else _MAX_ITER
+                )
                 goal = Goal(repriced.tolerance(self.tol), most, stop, late)
                 return self._planners[repriced.pricing].solve(repriced.batch, goal)
         except TooDenseError:

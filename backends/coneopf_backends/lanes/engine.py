@@ -5,7 +5,7 @@ import numpy as np
 from coneopf_backends.arrays import Floats, Ints
 from coneopf_backends.batch import ProgramBatch
 from coneopf_backends.lanes.starts import Starts
-from coneopf_backends.lanes.state import TOL, State
+from coneopf_backends.lanes.state import CAUTIOUS, PROGRESS, TOL, State
 from coneopf_backends.lanes.stream import Feed, Goal, LaneResults, run
 from coneopf_backends.lanes.structure import Structure
 from coneopf_backends.lanes.vector import lane_array
@@ -17,7 +17,7 @@ class Engine:
         self.structure = structure
         self.matrices_vary = matrices_vary
         rows, size = structure.rows, structure.factor.size
-        m, entries = rows.total, len(structure.source) + rows.squares
+        m, entries = len(structure.order), len(structure.source) + rows.squares
         self._data = lane_array(size + m + entries * matrices_vary)
         self._iterate = lane_array(size + 2 * m)
         c, b, values = np.split(self._data, [size, size + m])
@@ -26,9 +26,9 @@ class Engine:
         work |= {"K": len(structure.factor.row), "s_norm": rows.cones, "z_norm": rows.cones}
         arrays = {name: lane_array(length) for name, length in work.items()}
         values = values if matrices_vary else np.zeros(entries)
-        self._state = State(c, b, values, u, s, z, progress=lane_array(5), **arrays)
+        self._state = State(c, b, values, u, s, z, progress=lane_array(len(PROGRESS)), **arrays)
 
-        self._kept = kept = np.flatnonzero(structure.kept)
+        self._kept = kept = structure.order
         self._z_at = _places(len(structure.kept), kept, size + m)
         self._z_at[: rows.equalities] = rows.dual
         self._in_data = {
@@ -45,8 +45,10 @@ class Engine:
         packed[:, self.structure.position] = starts.x
         packed[:, self._z_at[self._kept]] = starts.z[:, self._kept]
         packed[:, size + rows.equalities : size + rows.total] = starts.s[
-            :, self._kept[rows.equalities :]
+            :, self._kept[rows.equalities : rows.total]
         ]
+        if held := self.structure.held:
+            packed[:, held.dual] = starts.z[:, self._kept[held.start[:-1]]]
         return packed
 
     def solve(
@@ -66,7 +68,7 @@ class Engine:
         state.values.T[:] = matrices
         # Lanes without a sample still compute, and must not crawl through denormal numbers.
         self._iterate[:] = np.nan
-        state.progress[TOL] = goal.tol
+        state.progress[TOL], state.progress[CAUTIOUS] = goal.tol, goal.cautious
 
         flat = np.concatenate(list(shared.values()))
         ends = np.cumsum([len(values) for values in shared.values()])
@@ -101,7 +103,8 @@ class Engine:
             int(cones.nonneg),
             SMALLEST_OBJECTIVE,
         )
-        run(self.structure.rows, self.structure.factor, state, feed, goal, (before, after), out)
+        rows, held, factor = self.structure.rows, self.structure.held, self.structure.factor
+        run(rows, held, factor, state, feed, goal, (before, after), out)
 
 
 def _places(count: int, items: Ints, first: int) -> Ints:

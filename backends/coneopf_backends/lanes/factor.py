@@ -12,7 +12,7 @@ from scipy import sparse
 from coneopf_backends.arrays import Bools, Floats, Ints
 from coneopf_backends.jit import kernel
 from coneopf_backends.lanes.ordering import minimum_degree
-from coneopf_backends.lanes.vector import Pointers, Vector, absolute, maximum
+from coneopf_backends.lanes.vector import Pointers, Vector, absolute, copysign, maximum, repeat
 from coneopf_backends.matrices import owners
 
 # One index is stored for each product, so this is about 400 MB.
@@ -103,11 +103,11 @@ def clear(f: Pointers, K: Pointers) -> None:
 
 
 @kernel
-def factorise(f: Pointers, K: Pointers) -> None:
+def factorise(f: Pointers, K: Pointers, signs_known: bool) -> None:
     j = product = 0
     while j < f.size:
         first, end = f.column[j], f.column[j + 1]
-        inverse = _invert_pivot(f, K, j)
+        inverse = _invert_pivot(f, K, j, signs_known)
         if not f.twin[j]:
             for a in range(first + 1, end):
                 multiplier = K[a] * inverse
@@ -121,7 +121,7 @@ def factorise(f: Pointers, K: Pointers) -> None:
         beside, multiplier = end - first - 1, K[first + 1] * inverse
         for b in range(first + 1, end):
             K[b + beside] -= multiplier * K[b]
-        K[first + 1], next_inverse = multiplier, _invert_pivot(f, K, j + 1)
+        K[first + 1], next_inverse = multiplier, _invert_pivot(f, K, j + 1, signs_known)
         for a in range(first + 2, end):
             multiplier, next_multiplier = K[a] * inverse, K[a + beside] * next_inverse
             for b in range(a, end):
@@ -132,11 +132,28 @@ def factorise(f: Pointers, K: Pointers) -> None:
 
 
 @kernel(inline="always")
-def _invert_pivot(f: Pointers, K: Pointers, j: int) -> Vector:
-    """Every pivot's sign is known. One that rounding has flipped or erased is put right."""
-    sign = 1.0 if f.shift[j] > 0 else -1.0
-    K[f.column[j]] = inverse = sign / maximum(absolute(K[f.column[j]]), sign * f.shift[j])
+def _invert_pivot(f: Pointers, K: Pointers, j: int, sign_known: bool) -> Vector:
+    """A pivot that rounding has erased is put right, and so is its sign if that is known."""
+    pivot = K[f.column[j]]
+    size = maximum(absolute(pivot), abs(f.shift[j]))
+    K[f.column[j]] = inverse = 1.0 / copysign(size, repeat(f.shift[j]) if sign_known else pivot)
     return inverse
+
+
+@kernel
+def surplus_negatives(f: Pointers, K: Pointers) -> Vector:
+    """How many more pivots are negative than a convex program's would be, once factorised."""
+    surplus = repeat(0.0)
+    for j in range(f.size):
+        surplus += copysign(0.5, f.shift[j]) - copysign(0.5, K[f.column[j]])
+    return surplus
+
+
+@kernel
+def add_to_primal_pivots(f: Pointers, K: Pointers, amount: Vector) -> None:
+    for j in range(f.size):
+        if f.shift[j] > 0:
+            K[f.column[j]] += amount
 
 
 @kernel

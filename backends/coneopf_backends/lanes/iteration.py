@@ -1,7 +1,16 @@
 """One Mehrotra predictor-corrector step in every lane. docs/lanes.md has the derivation."""
 
 from coneopf_backends.jit import kernel
-from coneopf_backends.lanes.factor import clear, factorise, solve
+from coneopf_backends.lanes.factor import (
+    add_to_primal_pivots,
+    clear,
+    factorise,
+    solve,
+    surplus_negatives,
+)
+from coneopf_backends.lanes.held import advance as advance_held
+from coneopf_backends.lanes.held import linearise as linearise_held
+from coneopf_backends.lanes.held import recover as recover_held
 from coneopf_backends.lanes.nonneg import correct as correct_nonneg
 from coneopf_backends.lanes.nonneg import linearise as linearise_nonneg
 from coneopf_backends.lanes.nonneg import predict as predict_nonneg
@@ -10,36 +19,74 @@ from coneopf_backends.lanes.soc import correct as correct_soc
 from coneopf_backends.lanes.soc import linearise as linearise_soc
 from coneopf_backends.lanes.soc import predict as predict_soc
 from coneopf_backends.lanes.soc import recover as recover_soc
-from coneopf_backends.lanes.state import GAP, OFFSET, SIZE, STEP, TOL
-from coneopf_backends.lanes.vector import Pointers, Vector, absolute, maximum, minimum, repeat
+from coneopf_backends.lanes.state import CAUTIOUS, DAMPING, GAP, MOVE, OFFSET, SIZE, STEP, TOL
+from coneopf_backends.lanes.vector import (
+    Pointers,
+    Vector,
+    absolute,
+    copysign,
+    maximum,
+    minimum,
+    repeat,
+)
 from coneopf_backends.pricing import SMALLEST_OBJECTIVE
 from coneopf_backends.residuals import SHARE_OF_TERMS
 
 # The share of the way to the cones' boundary that a step goes.
 STEP_SHARE = 0.99
+# With relations: that share, the first damping, and its growth and decay.
+EXACT_STEP_SHARE = 0.995
+FIRST_DAMPING, DAMPING_GROWTH, DAMPING_DECAY = 1e-6, 10.0, 0.25
 
 
 @kernel
 def step(rows: Pointers, factor: Pointers, state: Pointers) -> None:
+    _linearise_convex_part(rows, factor, state)
+    factorise(factor, state.K, True)
+    ratio, _ = _predict(rows, factor, state)
+    # A gap far below the tolerance buys nothing, and its rounding errors spoil the duals.
+    primal, dual = _correct(rows, factor, state, ratio * ratio * ratio, 0.3, repeat(1.0))
+    _advance(
+        rows,
+        factor,
+        state,
+        STEP_SHARE / maximum(primal, STEP_SHARE),
+        STEP_SHARE / maximum(dual, STEP_SHARE),
+    )
+
+
+@kernel
+def exact_step(rows: Pointers, held: Pointers, factor: Pointers, state: Pointers) -> None:
+    """A lane whose inertia is wrong stays where it is, and has more damping for its next step."""
+    damping, cautious = state.progress[DAMPING], state.progress[CAUTIOUS]
+    _linearise_convex_part(rows, factor, state)
+    linearise_held(rows, held, state)
+    add_to_primal_pivots(factor, state.K, damping)
+    factorise(factor, state.K, False)
+    wrong = minimum(absolute(surplus_negatives(factor, state.K)), 1.0)
+    more = maximum(DAMPING_GROWTH * damping, FIRST_DAMPING)
+    state.progress[DAMPING] = wrong * more + (1.0 - wrong) * DAMPING_DECAY * damping
+
+    # After a short predictor step, its second-order term is too large to be believed.
+    ratio, reach = _predict(rows, factor, state)
+    trust = (1.0 - cautious) * maximum(reach, copysign(1.0, reach - 0.1))
+    centring = maximum(ratio * ratio * ratio, 0.1 * cautious)
+    primal, dual = _correct(rows, factor, state, centring, 0.05, trust)
+    limit, move = recover_held(rows, held, state)
+    primal = (1.0 - wrong) / maximum(maximum(primal / EXACT_STEP_SHARE, limit), 1.0)
+    dual = (1.0 - wrong) / maximum(dual / EXACT_STEP_SHARE, 1.0)
+    _advance(rows, factor, state, primal, dual)
+    advance_held(held, state, primal)
+    state.progress[STEP] += wrong
+    state.progress[MOVE] = move + wrong
+
+
+@kernel
+def _linearise_convex_part(rows: Pointers, factor: Pointers, state: Pointers) -> None:
     clear(factor, state.K)
     _linearise_equalities(rows, factor.size, state)
     linearise_nonneg(rows, state)
     linearise_soc(rows, state)
-    factorise(factor, state.K)
-
-    _copy(state.rhs, state.du, factor.size)
-    solve(factor, state.K, state.du)
-    target = _target(rows, state)
-
-    _copy(state.rhs, state.du, factor.size)
-    correct_nonneg(rows, state, target)
-    correct_soc(rows, state, target)
-    solve(factor, state.K, state.du)
-    primal, dual = recover_nonneg(rows, state)
-    soc_primal, soc_dual = recover_soc(rows, state)
-    primal = STEP_SHARE / maximum(maximum(primal, soc_primal), STEP_SHARE)
-    dual = STEP_SHARE / maximum(maximum(dual, soc_dual), STEP_SHARE)
-    _advance(rows, factor, state, primal, dual)
 
 
 @kernel
@@ -51,7 +98,7 @@ def _linearise_equalities(rows: Pointers, size: int, state: Pointers) -> None:
         rhs[j], state.du[j] = -state.c[j], 0.0
         objective += state.c[j] * u[j]
     for k in range(rows.squares):
-        i, j, value = rows.square_row[k], rows.square_column[k], values[rows.start[rows.total] + k]
+        i, j, value = rows.square_row[k], rows.square_column[k], values[rows.entries + k]
         state.K[rows.square_place[k]] += value
         rhs[i] -= value * u[j]
         if i != j:
@@ -74,20 +121,35 @@ def _linearise_equalities(rows: Pointers, size: int, state: Pointers) -> None:
 
 
 @kernel
-def _target(rows: Pointers, state: Pointers) -> Vector:
-    """Mehrotra's rule: the better the predictor would close the gap, the less centring."""
+def _predict(rows: Pointers, factor: Pointers, state: Pointers) -> tuple[Vector, Vector]:
+    """The share of the gap that a step without centring would leave, and that step's length."""
+    _copy(state.rhs, state.du, factor.size)
+    solve(factor, state.K, state.du)
     primal, dual, along, squared = predict_nonneg(rows, state)
     soc_primal, soc_dual, soc_along, soc_squared = predict_soc(rows, state)
     primal = 1.0 / maximum(maximum(primal, soc_primal), 1.0)
     dual = 1.0 / maximum(maximum(dual, soc_dual), 1.0)
     gap, along, squared = state.progress[GAP], along + soc_along, squared + soc_squared
     predicted = gap + primal * along - dual * (gap + along) - primal * dual * (along + squared)
-    ratio = minimum(predicted / gap, 1.0)
-    # A gap far below the tolerance buys nothing, and its rounding errors spoil the duals.
-    least = 0.3 * state.progress[TOL] * state.progress[SIZE]
-    return maximum(ratio * ratio * ratio * gap, least) / max(
-        rows.linear - rows.equalities + rows.cones, 1
+    return minimum(predicted / gap, 1.0), minimum(primal, dual)
+
+
+@kernel
+def _correct(
+    rows: Pointers, factor: Pointers, state: Pointers, centring: Vector, least: float, trust: Vector
+) -> tuple[Vector, Vector]:
+    """Aim at this share of the gap, but at least that of the tolerance. Returns 1 / step limits."""
+    gap = maximum(
+        centring * state.progress[GAP], least * state.progress[TOL] * state.progress[SIZE]
     )
+    target = gap / max(rows.linear - rows.equalities + rows.cones, 1)
+    _copy(state.rhs, state.du, factor.size)
+    correct_nonneg(rows, state, target, trust)
+    correct_soc(rows, state, target, trust)
+    solve(factor, state.K, state.du)
+    primal, dual = recover_nonneg(rows, state)
+    soc_primal, soc_dual = recover_soc(rows, state)
+    return maximum(primal, soc_primal), maximum(dual, soc_dual)
 
 
 @kernel

@@ -34,10 +34,10 @@ def predict(rows: Pointers, state: Pointers) -> tuple[Vector, Vector, Vector, Ve
 
 
 @kernel
-def correct(rows: Pointers, state: Pointers, target: Vector) -> None:
+def correct(rows: Pointers, state: Pointers, target: Vector, trust: Vector) -> None:
     """Add centring to the correction in dz, and take both from the right-hand side in du."""
     for i in range(rows.equalities, rows.linear):
-        state.dz[i] = correction = state.dz[i] + target * state.v[i]
+        state.dz[i] = correction = trust * state.dz[i] + target * state.v[i]
         subtract_row(rows, state, i, correction, state.du)
 
 

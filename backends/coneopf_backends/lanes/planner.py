@@ -10,11 +10,14 @@ from coneopf_backends.lanes.starts import Anchors, Starts
 from coneopf_backends.lanes.stream import Goal, LaneResults
 from coneopf_backends.lanes.structure import Structure
 from coneopf_backends.lanes.vector import WIDTH
+from coneopf_backends.relations import NORM
 
 # Rows are scaled to order 1, so a rating counts as near from 80% loading.
 NEAR = 0.2
 # Rows that prove to be missing are added after this many samples, before the rest meet the lack.
 FIRST_ROUND = 8 * WIDTH
+# Far from a point that meets the relations, many steps are short.
+EXACT_PATIENCE = 20
 
 
 class Planner:
@@ -25,7 +28,7 @@ class Planner:
         self._anchors: Anchors | None = None
         # The rows that samples have come near, once any sample has been solved.
         self._near: Bools | None = None
-        self._engines: dict[bool, Engine] = {}
+        self._engines: dict[tuple[bool, bool], Engine] = {}
 
     def solve(self, batch: ProgramBatch, goal: Goal) -> LaneResults:
         out, everyone = _blank(batch), np.arange(len(batch))
@@ -46,35 +49,61 @@ class Planner:
     def _solve_with_more_rows_as_needed(
         self, batch: ProgramBatch, queue: Ints, goal: Goal, out: LaneResults
     ) -> None:
-        """Solve warm with few rows; again with any that proved to bind; then cold with all."""
-        if self._anchors and len(queue):
-            points, labels = self._anchors.points, self._anchors.nearest(batch)[0]
-            self._attempt(batch, queue, points, labels[queue], goal, out)
-            while len(queue := queue[~out.solved[queue]]) and not goal.stop.any():
-                # A closed gap and no dual residual, yet no pass: a row left out is violated.
-                outside = queue[out.measures[queue, 1:3].max(axis=1) <= 10 * goal.tol]
-                points = starts.solved_points(batch, outside, out.x, out.z)
-                if not self._admit(batch, points.s):
-                    break
-                self._attempt(batch, outside, points, np.arange(len(outside)), goal, out)
-        if len(queue):
-            engine = self._engine(batch, screened=False)
-            engine.solve(batch, queue, starts.cold(batch.program), 0 * queue, goal, out)
+        """Solve warm with few rows, then cold with all, and with relations then cautiously."""
+        program = batch.program
+        given = program.start is not None and len(batch) <= 2 * WIDTH
+        if self._anchors and len(queue) and not given:
+            points, labels = self._anchors.points, self._anchors.nearest(batch)[0][queue]
+            points = starts.warm(program, points) if self._warm_start else starts.cold(program)
+            queue = self._attempt(batch, queue, points, labels * self._warm_start, goal, out, True)
+        goals = [goal]
+        if program.cones.kinds:
+            goals = [goal._replace(patience=EXACT_PATIENCE, cautious=c) for c in (False, True)]
+        for own in goals:
+            if len(queue) and not goal.stop.any():
+                queue = self._attempt(
+                    batch, queue, starts.cold(program), 0 * queue, own, out, False
+                )
 
     def _attempt(
         self,
         batch: ProgramBatch,
         queue: Ints,
-        near: Starts,
+        points: Starts,
         labels: Ints,
         goal: Goal,
         out: LaneResults,
-    ) -> None:
-        if self._warm_start:
-            points = starts.warm(batch.program, near)
-        else:
-            points, labels = starts.cold(batch.program), 0 * labels
-        self._engine(batch, screened=True).solve(batch, queue, points, labels, goal, out)
+        screened: bool,
+    ) -> Ints:
+        """Solve, and again with any row that proved to bind or norm that ended slack.
+
+        A norm has a kink at 0, so it is held only where its cone will not do. Returns what is left.
+        """
+        cones, tried = batch.program.cones, queue
+        norms = cones.tags == NORM.tag
+        holds = (cones.tags > 0) & ~norms
+        while True:
+            out.measures[tried] = np.nan
+            self._engine(batch, screened, holds).solve(batch, tried, points, labels, goal, out)
+            # A closed gap and no dual residual, yet no pass.
+            tried = tried[
+                ~out.solved[tried] & (out.measures[tried, 1:3].max(axis=1) <= 10 * goal.tol)
+            ]
+            if goal.stop.any() or not (len(tried) and (screened or norms.any())):
+                break
+            points = starts.solved_points(batch, tried, out.x, out.z)
+            slack = (
+                norms & ~holds & (cones.margins(points.s)[:, cones.nonneg :] > goal.tol).any(axis=0)
+            )
+            if not ((screened and self._admit(batch, points.s)) or slack.any()):
+                break
+            holds, labels = holds | slack, np.arange(len(tried)) * self._warm_start
+            points = (
+                starts.warm(batch.program, points)
+                if self._warm_start
+                else starts.cold(batch.program)
+            )
+        return np.asarray(queue[~out.solved[queue]])
 
     def _remember(self, batch: ProgramBatch, out: LaneResults, reach: float) -> None:
         if len(solved := np.flatnonzero(out.solved)):
@@ -98,21 +127,23 @@ class Planner:
             return np.ones(len(batch.program.b), dtype=bool)
         return ~batch.lazy | self._near
 
-    def _engine(self, batch: ProgramBatch, screened: bool) -> Engine:
+    def _engine(self, batch: ProgramBatch, screened: bool, holds: Bools) -> Engine:
         """The symbolic work is redone only when rows or nonzero entries are missing."""
         kept = self._kept(batch) | (not screened)
         nonzero = batch.program.A.data != 0
         nonzero[batch.changes("A").positions] = True
         matrices_vary = "A" in batch.varying or "P" in batch.varying
-        engine = self._engines.get(whole := bool(kept.all()))
-        if engine is None:
-            engine = Engine(Structure.of(batch.program, kept, nonzero), matrices_vary)
+        engine = self._engines.get(
+            key := (bool(kept.all()), bool(holds[batch.program.cones.tags == NORM.tag].any()))
+        )
+        if engine is None or (holds != engine.structure.holds).any():
+            engine = Engine(Structure.of(batch.program, kept, nonzero, holds), matrices_vary)
         elif (kept != engine.structure.kept).any() or (nonzero > engine.structure.nonzero).any():
             nonzero |= engine.structure.nonzero
-            engine = Engine(Structure.of(batch.program, kept, nonzero), matrices_vary)
+            engine = Engine(Structure.of(batch.program, kept, nonzero, holds), matrices_vary)
         elif matrices_vary != engine.matrices_vary:
             engine = Engine(engine.structure, matrices_vary)
-        self._engines[whole] = engine
+        self._engines[key] = engine
         return engine
 
 

@@ -101,12 +101,12 @@ def predict(rows: Pointers, state: Pointers) -> tuple[Vector, Vector, Vector, Ve
 
 
 @kernel
-def correct(rows: Pointers, state: Pointers, target: Vector) -> None:
+def correct(rows: Pointers, state: Pointers, target: Vector, trust: Vector) -> None:
     for cone in range(rows.cones):
         head, end = rows.cone_start[cone], rows.cone_start[cone + 1]
         centring = target / (state.s_norm[cone] * state.s_norm[cone])  # 1/s is Js / s'Js
         for i in range(head, end):
-            state.dz[i] += state.s[i] * (centring if i == head else -centring)
+            state.dz[i] = trust * state.dz[i] + state.s[i] * (centring if i == head else -centring)
             subtract_row(rows, state, i, state.dz[i], state.du)
 
 

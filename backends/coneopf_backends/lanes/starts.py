@@ -5,14 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coneopf_backends.arrays import Floats, Ints
+from coneopf_backends.arrays import Bools, Floats, Ints
 from coneopf_backends.batch import ProgramBatch
+from coneopf_backends.flat_start import flat_start
 from coneopf_backends.jit import kernel
-from coneopf_backends.program import ConicProgram
+from coneopf_backends.program import Cones, ConicProgram
+from coneopf_backends.relations import NORM
 
 COLD_SLACK, COLD_GAP = 10.0, 10.0
+# With relations: the least slack and the gap of each limit, at a flat start and at a given one.
+FLAT_SLACK, FLAT_GAP, GIVEN_SLACK, GIVEN_GAP = 1.0, 1.0, 0.1, 0.01
 # An optimum lies on the cones' boundary, where no step fits. It is pushed in by this much.
 WARM_SLACK, WARM_DUAL = 2e-2, 3e-4
+EXACT_WARM_SLACK, EXACT_WARM_DUAL = 1e-2, 3e-4
 # Anchors serve a new batch unless its samples are this many times further from them.
 MOST_DRIFT = 1.5
 
@@ -27,11 +32,30 @@ class Starts(NamedTuple):
 
 def cold(program: ConicProgram) -> Starts:
     """Every cone at its centre, with the same gap in each however far away its bound is."""
+    if program.cones.kinds:
+        return _guessed(program)
     heads = program.cones.heads
     s, z = np.zeros((2, 1, len(program.b)))
     s[0, heads] = np.maximum(np.abs(program.b[heads]), COLD_SLACK)
     z[0, heads] = COLD_GAP * np.abs(program.c).max(initial=1.0) / s[0, heads]
     return Starts(np.zeros((1, len(program.c))), s, z)
+
+
+def _guessed(program: ConicProgram) -> Starts:
+    """Relations need an x at which they are defined. Every multiplier starts at 0."""
+    cones, given = program.cones, program.start is not None
+    x = flat_start(program) if program.start is None else program.start
+    s, z, heads = program.b - program.A @ x, np.zeros(len(program.b)), _cone_heads(cones)
+    least, gap = (GIVEN_SLACK, GIVEN_GAP) if given else (FLAT_SLACK, FLAT_GAP)
+    margins = cones.margins(s)[heads]
+    s[cones.heads[heads]] += np.maximum(least - margins, 0.0)
+    z[cones.heads[heads]] = gap / np.maximum(margins, least)
+    return Starts(x[None], s[None], z[None])
+
+
+def _cone_heads(cones: Cones) -> Bools:
+    """A mask over `cones.heads`. A norm counts too, as it is first tried as a cone."""
+    return np.append(np.ones(cones.nonneg, dtype=bool), np.isin(cones.tags, (0, NORM.tag)))
 
 
 def solved_points(batch: ProgramBatch, samples: Ints, x: Floats, z: Floats) -> Starts:
@@ -46,8 +70,11 @@ def warm(program: ConicProgram, solved: Starts) -> Starts:
     s, z = solved.s.copy(), solved.z.copy()
     # Penalty prices make duals large, and the best balance of the two shifts moves with them.
     balance = np.sqrt(np.abs(program.c).max(initial=1.0))
-    s[:, cones.heads] += WARM_SLACK / balance + np.maximum(-cones.margins(s), 0.0)
-    z[:, cones.heads] += WARM_DUAL * balance + np.maximum(-cones.margins(z), 0.0)
+    slack, dual = (EXACT_WARM_SLACK, EXACT_WARM_DUAL) if cones.kinds else (WARM_SLACK, WARM_DUAL)
+    for point, push in ((s, slack / balance), (z, dual * balance)):
+        point[:, cones.heads] += (push + np.maximum(-cones.margins(point), 0.0)) * _cone_heads(
+            cones
+        )
     return Starts(solved.x, s, z)
 
 

@@ -30,11 +30,12 @@ class State(NamedTuple):
     s_norm: Floats
     z_norm: Floats
     # Each lane's gap s'z, the size of its objective, its last step's length, its tolerance, and
-    # its objective's offset.
+    # its objective's offset. With relations also: what is added to the pivots to mend the inertia,
+    # how far the last step moved a curved side, and 1 for cautious steps.
     progress: Floats
 
 
-GAP, SIZE, STEP, TOL, OFFSET = range(5)
+GAP, SIZE, STEP, TOL, OFFSET, DAMPING, MOVE, CAUTIOUS = PROGRESS = range(8)
 
 
 @kernel(inline="always")

@@ -7,14 +7,18 @@ import numpy as np
 from coneopf_backends.arrays import Bools, Floats, Ints
 from coneopf_backends.jit import kernel, unsigned
 from coneopf_backends.lanes.factor import Factor
-from coneopf_backends.lanes.iteration import step
-from coneopf_backends.lanes.state import GAP, OFFSET, SIZE, STEP, State
+from coneopf_backends.lanes.held import Held
+from coneopf_backends.lanes.iteration import exact_step, step
+from coneopf_backends.lanes.state import DAMPING, GAP, MOVE, OFFSET, SIZE, STEP, State
 from coneopf_backends.lanes.structure import Rows
 from coneopf_backends.lanes.vector import WIDTH, pointers
 from coneopf_backends.residuals import ACCEPTED_TOL_MULTIPLE, residual_kernel
 
-# A lane gives up after this many short steps, or checks that fail although its gap has closed.
-SHORT_STEP, MOST_SHORT_STEPS, MOST_CHECKS = 0.02, 5, 4
+# A lane gives up after too many short steps, or checks that fail although its gap has closed.
+SHORT_STEP, MOST_CHECKS = 0.02, 4
+NEAR_MOVE = 10.0
+# A point that needs more damping than this curves downwards, and is no local optimum.
+FLAT = 1e-4
 
 
 class Feed(NamedTuple):
@@ -44,6 +48,9 @@ class Goal(NamedTuple):
     # Flags that another thread may raise: on an interrupt, and at the time limit.
     stop: Bools
     late: Bools
+    # How many short steps a sample may take, and whether its steps keep well away from limits.
+    patience: int = 5
+    cautious: bool = False
 
 
 class LaneResults(NamedTuple):
@@ -57,7 +64,14 @@ class LaneResults(NamedTuple):
 
 @kernel
 def run(
-    rows: Rows, factor: Factor, state: State, feed: Feed, goal: Goal, program: Any, out: LaneResults
+    rows: Rows,
+    held: Held | None,
+    factor: Factor,
+    state: State,
+    feed: Feed,
+    goal: Goal,
+    program: Any,
+    out: LaneResults,
 ) -> None:
     """`program` is the check's arguments before x and z and after, as views of `feed.flat`."""
     job = np.full(WIDTH, -1)
@@ -71,7 +85,10 @@ def run(
                 taken, busy = taken + 1, busy + 1
         if not busy:
             return
-        step(pointers(rows), pointers(factor), pointers(state))
+        if held is None:
+            step(pointers(rows), pointers(factor), pointers(state))
+        else:
+            exact_step(pointers(rows), pointers(held), pointers(factor), pointers(state))
 
         for lane in range(WIDTH):
             if job[lane] < 0:
@@ -81,10 +98,12 @@ def run(
             out.iterations[sample] += 1
             short_steps[lane] += state.progress[STEP, lane] < SHORT_STEP
             gap = state.progress[GAP, lane] / state.progress[SIZE, lane]
-            stuck = not gap < np.inf or short_steps[lane] >= MOST_SHORT_STEPS
+            stuck = not gap < np.inf or short_steps[lane] >= goal.patience
             stuck = stuck or steps[lane] >= goal.max_iter
             done = False
-            if gap <= goal.tol or (stuck and gap < np.inf):
+            # Newton's error is about the square of its last move.
+            near = gap <= goal.tol and state.progress[MOVE, lane] ** 2 <= NEAR_MOVE * goal.tol
+            if state.progress[DAMPING, lane] <= FLAT and (near or (stuck and gap < np.inf)):
                 worst = _check(feed, program, out, sample, lane)
                 checks[lane] += 1
                 stuck = stuck or checks[lane] >= MOST_CHECKS
@@ -108,6 +127,7 @@ def _load(feed: Feed, state: State, job: int, lane: int) -> None:
     gap = 0.0
     for i in range(len(z)):
         gap += s[i] * z[i]
+    state.progress[DAMPING, lane] = 0.0
     state.progress[GAP, lane], state.progress[OFFSET, lane] = gap, feed.offsets[feed.queue[job]]
 
 

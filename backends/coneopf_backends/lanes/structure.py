@@ -1,7 +1,7 @@
 """The part of the work that all samples share: which rows take part, and where products go.
 
-The unknowns are x and the equalities' duals, in elimination order. Rows are the kept ones, in the
-program's order: equalities, inequalities, then cones.
+The unknowns are x and the equalities' duals, in elimination order. Rows are the kept ones:
+equalities, inequalities, cones, then the relations that are held, whose duals are unknowns too.
 """
 
 from dataclasses import dataclass
@@ -11,6 +11,8 @@ import numpy as np
 
 from coneopf_backends.arrays import Bools, Ints
 from coneopf_backends.lanes.factor import MOST_PRODUCTS, Factor, TooDenseError, analyse
+from coneopf_backends.lanes.held import Held
+from coneopf_backends.lanes.vector import lane_array
 from coneopf_backends.matrices import owners
 from coneopf_backends.program import ConicProgram
 
@@ -21,7 +23,8 @@ PRIMAL_REGULARISATION, DUAL_REGULARISATION = 1e-7, 1e-9
 class Rows(NamedTuple):
     equalities: int
     linear: int  # equalities and inequalities
-    total: int
+    total: int  # and cones
+    entries: int
     cones: int
     # The rows in compressed form. Their values come first among a sample's matrix values.
     start: Ints
@@ -47,73 +50,132 @@ class Rows(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Structure:
     rows: Rows
+    held: Held | None
     factor: Factor
-    # Masks over the program's rows, and over the entries of A.
+    # Masks over the program's rows, the entries of A, and the blocks that are held as relations.
     kept: Bools
     nonzero: Bools
+    holds: Bools
+    # The program's row behind each row.
+    order: Ints
     # The position of each x among the unknowns, and the entry of A behind each row value.
     position: Ints
     source: Ints
 
     @classmethod
-    def of(cls, program: ConicProgram, kept: Bools, nonzero: Bools) -> "Structure":
+    def of(
+        cls, program: ConicProgram, kept: Bools, nonzero: Bools, holds: Bools | None = None
+    ) -> "Structure":
         A, P, cones = program.A, program.P, program.cones
-        n, count, equalities = A.shape[1], int(kept.sum()), cones.zero
-        linear = int(kept[: cones.linear].sum())
-        sizes = cones.soc_sizes[kept[cones.soc_heads]]
+        holds = np.zeros(len(cones.soc), dtype=bool) if holds is None else holds
+        n, equalities, linear = A.shape[1], cones.zero, int(kept[: cones.linear].sum())
+        in_relation = np.pad(np.repeat(holds, cones.soc_sizes), (cones.linear, 0))
+        order = np.concatenate(
+            [np.flatnonzero(kept & side) for side in (~in_relation, in_relation)]
+        )
+        rank = np.zeros(len(kept), dtype=np.int64)
+        rank[order] = np.arange(len(order))
+        cone_start = linear + _starts(cones.soc_sizes[kept[cones.soc_heads] & ~holds])
+        total = int(cone_start[-1])
+        held_start = total + _starts(cones.soc_sizes[kept[cones.soc_heads] & holds])
 
         source = np.flatnonzero(nonzero & kept[A.indices])
-        source = source[np.argsort(A.indices[source], kind="stable")]
-        row, column = (np.cumsum(kept) - 1)[A.indices[source]], owners(A.indptr)[source]
-        start = _starts(np.bincount(row, minlength=count))
-        in_equality, in_cone = slice(start[equalities]), slice(start[linear], None)
-
-        first, second, pairs = _pairs(start[equalities:])
-        cone_of = np.repeat(np.arange(len(sizes)), sizes)[row[in_cone] - linear]
-        cone_of, member = np.divmod(np.unique(cone_of * n + column[in_cone]), n)
-        member_start = _starts(np.bincount(cone_of, minlength=len(sizes)))
-        one, other, _ = _pairs(member_start)
+        source = source[np.argsort(rank[A.indices[source]], kind="stable")]
+        row, column = rank[A.indices[source]], owners(A.indptr)[source]
+        start = _starts(np.bincount(row, minlength=len(order)))
+        in_equality = slice(start[equalities])
+        first, second, pairs = _pairs(start[equalities : total + 1])
+        cone, relation = (
+            _Members.of(own, start, row, column, n) for own in (cone_start, held_start)
+        )
         entries = [
             (n + row[in_equality], column[in_equality]),
             (column[first], column[second]),
-            (member[one], member[other]),
+            cone.pairs(np.diff(cone.start)),
             (P.indices, owners(P.indptr)),
+            (n + equalities + owners(relation.start), relation.column),
+            relation.pairs(relation.in_tail),
         ]
         # A column of small entries belongs to a large variable, which must be free to move far.
         largest = np.full(n, 1e-3)
         np.maximum.at(largest, column, np.abs(A.data[source]))
         primal = PRIMAL_REGULARISATION * np.minimum(largest, 1.0) ** 4
-        shift = np.pad(primal, (0, equalities), constant_values=-DUAL_REGULARISATION)
+        duals = equalities + len(held_start) - 1
+        shift = np.pad(primal, (0, duals), constant_values=-DUAL_REGULARISATION)
         all_rows, all_columns = (np.concatenate(side) for side in zip(*entries, strict=True))
         factor, at = analyse(all_rows, all_columns, shift)
-        place, pair_place, outer_place, square_place = (
-            factor.places(at[i], at[j]) for i, j in entries
-        )
-
-        def narrow(indices: Ints) -> Ints:
-            return indices.astype(np.int32)
+        places = [factor.places(at[i], at[j]) for i, j in entries]
 
         rows = Rows(
             equalities=int(equalities),
             linear=linear,
-            total=count,
-            cones=len(sizes),
-            start=narrow(start),
-            unknown=narrow(at[column]),
-            dual=narrow(at[n:]),
-            place=place,
-            pair_start=narrow(_starts(np.pad(pairs, (equalities, 0)))),
-            pair_place=pair_place,
-            cone_start=narrow(linear + _starts(sizes)),
-            member_start=narrow(member_start),
-            member=narrow(at[member]),
-            outer_place=outer_place,
+            total=total,
+            entries=len(source),
+            cones=len(cone_start) - 1,
+            start=_narrow(start),
+            unknown=_narrow(at[column]),
+            dual=_narrow(at[n : n + equalities]),
+            place=places[0],
+            pair_start=_narrow(_starts(np.pad(pairs, (equalities, 0)))),
+            pair_place=places[1],
+            cone_start=_narrow(cone_start),
+            member_start=_narrow(cone.start),
+            member=_narrow(at[cone.column]),
+            outer_place=places[2],
             squares=len(P.indices),
-            square_row=narrow(at[entries[3][0]]),
-            square_column=narrow(at[entries[3][1]]),
-            square_place=square_place,
+            square_row=_narrow(at[entries[3][0]]),
+            square_column=_narrow(at[entries[3][1]]),
+            square_place=places[3],
         )
-        return cls(rows, factor, kept, nonzero, at[:n], source)
+        most = int(np.diff(relation.start).max(initial=1))
+        held = Held(
+            blocks=len(held_start) - 1,
+            tag=cones.tags[kept[cones.soc_heads] & holds],
+            start=_narrow(held_start),
+            dual=_narrow(at[n + equalities :]),
+            member_start=_narrow(relation.start),
+            curved=_narrow(relation.in_tail),
+            member=_narrow(at[relation.column]),
+            place=places[4],
+            outer_place=places[5],
+            slot=_narrow(np.pad(relation.slot, (start[total], 0))),
+            p=lane_array(most),
+            q=lane_array(most),
+        )
+        exact = held if cones.kinds else None
+        return cls(rows, exact, factor, kept, nonzero, holds, order, at[:n], source)
+
+
+class _Members(NamedTuple):
+    """The columns that each block of rows holds. Those in its rows after the first come first."""
+
+    start: Ints
+    column: Ints
+    in_tail: Ints
+    # For each entry of these rows, which of its block's members it belongs to.
+    slot: Ints
+
+    @classmethod
+    def of(cls, heads: Ints, row_start: Ints, row: Ints, column: Ints, n: int) -> "_Members":
+        own = slice(row_start[heads[0]], row_start[heads[-1]])
+        block, blocks = np.searchsorted(heads, row[own], "right") - 1, len(heads) - 1
+        keys, member = np.unique(block * n + column[own], return_inverse=True)
+        in_tail = np.bincount(member, row[own] != heads[block], len(keys)) > 0
+        order = np.lexsort((~in_tail, keys // n))
+        start = _starts(np.bincount(keys // n, minlength=blocks))
+        slot = np.argsort(order)[member] - start[block]
+        return cls(start, keys[order] % n, np.bincount(keys[in_tail] // n, minlength=blocks), slot)
+
+    def pairs(self, counts: Ints) -> tuple[Ints, Ints]:
+        """The columns of every two among each block's first so many members."""
+        block = owners(self.start)
+        chosen = self.column[np.arange(len(block)) - self.start[block] < counts[block]]
+        one, other, _ = _pairs(_starts(counts))
+        return chosen[one], chosen[other]
+
+
+def _narrow(indices: Ints) -> Ints:
+    return indices.astype(np.int32)
 
 
 def _starts(counts: Ints) -> Ints:

@@ -15,6 +15,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_cast, models, overload, register_model
 
 from coneopf_backends.arrays import Floats
+from coneopf_backends.jit import kernel
 
 # Eight doubles fill one cache line. Wider vectors push a 100-bus problem out of the cache.
 WIDTH = 8
@@ -76,17 +77,18 @@ def _lanewise(emit: Callable[..., Any], binary: bool = True) -> Any:
     return intrinsic(of_two if binary else of_one)
 
 
-def _llvm_function(name: str) -> Any:
-    def emit(builder: Any, a: Any) -> Any:
-        kind = ir.FunctionType(_IR_VECTOR, [_IR_VECTOR])
+def _llvm_function(name: str, binary: bool = False) -> Any:
+    def emit(builder: Any, *arguments: Any) -> Any:
+        kind = ir.FunctionType(_IR_VECTOR, [_IR_VECTOR] * len(arguments))
         function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
-        return builder.call(function, [a])
+        return builder.call(function, arguments)
 
-    return _lanewise(emit, binary=False)
+    return _lanewise(emit, binary)
 
 
 sqrt = _llvm_function("sqrt")
 absolute = _llvm_function("fabs")
+copysign = _llvm_function("copysign", binary=True)
 maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 repeat = _lanewise(lambda builder, a: a, binary=False)
@@ -114,6 +116,18 @@ _define_operator("fdiv", operator.truediv)
 @overload(operator.neg, strict=False)  # type: ignore[untyped-decorator]
 def _negative(a: Any) -> Any:
     return (lambda a: -0.0 - a) if a == _VECTOR else None
+
+
+@kernel(inline="always")
+def angle(real: Vector, imag: Vector) -> Vector:
+    """atan2, by the series for a quarter of the angle: within 1e-12 up to 90 degrees."""
+    size = sqrt(real * real + imag * imag)
+    half = size + real
+    t = imag / (half + sqrt(2.0 * size * half))
+    square, series = t * t, repeat(0.0)
+    for k in range(27, 0, -2):
+        series = 1.0 / k - square * series
+    return 4.0 * t * series
 
 
 def _pointer_type(member: Any) -> Any:
