@@ -30,7 +30,7 @@ _Blocks = list[tuple[str, int]]
 def write_cbf(file: IO[bytes], program: ConicProgram) -> None:
     """CBF has no scale, so that goes into the costs. `P` becomes epigraph cones."""
     program.validate()
-    program.cones.require_convex("a CBF file")
+    program.cones.require_convex("a CBF file, unlike an .npz file,")
     program = to_epigraph(program)
     cones, columns, A = program.cones, program.c.size, program.A.tocoo()
     blocks = [("L=", cones.zero), ("L+", cones.nonneg), *(("Q", size) for size in cones.soc)]

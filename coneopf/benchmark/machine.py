@@ -9,11 +9,14 @@ from pathlib import Path
 
 from coneopf.io.provenance import package_version
 
+# Where a solver comes in a package of another name.
+_PACKAGES = {"lanes": "coneopf", "ipopt": "casadi"}
+
 
 def environment(solver: str) -> dict[str, str]:
     memory = _proc("meminfo", "MemTotal").removesuffix("kB")
     return {
-        "solver_version": package_version("coneopf" if solver == "lanes" else solver),
+        "solver_version": package_version(_PACKAGES.get(solver, solver)),
         **{name: package_version(name) for name in ("coneopf", "numpy", "scipy", "numba")},
         "python": platform.python_version(),
         "system": platform.platform(),

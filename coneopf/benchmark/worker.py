@@ -31,9 +31,13 @@ from coneopf_backends import (
 
 def _steps(job: Job) -> Iterator[dict[str, Any]]:
     solver = backend_class(job.solver)
+    exact = job.formulation == "ac" if job.formulation else any(load_program(job.case).cones.kinds)
+    if exact and not solver.exact:
+        yield {"status": NOT_RUN, "message": "it takes convex programs only, not exact ones"}
+        return
     alone = {"fallback": False} if job.solver == "lanes" else {}
     # A throwaway solve loads or compiles the kernels, and checks out any licence.
-    small = compile(read("demo"), job.formulation or "soc").program
+    small = compile(read("demo"), job.formulation or ("ac" if exact else "soc")).program
     settings = Settings(job.tol, 100, PREPARATION_LIMIT, options=alone, tighten=False)
     try:
         solver(small, settings).solve()

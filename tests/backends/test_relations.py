@@ -11,7 +11,6 @@ from scipy import sparse
 from coneopf_backends import Cones, ConicProgram, ProgramError, solve
 from coneopf_backends.bound import lower_bound
 from coneopf_backends.cbf import write_cbf
-from coneopf_backends.npz import write_npz
 from coneopf_backends.relations import ANGLE, NORM, OVER_ROOT, PRODUCT, SQUARES
 
 WORKED = [
@@ -80,11 +79,10 @@ def test_a_convex_solver_refuses_it(solver):
     ("name", "use"),
     [
         ("CBF", lambda held: write_cbf(io.StringIO(), held)),
-        ("npz", lambda held: write_npz(io.BytesIO(), held)),
         ("bound", lambda held: lower_bound(held, np.ones(3), np.ones(3))),
     ],
 )
-def test_files_and_the_bound_refuse_it(name, use):
+def test_cbf_and_the_bound_refuse_it(name, use):
     with pytest.raises(ProgramError, match=f"{name}.* needs a convex .*: angle"):
         use(program(ANGLE.tag))
 

@@ -15,6 +15,7 @@ from coneopf import ConeOPFError, InputError
 from coneopf.io.programs import FORMATS, load_program, save_program
 from coneopf_backends import solve
 from coneopf_backends.epigraph import to_epigraph
+from coneopf_backends.relations import PRODUCT
 from tests.backends.programs import KNOWN, planted
 
 PROGRAM = replace(planted(0, 4, 1, 2, [3]).program, scale=30.0, offset=-7.0)
@@ -121,7 +122,11 @@ def test_truncation_is_noticed(tmp_path, suffix):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "version 2"),
+        ({"format_version": 3}, "version 3"),
+        ({"format_version": 2}, "'kinds' is missing"),
+        ({"format_version": 2, "kinds": [9]}, "a tag"),
+        ({"format_version": 2, "kinds": [3, 3]}, "a tag"),
+        ({"format_version": 2, "kinds": [3], "start": [1.0]}, "start must hold 4"),
         ({"c": np.array([None])}, "wrong type"),
         ({"nonneg": 10**15}, "do not fit"),
         ({"A_indptr": np.array([0, 10**9, 0, 0, 0])}, "indptr"),
@@ -176,3 +181,18 @@ def test_damage_raises_only_our_error(tmp_path, suffix):
             load_program(path).validate()
 
     load_damaged()
+
+
+@pytest.mark.parametrize("start", [None, np.arange(4.0)])
+def test_only_npz_holds_relations_and_only_they_need_version_2(tmp_path, start):
+    exact = replace(PROGRAM, cones=replace(PROGRAM.cones, kinds=(PRODUCT.tag,)), start=start)
+    for version, program in enumerate((PROGRAM, exact), 1):
+        save_program(path := tmp_path / f"{version}.npz", program)
+        with np.load(path) as arrays:
+            assert (arrays["format_version"], "kinds" in arrays) == (version, version == 2)
+        read = load_program(path)
+        assert read.changes_since(program) == {}
+        assert np.array_equal(read.start, program.start)
+    with pytest.raises(InputError, match=r"a\.cbf: a CBF file, unlike an \.npz .*: product"):
+        save_program(tmp_path / "a.cbf", exact)
+    assert not (tmp_path / "a.cbf").exists()

@@ -1,0 +1,186 @@
+"""The AC optimal power flow in polar voltages, for IPOPT. It shares no modelling with coneopf.
+
+It knows what PGLib's cases hold: buses, generators with quadratic costs, and branches.
+"""
+
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+_WARM = {
+    "warm_start_init_point": "yes",
+    "mu_init": 1e-4,
+    "warm_start_bound_push": 1e-5,
+    "warm_start_slack_bound_push": 1e-5,
+    "warm_start_mult_bound_push": 1e-5,
+}
+_DERIVATIVES = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
+
+
+class PolarAnswer(NamedTuple):
+    """In the units of a `Solution`. An island without generators has nan for prices."""
+
+    solved: bool
+    iterations: int
+    cost: float
+    vm: np.ndarray
+    va: np.ndarray
+    pg: np.ndarray
+    qg: np.ndarray
+    lmp: np.ndarray
+    lmp_q: np.ndarray
+    island: np.ndarray
+    iterate: dict
+
+
+class PolarModel:
+    """Built once, with loads and branch statuses as parameters.
+
+    base = (polar := PolarModel(net)).solve()
+    polar.solve(pd=0.9 * net.bus.pd, start=base).lmp
+    """
+
+    def __init__(self, net, max_iter=300):
+        self.net, self._max_iter, self._solvers = net, max_iter, {}
+        bus, gen, branch, base = net.bus, net.gen, net.branch, net.base_mva
+        order = np.argsort(bus.id)
+        self._from, self._to, self._at = (
+            order[np.searchsorted(bus.id, ids, sorter=order)]
+            for ids in (branch.from_bus, branch.to_bus, gen.bus)
+        )
+        self._live = bus.type != 4
+        self._running = (gen.status > 0) & self._live[self._at]
+        self._rated = np.flatnonzero(branch.rate_a > 0)
+        self._bent = np.flatnonzero((branch.angmin > -360) | (branch.angmax < 360))
+
+        va, vm, pd, qd = (ca.SX.sym(name, len(bus)) for name in ("va", "vm", "pd", "qd"))
+        pg, qg = (ca.SX.sym(name, len(gen)) for name in ("pg", "qg"))
+        closed = ca.SX.sym("closed", len(branch))
+        across = va[self._from.tolist(), 0] - va[self._to.tolist(), 0]
+        p = pd + _column(bus.gs / base) * vm**2 - self._gather(self._at, pg)
+        q = qd - _column(bus.bs / base) * vm**2 - self._gather(self._at, qg)
+        squares = []
+        for end, (p_end, q_end) in zip(
+            (self._from, self._to), self._flows(vm, across, closed), strict=True
+        ):
+            p, q = p + self._gather(end, p_end), q + self._gather(end, q_end)
+            squares.append((p_end**2 + q_end**2)[self._rated.tolist(), 0])
+        mw = base * pg
+        costs = _column(gen.c2) * mw**2 + _column(gen.c1) * mw + _column(gen.c0)
+        self._problem = {
+            "x": ca.vertcat(va, vm, pg, qg),
+            "p": ca.vertcat(pd, qd, closed),
+            "f": ca.dot(_column(self._running), costs),
+            "g": ca.densify(ca.vertcat(p, q, *squares, across[self._bent.tolist(), 0])),
+        }
+
+    def _flows(self, vm, across, closed):
+        """P and Q into each end: S = V conj(I), with the currents of the pi model."""
+        branch = self.net.branch
+        series = 1 / (branch.r + 1j * branch.x)
+        ratio = np.where(branch.tap == 0, 1.0, branch.tap) * np.exp(1j * np.radians(branch.shift))
+        own = series + 0.5j * branch.b
+        v_from, v_to = vm[self._from.tolist(), 0], vm[self._to.tolist(), 0]
+        real, imag = v_from * v_to * ca.cos(across), v_from * v_to * ca.sin(across)
+        for v, y_own, y_other, sine in (
+            (v_from, own / np.abs(ratio) ** 2, -series / ratio.conj(), imag),
+            (v_to, own, -series / ratio, -imag),
+        ):
+            g, b = _column(y_other.real), _column(y_other.imag)
+            yield (
+                closed * (_column(y_own.real) * v**2 + g * real + b * sine),
+                closed * (-_column(y_own.imag) * v**2 + g * sine - b * real),
+            )
+
+    def _gather(self, buses, values):
+        count = len(buses)
+        ones = ca.Sparsity(len(self.net.bus), count, list(range(count + 1)), buses.tolist())
+        return ca.DM(ones, 1.0) @ values
+
+    def solver(self, tol=1e-7, warm=False):
+        """IPOPT with these settings. Ask for it beforehand to keep its set-up out of a timing."""
+        if (tol, warm) not in self._solvers:
+            native = {"tol": tol, "max_iter": self._max_iter, "print_level": 0, "sb": "yes"}
+            native |= {"bound_relax_factor": min(1e-8, tol / 10), **(_WARM if warm else {})}
+            options = {"print_time": False, "no_nlp_grad": True, "calc_lam_p": False}
+            if built := next(iter(self._solvers.values()), None):
+                options |= {name: built.get_function(own) for name, own in _DERIVATIVES.items()}
+            options["ipopt"] = native
+            self._solvers[tol, warm] = ca.nlpsol("polar", "ipopt", self._problem, options)
+        return self._solvers[tol, warm]
+
+    def solve(self, pd=None, qd=None, status=None, start=None, tol=1e-7):
+        """From a flat profile, or from the point and multipliers of the answer `start`."""
+        bus, base = self.net.bus, self.net.base_mva
+        pd, qd = bus.pd if pd is None else pd, bus.qd if qd is None else qd
+        status = self.net.branch.status if status is None else status
+        closed = (status > 0) & self._live[self._from] & self._live[self._to]
+        ends = (self._from[closed], self._to[closed])
+        graph = sparse.coo_array((np.ones(closed.sum()), ends), shape=(len(bus), len(bus)))
+        island = connected_components(graph, directed=False)[1]
+        dark = ~np.isin(island, island[self._at[self._running]])
+        low, high = self._variable_ranges(island, dark)
+        below, above = self._row_ranges(closed, dark)
+        flat = np.concatenate([np.zeros(len(bus)), np.ones(len(bus)), np.zeros(2 * len(self._at))])
+        bounded = np.isfinite(low) & np.isfinite(high) & (np.arange(len(low)) >= 2 * len(bus))
+        flat[bounded] = (low[bounded] + high[bounded]) / 2
+
+        solver = self.solver(tol, warm=start is not None)
+        first = {"x0": flat.clip(low, high)} if start is None else start.iterate
+        data = np.concatenate([pd / base, qd / base, closed])
+        found = solver(p=data, lbx=low, ubx=high, lbg=below, ubg=above, **first)
+        stats, n = solver.stats(), len(bus)
+        va, vm, pg, qg = np.split(found["x"].full().ravel(), [n, 2 * n, 2 * n + len(self._at)])
+        prices = np.where(dark, np.nan, found["lam_g"].full()[: 2 * n].reshape(2, n) / base)
+        stranded = (dark & self._live & ((pd != 0) | (qd != 0))).any()
+        return PolarAnswer(
+            stats["success"] and not stranded,
+            stats["iter_count"],
+            float(found["f"]),
+            vm,
+            np.degrees(va),
+            base * pg,
+            base * qg,
+            *prices,
+            island,
+            {f"{name}0": found[name] for name in ("x", "lam_x", "lam_g")},
+        )
+
+    def _variable_ranges(self, island, dark):
+        """Each island has one fixed angle. One without generators is taken out of the problem."""
+        bus, gen = self.net.bus, self.net.gen
+        slack_first = np.argsort(bus.type != 3, kind="stable")
+        fixed = dark.copy()
+        fixed[slack_first[np.unique(island[slack_first], return_index=True)[1]]] = True
+        return (
+            np.concatenate(
+                [
+                    np.where(fixed, np.radians(bus.va), sign * np.inf),
+                    np.where(dark, 1.0, v),
+                    *(np.where(self._running, power / self.net.base_mva, 0.0) for power in (p, q)),
+                ]
+            )
+            for sign, v, p, q in (
+                (-1, bus.vmin, gen.pmin, gen.qmin),
+                (1, bus.vmax, gen.pmax, gen.qmax),
+            )
+        )
+
+    def _row_ranges(self, closed, dark):
+        branch, used = self.net.branch, closed & ~dark[self._from]
+        balance = np.where(dark, np.inf, 0.0)
+        rating = np.where(used, (branch.rate_a / self.net.base_mva) ** 2, np.inf)[self._rated]
+        free = np.full(2 * len(rating), -np.inf)
+        angmin = np.where(used, np.radians(branch.angmin), -np.inf)[self._bent]
+        angmax = np.where(used, np.radians(branch.angmax), np.inf)[self._bent]
+        return (
+            np.concatenate([-balance, -balance, free, angmin]),
+            np.concatenate([balance, balance, rating, rating, angmax]),
+        )
+
+
+def _column(values):
+    return ca.DM(np.asarray(values, dtype=float))
