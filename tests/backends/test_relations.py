@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from coneopf_backends import Cones, ConicProgram, ProgramError, solve
+from coneopf_backends import Cones, ConicProgram, ProgramError, backend_class, solve
 from coneopf_backends.bound import lower_bound
 from coneopf_backends.cbf import write_cbf
 from coneopf_backends.relations import ANGLE, NORM, OVER_ROOT, PRODUCT, SQUARES
@@ -71,6 +71,8 @@ def program(*kinds, size=3):
 
 
 def test_a_convex_solver_refuses_it(solver):
+    if backend_class(solver).exact:
+        pytest.skip("it takes relations")
     with pytest.raises(ProgramError, match=f"solver {solver} needs a convex .*: product"):
         solve(program(PRODUCT.tag), solver)
 
