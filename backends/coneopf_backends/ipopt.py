@@ -14,7 +14,7 @@ from coneopf_backends.errors import SettingsError
 from coneopf_backends.flat_start import flat_start
 from coneopf_backends.matrices import owners
 from coneopf_backends.program import ConicProgram
-from coneopf_backends.residuals import measure
+from coneopf_backends.residuals import ACCEPTED_TOL_MULTIPLE, measure
 from coneopf_backends.result import Status
 from coneopf_backends.smooth import SmoothForm, flat, parameters_of
 
@@ -30,6 +30,8 @@ _INTERRUPTED = ("NonIpopt_Exception_Thrown", "User_Requested_Stop")
 _MOST_ITERATIONS = 500
 # Bounds give way by this share of the tolerance, so that there is always an interior.
 _GIVE = 1e-3
+# Equations that outnumber the unknowns give way by this share.
+_ROOM = 1e-2
 # Neither MUMPS nor CasADi's expression graphs may be used by two threads at once.
 _lock = threading.RLock()
 
@@ -101,7 +103,7 @@ class IpoptBackend(Backend):
                 left = Attempt(attempt.tol, max_iter, seconds)
 
     def _unless_astray(self, answer: Answer) -> Answer:
-        """IPOPT does not see the rows that are constant."""
+        """IPOPT does not see the cones and relations that are constant."""
         if measure(self.program, answer.x, answer.z)[0].primal <= self.tol**0.5:
             return answer
         return answer._replace(status=Status.FAILED, message="no point was found: a row is missed")
@@ -111,10 +113,14 @@ class IpoptBackend(Backend):
             self._build(attempt)
         program, form = self.program, self._form
         bounds, copies = _Bounds.of(program), len(form.copied)
-        if (bounds.low - bounds.high > attempt.tol * np.maximum(1.0, np.abs(bounds.low))).any():
-            message = "no point was found: the bounds of a variable cross"
+        if bounds.contradiction(program) > ACCEPTED_TOL_MULTIPLE * self.tol:
+            message = "no point was found: bounds cross, or a row without variables does not hold"
             return Answer(Status.FAILED, x, np.zeros(program.b.size), 0, message)
         below, above = self._row_ranges(bounds.entries, held)
+        if (below == above).sum() > (bounds.low < bounds.high).sum() + copies:
+            # IPOPT refuses more equations than unknowns, as when every set-point is fixed.
+            room = np.where(below == above, _ROOM * attempt.tol, 0.0)
+            below, above = below - room, above + room
         parameters = parameters_of(program, 2 * _GIVE * attempt.tol)
         found = self._solver(
             x0=np.concatenate([x, (program.b - program.A @ x)[form.copied]]),
@@ -180,6 +186,13 @@ class _Bounds(NamedTuple):
             tightest = at[value == limit[column[at]]]
             source[column[tightest]] = tightest
         return _Bounds(-limits[0], limits[1], sources[0], sources[1], entries)
+
+    def contradiction(self, program: ConicProgram) -> float:
+        """By how much bounds cross, or linear rows without variables are missed."""
+        b, cones = np.where(self.entries == 0, program.b, 0.0), program.cones
+        crossing = np.maximum(self.low - self.high, 0.0) / np.maximum(1.0, np.abs(self.high))
+        misses = crossing, np.abs(b[: cones.zero]), -b[cones.zero : cones.linear]
+        return float(np.concatenate(misses).max())
 
     def charge(self, program: ConicProgram, z: Floats, multipliers: Floats) -> None:
         """Give each variable's multiplier to the row of the bound that it presses on."""

@@ -63,6 +63,20 @@ def test_it_claims_nothing_that_it_cannot_prove(name):
     assert result.message.startswith("no point was found")
 
 
+def test_more_equations_than_unknowns(capfd):
+    result = solve(program([1, 1], [[1, 1], [1, -1], [2, 2]], [2, 0, 4], zero=3), "ipopt")
+    assert (result.status, capfd.readouterr().err) == ("optimal", "")
+    assert result.x == pytest.approx([1, 1])
+
+
+def test_a_row_without_variables_is_refuted_before_the_search():
+    assert solve(INFEASIBLE["empty row"], "ipopt").iterations == 0
+    assert (
+        solve(program([1], [[-1], [0], [0]], [0, 1, 2], nonneg=1, soc=[2]), "ipopt").status
+        == "failed"
+    )
+
+
 def test_the_start_picks_the_local_optimum():
     hill = related(SQUARES, [-1, 0, 0], [-9, 1, -2], [9, 1, 3])
     backend = backend_class("ipopt")(hill)
