@@ -7,9 +7,6 @@ import numpy as np
 from coneopf.compiler.copies import when
 from coneopf.compiler.point import Point, result_units
 
-# Per unit of power: 1 kW on a base of 100 MVA.
-PHYSICAL_TOL = 1e-5
-
 
 @dataclass(frozen=True)
 class Check:

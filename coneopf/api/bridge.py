@@ -27,9 +27,9 @@ class CvxpyModel:
     """`x`, `cost` and `constraints` for your own problem; `bridge["gen.pg"]` for a result."""
 
     def __init__(self, problem: Problem) -> None:
+        problem.block.options.require_convex("the CVXPY bridge")
         self._cp = cp = import_extra("cvxpy", "cvxpy")
         self._problem, program = problem, problem.program
-        program.cones.require_convex("the CVXPY bridge")
         self.x = cp.Variable(len(program.c))
         self.cost = (program.scale * program.c) @ self.x + program.offset
         diagonal = program.P.diagonal() * (program.scale / 2)  # devices price single squares only

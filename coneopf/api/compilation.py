@@ -37,7 +37,7 @@ def compile(
 ) -> Model:
     """Compile a network into a conic program.
 
-    formulation: "loop" approximates AC, "soc" relaxes it, and "dc" is linear.
+    formulation: "ac" is exact, "loop" approximates it, "soc" relaxes it, and "dc" is linear.
     objective: "cost" in $/h, or "loss" in MW.
     ratings: `rate_a` limits "mva" at both ends, series "current", or the "receiving" series flow.
     periods: profiles over time. The objective is then a total, in $ or MWh.

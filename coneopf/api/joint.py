@@ -1,7 +1,6 @@
 """One conic program from several models and the user's own variables, rows and costs."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -113,10 +112,9 @@ class Joint:
             self._cost,
             [*self._squares],
         )
-        solve = partial(policy.solve, solver=policy.for_program(solver, settings))
-        return JointSolution(
-            self, solve_securely(JointProblem(self._problems, additions), solve, progress=None)
-        )
+        joint = JointProblem(self._problems, additions)
+        solve = policy.Rounds(policy.for_program(solver, settings, joint.held))
+        return JointSolution(self, solve_securely(joint, solve, progress=None))
 
     def _member(self, model: Model) -> int:
         if model not in self._models:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -84,7 +84,7 @@ class Model:
         given = JointResult.of(
             JointProblem((self._listed,)), checked_answer(self.program, x, z, tol)
         )
-        return Solution(reported(given))
+        return Solution(reported(policy.checked(given)))
 
     def to_cvxpy(self) -> CvxpyModel:
         """The model as variables, constraints and a cost for your own CVXPY problem."""
@@ -146,7 +146,7 @@ class Model:
     ) -> Solution:
         """Solve, and check the answer against the data.
 
-        solver: "auto" is Clarabel for one program, and lanes for Benders' subproblems.
+        solver: "auto" is Clarabel for one program, and lanes for Benders' subproblems and "ac".
         options: the solver's own.
         method: "extensive" solves all scenarios or outages as one program. So does "auto", but
             it screens outages. "benders" decomposes scenarios, takes the arguments below,
@@ -166,6 +166,7 @@ class Model:
         if method == "benders":
             from coneopf.methods.benders.search import decompose  # keeps start-up short
 
+            self._assembly.block.options.require_convex('the method "benders"')
             if not self.scenarios:
                 raise InputError('the method "benders" needs a model with scenarios')
             warn_unused('with method="benders"', verbose=verbose)
@@ -179,9 +180,9 @@ class Model:
         warn_unused(
             'without method="benders"', gap=gap != 1e-4, workers=workers != 1, progress=idle_bar
         )
-        wanted, kept = policy.for_program(solver, settings), self._solver
+        wanted, kept = policy.for_program(solver, settings, joint.held), self._solver
         self._solver = native = kept if kept == wanted else wanted
-        solve = partial(policy.solve, solver=native)
+        solve = policy.Rounds(native)
         return Solution(solve_securely(joint, solve, method == "extensive", progress))
 
     def solve_robust(
@@ -239,10 +240,11 @@ class Model:
 
         samples: columns of shape (samples, rows), or an iterable that yields such mappings.
             A column may have the model's axes between: (samples, scenarios, periods, rows).
-        solver: "auto" takes "lanes" unless there are only a few samples.
+        solver: "auto" takes "lanes" unless there are only a few convex samples.
         workers, executor: threads, or a `concurrent.futures` executor or Dask client.
         keep: the results to keep; by default all but shadow prices and the check's figures.
             "gradient:bus.pd" and "cut:bus.pd" keep gradients under that name, and `Runs.cut()`.
+            "bound" keeps `Runs.bound`.
         progress: whether to show a bar; by default only on a terminal.
 
         Limits apply to each sample. Ctrl-C returns what is finished.

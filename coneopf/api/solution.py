@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from coneopf.analysis import cuts
 from coneopf.analysis.bound import certified_bound
-from coneopf.analysis.check import PHYSICAL_TOL, Check, check_point, no_point
+from coneopf.analysis.check import Check, check_point, no_point
 from coneopf.analysis.power_flow.newton import power_flow
 from coneopf.analysis.power_flow.outcome import PowerFlow
 from coneopf.analysis.prices import price_components
@@ -26,8 +26,10 @@ from coneopf.network.samples import Scenarios
 from coneopf.network.schema import SCHEMAS, Array, split_name
 from coneopf.results.access import Results
 from coneopf.results.cut import Cut
+from coneopf.results.physical import PHYSICAL_TOL
 from coneopf.results.problem_result import JointResult, Method, ProblemResult, Setting
 from coneopf.results.states import by_state, over_outages, shaped
+from coneopf_backends import Status
 
 if TYPE_CHECKING:
     from coneopf.methods.security.chance import Validation
@@ -36,8 +38,8 @@ if TYPE_CHECKING:
 
 def recovered(
     solved: JointResult, relaxed: JointResult | None, tol: float, solver: str, max_solves: int
-) -> tuple[JointResult, JointResult]:
-    """The exact answer, and the relaxation that bounds it."""
+) -> tuple[JointResult, JointResult | None]:
+    """The exact answer, and the relaxation that bounds it if that is at hand."""
     require_count("max_solves", max_solves)
     share("tol", tol)
     for member in solved.members:
@@ -47,8 +49,8 @@ def recovered(
                 "recover cannot keep the rows, costs and injections of a CVXPY problem; "
                 "state them in a Joint"
             )
-    relaxed = relaxed or recovery.relaxation(solved)
-    return recovery.recover(solved, relaxed, solver, tol, max_solves), relaxed
+    relaxed = solved if recovery.is_relaxation(solved) else relaxed
+    return recovery.recover(solved, solver, tol, max_solves), relaxed
 
 
 def _require_plain_costs(solved: ProblemResult, study: str) -> None:
@@ -144,14 +146,20 @@ class Solution(Results):
     def bound(self) -> float:
         """A lower bound on this program's optimum, tie-break included, however the solve ended.
 
-        Only under `soc` is it also a bound on the AC optimum. After `recover` it is that bound.
+        Under `soc` it is also a bound on the AC optimum. Under "ac" and after `recover` it is that
+        bound, for which `soc` is solved when it is first asked for.
         """
-        return _lower_bound((self._relaxed or self._whole).members[self._member])
+        solved = self._solved
+        if solved.is_exact and solved.setting is Setting.ALONE:
+            if self.status is Status.INFEASIBLE:
+                return np.inf
+            solved = (self._relaxed or recovery.relaxation(self._whole)).members[0]
+        return _lower_bound(solved)
 
     @property
     def gap(self) -> float:
         """The share of the objective by which it may exceed the optimum that `bound` bounds."""
-        total = self.objective + (0.0 if self._solved.method is Method.RECOVERY else self.tie_break)
+        total = self.objective + (0.0 if self._solved.is_exact else self.tie_break)
         return (total - self.bound) / (abs(total) or 1.0)
 
     def gradient(self, column: str) -> Array:
@@ -167,6 +175,7 @@ class Solution(Results):
         self._require_one_program("cut")
         if self._solved.method is Method.RECOVERY or self._solved.setting is not Setting.ALONE:
             raise InputError("cut needs a solution of the model alone, before recover")
+        self._point.block.options.require_convex("a cut")
         names = [columns] if isinstance(columns, str) else list(dict.fromkeys(columns))
         if not names:
             raise InputError("a cut needs at least one column")
@@ -185,6 +194,9 @@ class Solution(Results):
         The status is `optimal` if it is found, `infeasible` if `soc` proves that there is none,
         and otherwise `inaccurate`, with the last point reached. Every outage is made exact too,
         and so is every model of a `Joint`, whose variables and rows are kept.
+
+        solver: "auto", "lanes" and "ipopt" solve the formulation "ac" from this point. A convex
+            solver takes a sequence of at most `max_solves` conic solves instead.
         """
         exact, relaxed = recovered(self._whole, self._relaxed, tol, solver, max_solves)
         return Solution(exact, self._member, relaxed)

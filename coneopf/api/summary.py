@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterator
 
-from coneopf.analysis.check import PHYSICAL_TOL, check_point
+from coneopf.analysis.check import check_point
 from coneopf.compiler.point import result_units
 from coneopf.display import counted
+from coneopf.results.physical import PHYSICAL_TOL
 from coneopf.results.problem_result import Method, ProblemResult, Setting
 from coneopf.results.states import by_state
 from coneopf_backends import Status
@@ -76,7 +77,7 @@ def _point_lines(solved: ProblemResult, bound: Bound) -> Iterator[str]:
     yield f"{title}: {objective_text(solved)}"
     if solved.method is Method.BENDERS:
         yield "Lower bound: {:.8g}, a gap of {:.2g}".format(*bound())
-    if solved.method is Method.RECOVERY and solved.setting is Setting.ALONE:
+    if solved.is_exact and solved.setting is Setting.ALONE:
         yield "The AC optimum is at least {:.8g}: a gap of {:.3%}".format(*bound())
     if block.options.tie_break:
         yield f"Tie-break, not included: {solved.tie_break:.3g} {block.options.total_unit}"
@@ -87,7 +88,7 @@ def _point_lines(solved: ProblemResult, bound: Bound) -> Iterator[str]:
     ):
         if names := [name for name in result_units(block) if name.endswith(column)]:
             yield f"{title}: {_total(solved, names)}"
-    if solved.formulation != "exact" and any(name.endswith(".product") for name in block.named):
+    if not solved.is_exact and any(name.endswith(".product") for name in block.named):
         yield "LCC links and tap changers are relaxed here; recover() makes them exact."
     yield str(check_point(solved.point, PHYSICAL_TOL))
 

@@ -30,7 +30,7 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
         "--formulation",
         choices=FORMULATIONS,
         default="loop",
-        help="loop approximates AC, soc relaxes it, dc is linear (default: loop)",
+        help="ac is exact, loop approximates it, soc relaxes it, dc is linear (default: loop)",
     )
     add("--objective", choices=OBJECTIVES, default="cost", help="what to minimise (default: cost)")
     add(
@@ -58,7 +58,12 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
 def configure(parser: argparse.ArgumentParser) -> None:
     add_model_options(parser)
     add = parser.add_argument
-    add("--solver", choices=backend_names(), default="clarabel", help="(default: clarabel)")
+    add(
+        "--solver",
+        choices=("auto", *backend_names()),
+        default="auto",
+        help="(default: auto, which is clarabel, or lanes under ac)",
+    )
     add("--tol", type=float, help="the solver's tolerance")
     add("--max-iter", type=int, metavar="N", help="stop after this many iterations")
     add("--time-limit", type=float, metavar="SECONDS", help="stop the solver after this long")

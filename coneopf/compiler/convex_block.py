@@ -224,6 +224,7 @@ class ConvexBlock:
             # The last resort, for what neither a limit nor shedding can mend.
             less, more = (self.give(load, where, sign=sign, weight=100) for sign in (-1, 1))
             self.inject(name, np.arange(where.shape[-1]), less - more)
+            self._part.relief.append(self._part.injections[-1])
 
     def inject(self, balance: str, rows: Array, power: Affine) -> None:
         """Add power into these rows of a balance. Its constant must be 0 where it is off."""

@@ -7,8 +7,7 @@ from coneopf.arguments import positive
 from coneopf.compiler.copies import Copies
 from coneopf.errors import InputError, unknown
 
-# The compiler has one more, "ac": the rows of loop, with every relation held.
-FORMULATIONS = ("loop", "soc", "dc")
+FORMULATIONS = ("loop", "soc", "dc", "ac")
 # Diagnosis has one more, "violation": how far the limits give way.
 OBJECTIVES = ("cost", "loss")
 RATINGS = ("mva", "current", "receiving")
@@ -30,7 +29,7 @@ class Options:
 
     def __post_init__(self) -> None:
         choices = {
-            "formulation": (*FORMULATIONS, "ac"),
+            "formulation": FORMULATIONS,
             "objective": (*OBJECTIVES, "violation"),
             "ratings": RATINGS,
         }
@@ -74,3 +73,7 @@ class Options:
     def held(self) -> bool:
         """Whether relations are held exactly, so that the program is not convex."""
         return self.formulation == "ac"
+
+    def require_convex(self, user: str) -> None:
+        if self.held:
+            raise InputError(f'{user} needs a convex formulation, unlike "ac"; use loop or soc')

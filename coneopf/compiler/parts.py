@@ -87,3 +87,5 @@ class DeviceStamp:
     excess: dict[str, Excess] = field(default_factory=dict)
     sources: list[tuple[str, Array]] = field(default_factory=list)
     injections: list[tuple[str, Array, Affine]] = field(default_factory=list)
+    # Those of the injections by which loads give way.
+    relief: list[tuple[str, Array, Affine]] = field(default_factory=list)

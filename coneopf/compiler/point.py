@@ -94,9 +94,10 @@ class Point:
     def _exact_injections(self) -> list[Injection]:
         found: list[Injection] = []
         for device, part in self.block.parts.items():
-            stamped = ((name, rows, self.evaluate(power)) for name, rows, power in part.injections)
             exact = DEVICES[device].exact if device in DEVICES else None
-            found.extend(exact(self) if exact else stamped)
+            stamped = part.relief if exact else part.injections
+            found.extend((name, rows, self.evaluate(power)) for name, rows, power in stamped)
+            found.extend(exact(self) if exact else ())
         return found
 
     def cost(self, *kinds: Kind) -> Array:

@@ -67,6 +67,11 @@ class JointProblem:
         return replace(self, members=tuple(members))
 
     @property
+    def held(self) -> bool:
+        """Whether any member holds its relations exactly."""
+        return any(problem.block.options.held for problem in self.members)
+
+    @property
     def program(self) -> ConicProgram:
         return self._assembled[0] if self.additions else self.members[0].program
 

@@ -191,6 +191,11 @@ class Problem:
         assembly = self.assembly.changed(block.network, block.inputs.varying, (), iterate)
         return replace(self, assembly=assembly)
 
+    def relaxed(self) -> "Problem":
+        """An exact problem under `soc`, which bounds it. Any other stays as it is."""
+        held = self.block.options.held
+        return self.with_options(formulation="soc", tie_break=0.0) if held else self
+
     def with_options(self, iterate: Iterate | None = None, **changes: Any) -> "Problem":
         block = self.block
         options = replace(block.options, **changes)

@@ -15,6 +15,7 @@ from coneopf.network.topology import potentials
 
 # Kirchhoff's voltage law: around every loop, the branches' angles sum to zero.
 LOOP = "branch.loop"
+THETA = "bus.theta"
 
 
 def bus_angle_difference(block: Block) -> Affine:
@@ -22,7 +23,7 @@ def bus_angle_difference(block: Block) -> Affine:
     if not block.options.angles:
         return constant(None)
     branch = block.table("branch")
-    theta = block.variable("bus.theta", block.table("bus").in_service())
+    theta = block.variable(THETA, block.table("bus").in_service())
     return theta[branch.rows_of("from_bus")] - theta[branch.rows_of("to_bus")]
 
 
@@ -42,15 +43,15 @@ def stamp(block: Block) -> None:
     pinned = bus.in_service() & (references(branch) == np.arange(len(bus)))
     if block.layout.has("bus.reference"):
         pinned = pinned & block.layout.kept("bus.reference", len(bus))
-    block.zero("bus.reference", block["bus.theta"], pinned)
+    block.zero("bus.reference", block[THETA], pinned)
 
 
 def _bounds(block: Block) -> Iterator[VariableBounds]:
     """An island that an outage splits off floats, so some optimum has its reference at 0."""
-    if "bus.theta" in block.named:
+    if THETA in block.named:
         roots = references(block.table("branch"))
         reach = np.where(roots == np.arange(roots.shape[-1]), 0.0, np.inf)
-        yield "bus.theta", (-reach, reach)
+        yield THETA, (-reach, reach)
 
 
 def _bus_angles(point: Point) -> Array:
@@ -66,6 +67,13 @@ def _bus_angles(point: Point) -> Array:
     roots = np.broadcast_to(references(branch), angle.shape)
     angle = angle + np.take_along_axis(bus.va - angle, roots, axis=-1)
     return np.where(bus.in_service(), angle, 0.0)
+
+
+def angles_from_reference(point: Point) -> Array:
+    """What the point's flows imply for the variable `THETA`."""
+    va = point["bus.va"]
+    roots = np.broadcast_to(references(point.table("branch")), va.shape)
+    return np.asarray(np.deg2rad(va - np.take_along_axis(va, roots, axis=-1)))
 
 
 def _loop_error(point: Point) -> Array:

@@ -20,7 +20,6 @@ from coneopf.network.schema import SCHEMAS, Array, split_name
 from coneopf.results.problem_result import JointResult, ProblemResult, Setting
 from coneopf.results.security import Security
 from coneopf.solve import policy
-from coneopf.solve.solver import Solver
 from coneopf_backends import Status
 
 # Against 1 for a rating or voltage, and 2 to 3 for a generator's limit.
@@ -93,8 +92,11 @@ def diagnose(solved: ProblemResult) -> Diagnosis:
     if status is Status.INACCURATE:
         return Diagnosis("unknown", "The point is inaccurate, so feasibility is not settled.", [])
     cause, verdict = _judge(solved)
-    formulation = "soc" if cause == "network" else solved.point.block.options.formulation
-    found = _least_concessions(solved.problem, formulation)
+    own, found = solved.point.block.options, list[Concession]()
+    tried = [own.formulation] if own.held or cause != "network" else []
+    for formulation in tried + ["soc"] * (cause == "network"):
+        if found := _least_concessions(solved.problem, formulation):
+            break
     advice = f"Under {formulation}, these must give way:"
     if not found:
         advice = "No limit or load was found that would mend it; see set-points and phase shifts."
@@ -120,7 +122,8 @@ def _after_outages(solved: ProblemResult, security: Security) -> Iterator[Conces
 
 
 def _solve(problem: Problem, **options: object) -> ProblemResult:
-    return policy.solve_alone(problem.with_options(None, **options), Solver())
+    changed = problem.with_options(None, **options)
+    return policy.solve_alone(changed, policy.for_problem(changed))
 
 
 def _judge(solved: ProblemResult) -> tuple[Cause, str]:
@@ -134,9 +137,10 @@ def _judge(solved: ProblemResult) -> tuple[Cause, str]:
     if not relaxed.has_point:
         status = relaxed.result.status
         return "unknown", f"Whether the network is feasible is unknown: soc ended {status}."
+    if solved.point.block.options.held:
+        return "unknown", "No exact point was found. The network may be feasible, as soc is."
     outcome = "has no solution" if solved.result.status is Status.INFEASIBLE else "was not solved"
-    start = JointResult.alone(relaxed)
-    if recover(start, start, "auto", 1e-6, 50).result.status is Status.OPTIMAL:
+    if recover(JointResult.alone(relaxed), "auto", 1e-6, 50).result.status is Status.OPTIMAL:
         return "approximation", (
             f"The {formulation} approximation {outcome}, but the network is feasible: "
             "recovery from soc reaches an exact AC point."

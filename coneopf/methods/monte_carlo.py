@@ -2,14 +2,14 @@
 
 import logging
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from coneopf.analysis.cuts import cut, for_cuts, sample_cuts, state_gradients
+from coneopf.analysis.cuts import for_cuts, sample_cuts, state_gradients
 from coneopf.analysis.dependence import moved_rows
 from coneopf.arguments import require_count
 from coneopf.compiler.copies import when
@@ -18,18 +18,19 @@ from coneopf.compiler.overflow import overflow_cause
 from coneopf.compiler.point import Point, result_units
 from coneopf.compose.problem import Problem
 from coneopf.errors import InputError, unknown
+from coneopf.methods.sample_bounds import coupled_cuts, is_coupled, sample_bounds
 from coneopf.methods.security.rounds import until_secure
 from coneopf.network.samples import changeable, sample_count, sample_faults
 from coneopf.network.schema import Array
 from coneopf.progress import progress_bar
 from coneopf.results.access import is_diagnostic
-from coneopf.results.problem_result import ProblemResult
-from coneopf.results.runs import CUT, FIELDS, GRADIENT, INTERCEPT, ChunkResults, Runs
+from coneopf.results.runs import BOUND, CUT, FIELDS, GRADIENT, INTERCEPT, ChunkResults, Runs
 from coneopf.results.states import by_state
 from coneopf.solve import policy
 from coneopf.solve.chunks import Chunk, Samples, chunked
+from coneopf.solve.exact_batch import ExactBatches
 from coneopf.solve.pool import Pool
-from coneopf.solve.rare import has_rare_scenarios, solve_rare_scenarios
+from coneopf.solve.rare import sample_point
 from coneopf.solve.remote import worker_count
 from coneopf.solve.solver import Solver
 from coneopf_backends import BatchResult, Settings, Status
@@ -68,7 +69,8 @@ def solve_many(
     workers = workers if executor is None else max(workers, worker_count(executor))
     chunks, count = chunked(problem.block.network, samples, size, workers, problem.shape)
     # Without whatever it has joined so far, which executors would be sent.
-    job = partial(_Job, replace(problem), policy.for_batch(solver, settings, count), units)
+    exact = problem.block.options.held
+    job = partial(_Job, replace(problem), policy.for_batch(solver, settings, count, exact), units)
     pool = Pool(job, workers, executor)
     with progress_bar(progress, total=count, unit="sample") as bar:
         parts = pool.map(chunks, lambda part: bar.update(len(part)))
@@ -77,10 +79,23 @@ def solve_many(
         parts.append(ChunkResults.unsolved(left, units, problem))
     if not parts:
         raise InputError("there are no samples to solve")
-    runs = Runs(problem, units, parts, pool.interrupted)
+    bounds = None
+    if exact and BOUND not in units and isinstance(samples, Mapping):
+        own = {name: np.array(values) for name, values in samples.items()}
+        bounds = partial(_relaxed_bounds, replace(problem), own, 1 if executor else workers)
+    runs = Runs(problem, units, parts, pool.interrupted, bounds)
     if runs.interrupted or runs.errors:
         logging.getLogger("coneopf").warning(str(runs))
     return runs
+
+
+def _relaxed_bounds(problem: Problem, samples: Samples, workers: int) -> Array:
+    runs = solve_many(
+        problem.relaxed(), samples, "auto", Settings(), workers=workers, keep=[BOUND], executor=None
+    )
+    if runs.interrupted:
+        raise KeyboardInterrupt
+    return runs.bound
 
 
 def kept_units(problem: Problem, keep: Iterable[str] | None) -> dict[str, str]:
@@ -89,7 +104,9 @@ def kept_units(problem: Problem, keep: Iterable[str] | None) -> dict[str, str]:
         return {name: unit for name, unit in units.items() if not is_diagnostic(name)}
     names = [name for name in ([keep] if isinstance(keep, str) else keep) if name not in FIELDS]
     objective = problem.block.options.total_unit
+    names, units[BOUND] = [BOUND if name == "bound" else name for name in names], objective
     if columns := _cut_columns(names):
+        problem.block.options.require_convex("a cut")
         moved_rows(for_cuts(problem, columns).block, columns)  # refuses before anything is solved
         units[INTERCEPT] = objective
         names.append(INTERCEPT)
@@ -117,6 +134,7 @@ class _Job:
     def __init__(self, problem: Problem, solver: Solver, units: dict[str, str]) -> None:
         self._compiled = self._problem = problem
         self._solver, self._units, self._states = replace(solver), units, len(problem.weights)
+        self._exact = ExactBatches(solver) if problem.block.options.held else None
 
     def __call__(self, chunk: Chunk, stop: Bools) -> ChunkResults:
         answers = ChunkResults.unsolved(sample_count(chunk), self._units, self._compiled)
@@ -133,7 +151,11 @@ class _Job:
         answers.tie_break[good] = np.where(np.isnan(result.objective), np.nan, tie_break)
         answers.objective[good] -= answers.tie_break[good]
         found = self._cuts(point, result) if INTERCEPT in self._units else {}
+        if BOUND in self._units:  # which also holds for a sample without a point
+            answers.results[BOUND][good, 0] = sample_bounds(self._problem, result, stop)
         for name, values in answers.results.items():
+            if name == BOUND:
+                continue
             if name.startswith(GRADIENT):
                 found[name] = state_gradients(problem, point, name.removeprefix(GRADIENT))
             own = found[name] if name in found else by_state(problem, point, name)
@@ -144,12 +166,11 @@ class _Job:
     def _solve(
         self, stop: Bools, problem: Problem
     ) -> tuple[Point, tuple[Problem, BatchResult, Point]]:
-        result = self._solver.solve_batch(problem.samples, stop)
-        if has_rare_scenarios(problem):
-            point, unsolved = solve_rare_scenarios(problem, result.x, result.z, self._solver)
-            result.status[unsolved > 0] = repeated(Status.INACCURATE, 1)
+        if self._exact:
+            result, point = self._exact.solve(problem, stop)
         else:
-            point = problem.point(result.x, result.z)
+            result = self._solver.solve_batch(problem.samples, stop)
+            point = sample_point(problem, result, self._solver)
         return point, (problem, result, point)
 
     def _in_every_state(self, chunk: Chunk) -> Chunk:
@@ -203,42 +224,10 @@ class _Job:
 
     def _cuts(self, point: Point, result: BatchResult) -> dict[str, Array]:
         problem, columns = self._problem, _cut_columns(self._units)
-        if not (problem.shape or problem.criteria):
+        if not is_coupled(problem):
             intercept, slope = sample_cuts(problem, point, columns, replace(self._solver))
         else:
-            intercept, slope = self._cuts_one_by_one(columns, np.isfinite(result.objective))
+            solved, settings = np.isfinite(result.objective), Settings(self._solver.settings.tol)
+            intercept, slope = coupled_cuts(problem, columns, solved, settings)
         found = {CUT + name: values for name, values in slope.items()}
         return found | {INTERCEPT: np.column_stack([intercept, result.objective])}
-
-    def _cuts_one_by_one(self, columns: list[str], solved: Array) -> tuple[Array, dict[str, Array]]:
-        """The box that certifies a coupled problem's cut is found for one sample at a time."""
-        problem, solver = (
-            self._problem,
-            policy.for_program("auto", Settings(self._solver.settings.tol)),
-        )
-        inputs, shape = problem.block.inputs, (len(solved), *problem.shape)
-        everywhere = {
-            name: np.broadcast_to(v, (problem.block.samples, v.shape[-1])).reshape(
-                *shape, v.shape[-1]
-            )
-            for name in (*inputs.varying, *columns)
-            for v in [inputs.column(name)]
-        }
-        intercept = np.full(len(solved), np.nan)
-        slope = {name: np.full(everywhere[name].shape, np.nan) for name in columns}
-
-        def solve(secured: Problem) -> tuple[Point, ProblemResult]:
-            return (answer := policy.solve_alone(secured, solver)).point, answer
-
-        for sample in np.flatnonzero(solved):
-            own = {
-                n: v[sample].reshape(self._states, -1) if problem.shape else v[sample]
-                for n, v in everywhere.items()
-            }
-            found = cut(
-                until_secure(problem.changed(problem.block.network, own, ()), solve), columns
-            )
-            intercept[sample] = found.intercept
-            for name in columns:
-                slope[name][sample] = found.slope[name]
-        return intercept, slope

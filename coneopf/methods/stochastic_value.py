@@ -1,12 +1,12 @@
 """What a first stage costs on other scenarios, and what planning for uncertainty is worth."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
-from coneopf.analysis.check import PHYSICAL_TOL
 from coneopf.arguments import share
 from coneopf.compiler.layout import Kind
 from coneopf.compiler.point import Point
@@ -15,15 +15,16 @@ from coneopf.errors import InputError
 from coneopf.methods.benders.outcome import assemble, mean_first_stage
 from coneopf.methods.benders.recourse import Recourse
 from coneopf.methods.benders.split import Split
+from coneopf.methods.exact_recourse import exact_costs
 from coneopf.methods.monte_carlo import OUTAGE_ROOM, solve_many
 from coneopf.methods.security.rounds import until_secure
 from coneopf.network.periods import crossed
 from coneopf.network.samples import Scenarios, changeable, sample_count
 from coneopf.network.schema import Array
+from coneopf.results.physical import PHYSICAL_TOL
 from coneopf.results.problem_result import ProblemResult
 from coneopf.results.states import shaped
 from coneopf.solve import policy
-from coneopf.solve.solver import Solver
 from coneopf_backends import ConicProgram, Settings
 
 # Scenarios times periods that are priced at once, so that memory stays flat.
@@ -128,13 +129,15 @@ def _decisions(solved: ProblemResult) -> dict[str, Array]:
 
 def _planned_for_mean(problem: Problem) -> dict[str, Array] | None:
     """The decisions for the mean scenario; None if that has no solution."""
-    if problem.criteria:
+    if problem.criteria or problem.block.options.held:
         varying = problem.block.inputs.varying.items()
         mean = {name: _typical(problem, name, shaped(problem, v)) for name, v in varying}
         one = replace(problem.changed(problem.block.network, mean, ()), probability=np.ones(1))
 
         def solve(secured: Problem) -> tuple[Point, ProblemResult]:
-            return (solved := policy.solve_alone(secured, Solver())).point, solved
+            return (
+                solved := policy.solve_alone(secured, policy.for_problem(secured))
+            ).point, solved
 
         solved = until_secure(one, solve)
         return _decisions(solved) if solved.has_point else None
@@ -158,12 +161,13 @@ def _fixed_costs(
     problem: Problem, decisions: dict[str, Array], columns: Any, workers: int, executor: Any
 ) -> Array:
     """Each scenario's objective, without the tie-break."""
+    if problem.block.options.held:
+        return exact_costs(problem, partial(_in_columns, decisions), columns, workers, executor)
 
     def price(other: Problem) -> tuple[Point, Array]:
-        split, x = Split.of(other), np.zeros(len(other.shared) + 1)
-        for name, values in decisions.items():
-            x[other.scenario_columns(other.block.layout.positions(name))] = values
-        first, order = x[:-1][split.shared], np.argsort(split.batch.table.sum(axis=1))
+        split = Split.of(other)
+        first = _in_columns(decisions, other)[split.shared]
+        order = np.argsort(split.batch.table.sum(axis=1))
         recourse = Recourse(split, order, "auto", Settings(1e-7), workers, executor)
         costs = recourse.at_scenarios(first, whole=True, exhaustive=True)
         point = assemble(other, split, first, costs, np.zeros(split.common.sum())).point
@@ -178,6 +182,14 @@ def _fixed_costs(
         other = replace(problem.changed(problem.block.network, some, ()), probability=None)
         parts.append(until_secure(other, price))
     return np.concatenate(parts)
+
+
+def _in_columns(decisions: dict[str, Array], problem: Problem) -> Array:
+    """For the columns of one scenario's program: the first stage, and nan for the recourse."""
+    x = np.zeros(len(problem.shared) + 1)
+    for name, values in decisions.items():
+        x[problem.scenario_columns(problem.block.layout.positions(name))] = values
+    return np.where(problem.shared, x[:-1], np.nan)
 
 
 def _allows(program: ConicProgram, x: Array) -> bool:

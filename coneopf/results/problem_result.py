@@ -93,6 +93,11 @@ class ProblemResult:
     def formulation(self) -> str:
         return "exact" if self.method is Method.RECOVERY else self.point.block.options.formulation
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether it answers the exact equations, so that its bound must come from `soc`."""
+        return self.method is Method.RECOVERY or self.point.block.options.held
+
     def noting(self, message: str, **changes: Any) -> "ProblemResult":
         return replace(self, result=replace(self.result, message=message, **changes))
 

@@ -1,8 +1,9 @@
 """The answers to many samples, and summaries of them."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +21,8 @@ from coneopf_backends.batch import repeated
 
 # Prefixes of input columns in `keep`, and the result that holds a cut's intercept and value.
 GRADIENT, CUT, INTERCEPT = "gradient:", "cut:", "cut.intercept_and_value"
+# The result that "bound" in `keep` stands for.
+BOUND = "bound.value"
 
 
 # What every sample has, whichever results are kept.
@@ -41,8 +44,8 @@ class ChunkResults:
     @classmethod
     def unsolved(cls, count: int, names: Iterable[str], problem: Problem) -> "ChunkResults":
         def shape(name: str) -> tuple[int, ...]:
-            if name == INTERCEPT:
-                return count, 2
+            if name in (INTERCEPT, BOUND):
+                return count, 2 if name == INTERCEPT else 1
             return count, *problem.shape, len(problem.block.table(table_of(name)))
 
         return cls(
@@ -76,8 +79,10 @@ class Runs(Results):
         units: dict[str, str],
         parts: Sequence[ChunkResults],
         interrupted: bool,
+        bounds: Callable[[], Array] | None = None,
     ) -> None:
         """The parts are emptied on the way, so that memory does not double."""
+        self._bounds = bounds
         self._problem = problem = replace(problem)  # without the programs that it has joined
         block, self._axes = problem.block, ("sample", *problem.axes)
         self.network, self.formulation = block.network, block.options.formulation
@@ -133,6 +138,27 @@ class Runs(Results):
             raise InputError('no cut was kept; name its columns in `keep`, as "cut:bus.pd"')
         intercept, value = self[INTERCEPT].T
         return Cut(value, slope, intercept)
+
+    @cached_property
+    def bound(self) -> Array:
+        """Each sample's certified lower bound, as `Solution.bound` gives it.
+
+        Under "ac", `soc` is solved for it when it is first asked for. Other formulations, and
+        samples that come as a stream, need "bound" in `keep`:
+
+            model.solve_many(stream, keep=["gen.pg", "bound"]).bound
+        """
+        if BOUND in self._units:
+            return self[BOUND][:, 0]
+        if not self._bounds:
+            raise InputError('no bound was kept; name "bound" in `keep`')
+        return self._bounds()
+
+    @property
+    def gap(self) -> Array:
+        """The share of each objective by which it may exceed the optimum that `bound` bounds."""
+        total = self.objective + (0.0 if self._problem.block.options.held else self.tie_break)
+        return np.asarray((total - self.bound) / np.where(total == 0, 1.0, np.abs(total)))
 
     @property
     def optimal(self) -> Array:

@@ -1,59 +1,156 @@
 """The one policy: what "auto" means, and what is tried next if a solve settles nothing."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from coneopf.compose.joint import JointProblem
 from coneopf.compose.problem import Problem
+from coneopf.errors import InputError
+from coneopf.results.physical import PHYSICAL_TOL, mismatch_by_copy
 from coneopf.results.problem_result import JointResult, ProblemResult
 from coneopf.solve.rare import with_rare_scenarios_solved
-from coneopf.solve.solver import Solver
-from coneopf_backends import ConicProgram, ConicResult, Settings, Status
+from coneopf.solve.solver import Solver, backend_errors
+from coneopf.solve.starts import joint_start, started
+from coneopf_backends import ConicResult, Residuals, Settings, Status, backend_class
 
 # Nonzeros, about 1,000 buses. From here on a second solve costs enough to be planned for.
 LARGE = 50_000
 # With fewer samples, setting lanes up costs more than it saves.
 FEWEST_FOR_LANES = 4
+# A stiff branch turns a small residual into a large mismatch, which this tolerance then mends.
+FINE_TOL = 1e-10
 _SETTLED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
 
 
-def for_program(name: str, settings: Settings) -> Solver:
-    return Solver("clarabel" if name == "auto" else name, settings)
+def solves_exactly(name: str) -> bool:
+    with backend_errors():
+        return name == "auto" or backend_class(name).exact
 
 
-def for_batch(name: str, settings: Settings, samples: int | None = None) -> Solver:
+def for_program(name: str, settings: Settings, exact: bool = False) -> Solver:
+    if exact and not solves_exactly(name):
+        raise InputError(
+            f'the solver {name} needs a convex formulation, unlike "ac"; use lanes or ipopt'
+        )
+    return Solver(("lanes" if exact else "clarabel") if name == "auto" else name, settings)
+
+
+def for_problem(problem: Problem) -> Solver:
+    return for_program("auto", Settings(), problem.block.options.held)
+
+
+def for_batch(
+    name: str, settings: Settings, samples: int | None = None, exact: bool = False
+) -> Solver:
     """`samples` is their number, if it is known."""
     few = samples is not None and samples < FEWEST_FOR_LANES
-    return Solver("lanes", settings) if name == "auto" and not few else for_program(name, settings)
-
-
-def for_sequence(name: str, settings: Settings, first: ConicProgram) -> Solver:
-    """For programs that differ little, where lanes starts each solve from the one before."""
-    return for_batch(name, settings) if first.A.nnz >= LARGE else for_program(name, settings)
+    return for_program("lanes" if name == "auto" and not few else name, settings, exact)
 
 
 def for_subproblems(name: str, settings: Settings) -> tuple[Solver, Solver]:
     """One for the batch, and one for what it leaves, which the caller may not need solved."""
-    batch = for_batch(name, settings)
-    if batch.name == "lanes":
-        batch = Solver("lanes", replace(settings, options={**settings.options, "fallback": False}))
-    return batch, for_program("auto", Settings(settings.tol))
+    return without_fallback(for_batch(name, settings)), for_program("auto", Settings(settings.tol))
+
+
+def without_fallback(solver: Solver) -> Solver:
+    own = {"fallback": False} if solver.name == "lanes" else {}
+    options = {**solver.settings.options, **own}
+    return Solver(solver.name, replace(solver.settings, options=options))
+
+
+def finer(settings: Settings) -> Settings:
+    return replace(settings, tol=min(settings.tol or FINE_TOL, FINE_TOL), tighten=False)
+
+
+def is_limited(settings: Settings) -> bool:
+    """A caller who sets a limit gets no second attempt at an exact point."""
+    return bool(settings.max_iter or settings.time_limit or "max_iter" in settings.options)
 
 
 def solve_alone(problem: Problem, solver: Solver) -> ProblemResult:
     return solve(JointProblem((problem,)), solver).members[0]
 
 
-def solve(joint: JointProblem, solver: Solver) -> JointResult:
+def solve(
+    joint: JointProblem, solver: Solver, start: JointResult | None = None, tol: float = PHYSICAL_TOL
+) -> JointResult:
     """Every further attempt is named in the message, and counts in the time and iterations.
 
-    A caller who sets a limit or the solver's options gets just that solve.
+    An exact problem sets out from `start`, and is `optimal` only if it is physical within `tol`.
     """
+    if joint.held:
+        return _exactly(joint, solver, start, tol)
     return with_rare_scenarios_solved(_with_retries(joint, solver), solver)
 
 
+@dataclass
+class Rounds:
+    """Solves problems that differ only in their outages, each from the last point found."""
+
+    solver: Solver
+    last: JointResult | None = None
+    tol: float = PHYSICAL_TOL
+
+    def __call__(self, joint: JointProblem) -> JointResult:
+        solved = solve(joint, self.solver, self.last, self.tol)
+        self.last = solved if joint.held and solved.has_point else self.last
+        return solved
+
+
+def checked(solved: JointResult, tol: float = PHYSICAL_TOL) -> JointResult:
+    """The answer, but `inaccurate` if it claims an exact optimum that is not physical."""
+    if solved.result.status is not Status.OPTIMAL:
+        return solved
+    for point in (member.point for member in solved.members):
+        if point.block.options.held and not (worst := mismatch_by_copy(point).max()) <= tol:
+            miss = f"it misses the exact equations by {worst * point.base_mva:.2g} MVA"
+            return solved.noting(f"{solved.result.message}, but {miss}", status=Status.INACCURATE)
+    return solved
+
+
+def _exactly(
+    joint: JointProblem, solver: Solver, start: JointResult | None, tol: float
+) -> JointResult:
+    """Only `soc` can prove infeasibility, and that is far quicker than a fallback's failure."""
+    settings, limited = solver.settings, is_limited(solver.settings)
+
+    def attempt(native: Solver, own: Settings, last: JointResult | None) -> JointResult:
+        program = started(joint.program, joint_start(joint, last)) if last else joint.program
+        found = JointResult.of(joint, native.solve(program, own))
+        found = with_rare_scenarios_solved(found, solver)
+        judged = checked(found, tol)
+        if judged is found or limited or own == finer(settings):
+            return judged
+        again = attempt(replace(solver), finer(settings), found)
+        return _better(judged, again, "solved again at a finer tolerance")
+
+    best = attempt(solver, without_fallback(solver).settings, start)
+    if best.result.status in _SETTLED or (limited and best.result.status is not Status.FAILED):
+        return best
+    relaxed = solve(joint.with_members(problem.relaxed() for problem in joint.members), Solver())
+    if relaxed.result.status is Status.INFEASIBLE:
+        proof = _without_point(best, Status.INFEASIBLE, "even the soc relaxation is infeasible")
+        return counting(proof, best.result, relaxed.result)
+    if not limited:
+        best = counting(best, best.result, relaxed.result)
+        again = attempt(replace(solver), settings, relaxed if relaxed.has_point else None)
+        how = "retried from the answer under soc" if relaxed.has_point else "retried"
+        best = _better(best, again, f"{how}, by {again.result.solver}")
+    if best.has_point:
+        return best
+    message = f"no exact point was found, though one may exist ({best.result.message})"
+    return _without_point(best, Status.FAILED, message)
+
+
+def _without_point(solved: JointResult, status: Status, message: str) -> JointResult:
+    x, z = (np.full(len(vector), np.nan) for vector in (solved.result.x, solved.result.z))
+    blank = replace(solved.result, x=x, z=z, objective=np.nan, residuals=Residuals(*[np.nan] * 3))
+    return JointResult.of(solved.joint, replace(blank, status=status, message=message))
+
+
 def _with_retries(joint: JointProblem, solver: Solver) -> JointResult:
+    """A caller who sets a limit or the solver's options gets just that solve."""
     settings, clarabel = solver.settings, solver.name == "clarabel"
     if settings.max_iter or settings.time_limit or settings.options:
         return JointResult.of(joint, solver.solve(joint.program))

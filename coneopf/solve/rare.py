@@ -11,7 +11,8 @@ from coneopf.display import counted
 from coneopf.network.schema import Array
 from coneopf.results.problem_result import JointResult
 from coneopf.solve.solver import Solver
-from coneopf_backends import ConicProgram, Settings, Status
+from coneopf_backends import BatchResult, ConicProgram, Settings, Status
+from coneopf_backends.batch import repeated
 from coneopf_backends.pricing import natural_unit
 
 # A scenario's error is that of the joint solve, divided by its weight relative to the mean.
@@ -49,6 +50,15 @@ def has_rare_scenarios(problem: Problem) -> bool:
     return bool((axis := problem.across_scenarios) and (axis.weights < RARE).any())
 
 
+def sample_point(problem: Problem, result: BatchResult, solver: Solver) -> Point:
+    """The point of a batch. A sample with a rare scenario that fails becomes `inaccurate`."""
+    if not has_rare_scenarios(problem):
+        return problem.point(result.x, result.z)
+    point, unsolved = solve_rare_scenarios(problem, result.x, result.z, solver)
+    result.status[unsolved > 0] = repeated(Status.INACCURATE, 1)
+    return point
+
+
 def solve_rare_scenarios(
     problem: Problem, whole_x: Array, whole_z: Array, solver: Solver, held: Array | None = None
 ) -> tuple[Point, Array]:
@@ -80,7 +90,9 @@ def _solve_alone(
     A, rows = program.A, rows_holding(program, free)
     alone = Subprogram.of(replace(problem.batch, program=program), rows, free).program
     b = _sides(alone, (program.b - A @ (x[scenario] * ~free))[rows], x[scenario, free])
-    found = solver.solve(replace(alone, b=b))
+    found = solver.solve(
+        replace(alone, b=b, start=x[scenario, free] if alone.cones.kinds else None)
+    )
     if found.status is not Status.OPTIMAL:
         return False
     x[scenario, free] = found.x
@@ -97,5 +109,8 @@ def _sides(alone: ConicProgram, b: Array, x: Array) -> Array:
     """b, moved by the joint solve's own small errors so that x is exactly feasible."""
     cones, slack = alone.cones, b - alone.A @ x
     b[: cones.zero] -= slack[: cones.zero]
-    b[cones.heads] += np.maximum(-cones.margins(slack), 0.0)
+    convex = np.append(np.ones(cones.nonneg), cones.tags == 0)
+    b[cones.heads] += np.maximum(-cones.margins(slack), 0.0) * convex
+    for kind, rows in cones.relations():
+        b[rows[0]] += kind.residual(list(slack[rows]))
     return b

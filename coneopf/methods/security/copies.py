@@ -15,8 +15,10 @@ from coneopf.compose.stages import shared_columns
 from coneopf.compose.subprogram import with_fixed
 from coneopf.methods.security.screening import VIOLATED, Advance, Screening
 from coneopf.network.schema import SCHEMAS, Array, split_name
+from coneopf.results.physical import PHYSICAL_TOL, mismatch_by_copy
 from coneopf.results.security import Breach
 from coneopf.solve import policy
+from coneopf.solve.starts import copy_starts, started
 from coneopf_backends import Settings, Status
 
 # Outages, and copies of the block, in one batch.
@@ -83,11 +85,21 @@ class CopyScreening(Screening):
         batch = with_fixed(elastic.assembly.batch.subset(copies), fixed, x[copies][:, fixed])
         # Violations are compared with a fixed threshold, and need not be right relative to 0.
         batch = replace(batch, offsets=np.ones(len(batch)))
-        result = policy.for_batch("auto", Settings(1e-8)).solve_batch(batch)
+        solver = policy.for_batch("auto", Settings(1e-8))
+        if exact := elastic.block.options.held:
+            # An outage that lanes cannot settle joins the problem, so it needs no fallback.
+            base = copy_starts(elastic.block, point)[copies[0] - 1, ~fixed]
+            batch = replace(batch, program=started(batch.program, base))
+            solver = policy.without_fallback(solver)
+        result = solver.solve_batch(batch)
         x[np.ix_(copies, ~fixed)] = result.x
-        self._note_settings(cases, Point(elastic.block, x, np.zeros((len(x), layout.rows)), 1.0))
+        found = Point(elastic.block, x, np.zeros((len(x), layout.rows)), 1.0)
+        self._note_settings(cases, found)
+        solved = result.status == Status.OPTIMAL
+        if exact:
+            solved &= mismatch_by_copy(found)[copies] <= PHYSICAL_TOL
         violation = np.zeros(wanted.shape)
-        violation[wanted] = np.where(result.status == Status.OPTIMAL, result.objective - 1, np.inf)
+        violation[wanted] = np.where(solved, result.objective - 1, np.inf)
         return violation[:, 1:]
 
     def _note_settings(self, cases: list[int], point: Point) -> None:

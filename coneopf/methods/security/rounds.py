@@ -69,7 +69,8 @@ def solve_securely(
         for study, member in zip(studies, solved.members, strict=True)
     ]
     priced = solved
-    if solved.result.status is Status.INFEASIBLE and any(
+    stuck = (Status.INFEASIBLE, Status.FAILED) if joint.held else (Status.INFEASIBLE,)
+    if solved.result.status in stuck and any(
         study and study.held() and not price for study, price in zip(studies, prices, strict=True)
     ):
         scale = max(
