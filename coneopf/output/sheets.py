@@ -9,7 +9,7 @@ from coneopf.api.solution import Solution
 from coneopf.network.schema import SCHEMAS, Array
 from coneopf.output.axes import WEIGHTS, weights
 from coneopf.results.access import ResultTable, shown_tables
-from coneopf.results.runs import FIELDS, INTERCEPT, Runs
+from coneopf.results.runs import BOUND, FIELDS, INTERCEPT, Runs
 from coneopf.results.security import Security
 from coneopf.results.tabular import flatten
 
@@ -43,6 +43,7 @@ def sample_sheet(runs: Runs, start: int = 0) -> Sheet:
         "sample": start + 1 + np.arange(len(runs)),
         **{name: getattr(runs, name) for name in FIELDS},
         **({"cut intercept": runs[INTERCEPT][:, 0]} if INTERCEPT in runs else {}),
+        **({"bound": runs.bound} if BOUND in runs else {}),
         "error": np.array([runs.errors.get(k, "") for k in range(len(runs))], dtype=object),
     }
 

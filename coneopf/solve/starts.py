@@ -48,8 +48,8 @@ def sample_starts(problem: Problem, point: Point) -> Array:
 def copy_starts(block: Block, point: Point) -> Array:
     """A row for each copy of the block. An outage that the point lacks takes its base case."""
     layout, seen = block.layout, point.block.options.copies
-    place = {variant: k for k, variant in enumerate(seen.variants)}
-    variants = [place.get(variant, 0) for variant in block.options.copies.variants] or [0]
+    place = {variant: k for k, variant in enumerate(seen.variants or ())}
+    variants = [place.get(variant, 0) for variant in block.options.copies.variants or [""]]
     states = np.arange(block.samples // len(variants))[:, None]
     source = (states * seen.per_state + variants).ravel()
     x = np.full((block.samples, layout.columns), np.nan)

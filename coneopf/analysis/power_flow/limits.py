@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coneopf.analysis.check import PHYSICAL_TOL
 from coneopf.analysis.power_flow.grid import Grid
 from coneopf.compiler.copies import when
 from coneopf.devices.branch_limits import angle_limits
 from coneopf.network.schema import Array, split_name
+from coneopf.results.physical import PHYSICAL_TOL
 
 
 class Violation(NamedTuple):
