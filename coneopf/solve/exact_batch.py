@@ -53,7 +53,7 @@ class ExactBatches:
     def __init__(self, solver: Solver) -> None:
         self._solver, self._limited = replace(solver), policy.is_limited(solver.settings)
         self._first = policy.without_fallback(solver)
-        self._finer = Solver(solver.name, policy.finer(solver.settings))
+        self._finer = policy.finer(solver)
         self._relaxed = policy.for_batch("auto", Settings()), policy.for_program("auto", Settings())
 
     def solve(
@@ -67,12 +67,16 @@ class ExactBatches:
         if left.any() and not stop[0]:
             self._settle(programs, result, np.flatnonzero(left), stop, given)
         point = programs.point(result, self._solver)
-        if len(rough := _unphysical(result, point)) and not self._limited:
-            for sample in rough.tolist():
-                if not stop[0]:
-                    _again(self._finer, programs, result, sample, result.x[sample])
-            point = programs.point(result, self._solver)
-            rough = _unphysical(result, point)
+        rough = _unphysical(result, point)
+        for fine in self._finer:
+            if len(rough) and not stop[0]:
+                again = fine.solve_batch(programs.batch.subset(rough), stop)
+                again.iterations[:] += result.iterations[rough]
+                better = again.status == Status.OPTIMAL
+                for whole, part in zip(result, again, strict=True):
+                    whole[rough[better]] = part[better]
+                point = programs.point(result, self._solver)
+                rough = _unphysical(result, point)
         result.status[rough] = repeated(Status.INACCURATE, 1)
         return result, point
 

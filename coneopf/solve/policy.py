@@ -18,8 +18,8 @@ from coneopf_backends import ConicResult, Residuals, Settings, Status, backend_c
 LARGE = 50_000
 # With fewer samples, setting lanes up costs more than it saves.
 FEWEST_FOR_LANES = 4
-# A stiff branch turns a small residual into a large mismatch, which this tolerance then mends.
-FINE_TOL = 1e-10
+# A stiff branch turns a small residual into a large mismatch, which these tolerances mend.
+FINE_TOLS = (1e-10, 1e-12)
 _SETTLED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
 
 
@@ -59,8 +59,11 @@ def without_fallback(solver: Solver) -> Solver:
     return Solver(solver.name, replace(solver.settings, options=options))
 
 
-def finer(settings: Settings) -> Settings:
-    return replace(settings, tol=min(settings.tol or FINE_TOL, FINE_TOL), tighten=False)
+def finer(solver: Solver) -> list[Solver]:
+    """What is tried in turn on an optimum that is not physical."""
+    settings = replace(without_fallback(solver).settings, tighten=False)
+    tols = [tol for tol in FINE_TOLS if tol < (settings.tol or 1.0) and not is_limited(settings)]
+    return [Solver(solver.name, replace(settings, tol=tol)) for tol in tols]
 
 
 def is_limited(settings: Settings) -> bool:
@@ -115,15 +118,18 @@ def _exactly(
     """Only `soc` can prove infeasibility, and that is far quicker than a fallback's failure."""
     settings, limited = solver.settings, is_limited(solver.settings)
 
-    def attempt(native: Solver, own: Settings, last: JointResult | None) -> JointResult:
+    def once(native: Solver, own: Settings, last: JointResult | None) -> JointResult:
         program = started(joint.program, joint_start(joint, last)) if last else joint.program
-        found = JointResult.of(joint, native.solve(program, own))
-        found = with_rare_scenarios_solved(found, solver)
-        judged = checked(found, tol)
-        if judged is found or limited or own == finer(settings):
-            return judged
-        again = attempt(replace(solver), finer(settings), found)
-        return _better(judged, again, "solved again at a finer tolerance")
+        return with_rare_scenarios_solved(JointResult.of(joint, native.solve(program, own)), solver)
+
+    def attempt(native: Solver, own: Settings, last: JointResult | None) -> JointResult:
+        best = checked(found := once(native, own, last), tol)
+        for fine in finer(native) if best is not found else ():
+            again = checked(once(fine, fine.settings, found), tol)
+            best = _better(best, again, f"solved again at tolerance {fine.settings.tol:g}")
+            if best.result.status is Status.OPTIMAL:
+                break
+        return best
 
     best = attempt(solver, without_fallback(solver).settings, start)
     if best.result.status in _SETTLED or (limited and best.result.status is not Status.FAILED):

@@ -6,14 +6,12 @@ from scipy.optimize import minimize
 
 import coneopf as co
 from coneopf.analysis.check import check_point
-from coneopf.api.bridge import CvxpyModel
 from coneopf.compiler.device import DEVICES
 from coneopf.compiler.layout import Kind
 from coneopf.compiler.point import Point
 from coneopf.compose.axis import positions
 from coneopf.extend import P_BALANCE, STATUS, Column, Device, Schema, reference, register_device
 from coneopf.network.schema import SCHEMAS
-from coneopf_backends import ProgramError
 from coneopf_backends.relations import KINDS
 from tests.networks import ODDITIES, dispatch, edit, everything, hybrid, one_bus, ring, solve
 
@@ -114,7 +112,10 @@ AXES["all"] = AXES["scenarios"] | AXES["periods"] | AXES["outages"]
 @pytest.mark.parametrize("name", ["everything", "hybrid", "dispatch"])
 def test_relations_pass_through_the_axes(name, axes):
     net = NETWORKS[name].set({"branch.rate_a": 0})
-    problem = assert_held(recovered(net, **AXES[axes]))
+    sol = co.compile(net, "ac", **AXES[axes]).solve(method="extensive")
+    assert sol.status == "optimal", sol.message
+    assert sol.objective == pytest.approx(recovered(net, **AXES[axes]).objective, rel=1e-6)
+    problem = assert_held(sol)
     one = co.compile(net)._problem.with_options(formulation="ac").program.cones
     copies = 8 if axes == "all" else 2
     assert np.count_nonzero(problem.program.cones.tags) == copies * np.count_nonzero(one.tags)
@@ -199,17 +200,6 @@ def test_the_rows_of_an_element_that_is_switched_off_are_neutral(net, column, ro
     changed, point = first.changed(off, {}, [column]), recovered(off)._solved.point
     assert changed.program.same_pattern(first.program)
     assert miss(changed.program, columns(changed, point)) < 1e-5
-
-
-def test_users_cannot_ask_for_it_yet():
-    with pytest.raises(co.InputError, match="formulation"):
-        co.compile(ring(), "ac")
-
-
-def test_the_cvxpy_bridge_refuses_it():
-    pytest.importorskip("cvxpy")
-    with pytest.raises(ProgramError, match=r"CVXPY bridge needs a convex .*: squares, angle"):
-        CvxpyModel(co.compile(ring())._problem.with_options(formulation="ac"))
 
 
 def stamp_heater(block):

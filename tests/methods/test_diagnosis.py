@@ -130,7 +130,8 @@ def test_a_feasible_problem_has_no_cause_even_if_cut_short(formulation, max_iter
 
 
 def test_a_failed_recovery_settles_nothing():
-    assert solve(ring(), "soc").recover(max_solves=1).diagnose().cause == "unknown"
+    stopped = solve(ring(), "soc").recover(solver="clarabel", max_solves=1)
+    assert stopped.diagnose().cause == "unknown"
 
 
 def test_a_long_list_is_cut():

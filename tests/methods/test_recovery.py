@@ -52,7 +52,7 @@ def test_cost_and_prices_are_those_of_the_ac_optimum(case, formulation):
     sol = recovered(net, formulation)
     assert_ac_feasible(net, sol)
     assert sol.objective == pytest.approx(cost, rel=COST)
-    assert_allclose(sol.bus.lmp, prices, rtol=0.01)
+    assert_allclose(sol.bus.lmp, prices, rtol=1e-4)
 
 
 def test_from_an_infeasible_loop():
@@ -95,7 +95,7 @@ def test_each_scenario_without_a_first_stage_has_its_own_optimum():
     sol = recovered(net, scenarios=co.Scenarios({"bus.pd": loads}, [0.25, 0.75]))
     alone = [recovered(net.set({"bus.pd": pd})) for pd in loads]
     assert sol.objective == pytest.approx(sol.probability @ [s.objective for s in alone], rel=COST)
-    assert_allclose(sol.bus.lmp, [s.bus.lmp for s in alone], rtol=0.01)
+    assert_allclose(sol.bus.lmp, [s.bus.lmp for s in alone], rtol=1e-4)
 
 
 def test_the_five_terminal_case_keeps_its_first_stage():
@@ -142,16 +142,17 @@ def test_the_published_cost_of_a_hybrid_case():
     assert recovered(co.read("case24_7_jb"), "soc").objective == pytest.approx(150228.15, rel=1e-5)
 
 
-def test_lanes_can_take_the_steps():
+@pytest.mark.parametrize("solver", ["lanes", "clarabel"])
+def test_the_exact_method_or_a_sequence_of_conic_solves(solver):
     net, cost, _ = pglib("case14_ieee")
-    sol = solve(net, "soc").recover(solver="lanes")
-    assert (sol.status, sol.solver) == ("optimal", "lanes")
+    sol = solve(net, "soc").recover(solver=solver)
+    assert (sol.status, sol.solver) == ("optimal", solver)
     assert_ac_feasible(net, sol)
     assert sol.objective == pytest.approx(cost, rel=COST)
 
 
 def test_too_few_solves_are_reported():
-    sol = solve(pglib("case5_pjm")[0], "soc").recover(max_solves=1)
+    sol = solve(pglib("case5_pjm")[0], "soc").recover(solver="clarabel", max_solves=1)
     assert sol.status == "inaccurate"
     assert "no exact optimum was recovered in 1 solve" in sol.message
 

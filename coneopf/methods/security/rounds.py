@@ -58,7 +58,7 @@ def solve_securely(
     studies: Sequence[Screening | None] = (),
     witness: Solve | None = None,
 ) -> JointResult:
-    """If it is infeasible, `witness` or else `solve` finds the least that must be violated."""
+    """If it has no solution, `witness` or else `solve` finds the least that must be violated."""
     studies = studies or [screening(problem, listed) for problem in joint.members]
     if not any(studies):
         return solve(joint)
