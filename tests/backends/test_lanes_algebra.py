@@ -69,7 +69,7 @@ def test_fill_on_a_grid_is_near_superlus():
 def test_each_lane_solves_its_own_quasi_definite_system():
     @numba.njit
     def solve(f, matrix, right):
-        factor.factorise(pointers(f), pointers(matrix).lanes)
+        factor.factorise(pointers(f), pointers(matrix).lanes, True)
         factor.solve(pointers(f), pointers(matrix).lanes, pointers(right).lanes)
 
     rng = np.random.default_rng(0)

@@ -47,8 +47,8 @@ def test_any_table(folder, content):
         co.wind.read_speeds,
         co.wind.read_power_curve,
         lambda path: co.wind.read_power_curve(path, turbine="V90", unit="kW"),
-        lambda path: read_series(path, DEMO, None, "probability", two_way=False),
-        lambda path: read_series(path, DEMO, ",", "probability", two_way=True),
+        lambda path: read_series(path, DEMO, None, "probability", None),
+        lambda path: read_series(path, DEMO, ",", "probability", "scenario"),
     ):
         with suppress(co.ConeOPFError):
             read(path)

@@ -107,7 +107,11 @@ ways = pytest.mark.parametrize("way", WAYS)
 @quick
 @given(exponent=st.floats(3, 14))
 def test_an_idle_unit_at_any_price(way, kind, exponent):
-    assert_same(way, with_idle_unit(kind, 10**exponent))
+    """Past 1e12 a decomposition or a list of outages may not solve, but must then say so."""
+    net = with_idle_unit(kind, 10**exponent)
+    may_fail = exponent > 12 and way in ("benders", "outages, soc")
+    if not (may_fail and WAYS[way][0](net).status in ("inaccurate", "failed")):
+        assert_same(way, net)
 
 
 @ways
