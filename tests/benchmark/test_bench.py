@@ -4,12 +4,14 @@ import csv
 import json
 import math
 import sys
+from importlib.metadata import version
 
 import numpy as np
 import pytest
 
 import coneopf as co
-from coneopf.benchmark import campaign
+from bench.polar import PolarModel
+from coneopf.benchmark import campaign, worker
 from coneopf.benchmark.isolation import run_isolated
 from coneopf.benchmark.records import Job, Run
 from coneopf.benchmark.summary import performance_ratios, standings
@@ -106,6 +108,16 @@ def test_an_exported_program_has_the_objective_of_its_case(tmp_path, capsys):
     assert main(["bench", str(tmp_path / "demo.npz"), "--solvers", "clarabel", "--json"]) == 0
     (run,) = json.loads(capsys.readouterr().out)["runs"]
     assert run["objective"] == pytest.approx(model.solve().objective, rel=1e-5)
+
+
+def test_an_exact_program_is_left_to_the_solvers_that_take_it(tmp_path):
+    co.compile(co.read("demo"), "ac").export(path := tmp_path / "demo.npz")
+    for case, formulation in (("demo", "ac"), (str(path), "")):
+        (skipped,) = worker._steps(Job(case, formulation, "clarabel", 1e-6, {}, 60, 4096))
+        assert (skipped["status"], "convex" in skipped["message"]) == ("not run", True)
+    run = run_isolated(Job(str(path), "", "ipopt", 1e-6, {}, 60, 4096))
+    assert (run.status, run.environment["solver_version"]) == ("optimal", version("casadi"))
+    assert run.objective == pytest.approx(PolarModel(co.read("demo")).solve().cost, rel=1e-6)
 
 
 def test_csv_text_is_never_a_formula(tmp_path):
