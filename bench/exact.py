@@ -207,7 +207,9 @@ def security(arguments):
 def load_kernels(arguments):
     demo = co.read("demo")
     solve(co.compile(demo, "ac"), arguments).check()
-    whole_call(demo, with_outages(demo, load_samples(demo, 4 * FEWEST)), arguments.solver)
+    some_infeasible = load_samples(demo, 4 * FEWEST, 0.9, 3.0)
+    for samples in (some_infeasible, with_outages(demo, some_infeasible)):
+        whole_call(demo, samples, arguments.solver)
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ _WARM = {
     "warm_start_slack_bound_push": 1e-5,
     "warm_start_mult_bound_push": 1e-5,
 }
+_TABLES = ("bus", "gen", "branch")
 _DERIVATIVES = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
 
 
@@ -44,6 +45,8 @@ class PolarModel:
     """
 
     def __init__(self, net, max_iter=300):
+        if unknown := [name for name in net.tables if name not in _TABLES]:
+            raise ValueError(f"the polar model has no {', '.join(unknown)}")
         self.net, self._max_iter, self._solvers = net, max_iter, {}
         bus, gen, branch, base = net.bus, net.gen, net.branch, net.base_mva
         order = np.argsort(bus.id)

@@ -58,3 +58,8 @@ def test_both_models_agree_on_odd_networks(name):
     answer = PolarModel(ODDITIES[name]).solve()
     assert answer.solved
     assert exact_cost(ODDITIES[name]) == pytest.approx(answer.cost, rel=1e-6)
+
+
+def test_the_reference_refuses_equipment_that_it_does_not_model():
+    with pytest.raises(ValueError, match="wind"):
+        PolarModel(co.read("demo"))

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import coneopf as co
-from bench.polar import PolarModel
+from bench.common import pglib_baseline
 from coneopf.benchmark import campaign, worker
 from coneopf.benchmark.isolation import run_isolated
 from coneopf.benchmark.records import Job, Run
@@ -111,13 +111,13 @@ def test_an_exported_program_has_the_objective_of_its_case(tmp_path, capsys):
 
 
 def test_an_exact_program_is_left_to_the_solvers_that_take_it(tmp_path):
-    co.compile(co.read("demo"), "ac").export(path := tmp_path / "demo.npz")
+    co.compile(co.read("case5_pjm"), "ac").export(path := tmp_path / "case5.npz")
     for case, formulation in (("demo", "ac"), (str(path), "")):
         (skipped,) = worker._steps(Job(case, formulation, "clarabel", 1e-6, {}, 60, 4096))
         assert (skipped["status"], "convex" in skipped["message"]) == ("not run", True)
     run = run_isolated(Job(str(path), "", "ipopt", 1e-6, {}, 60, 4096))
     assert (run.status, run.environment["solver_version"]) == ("optimal", version("casadi"))
-    assert run.objective == pytest.approx(PolarModel(co.read("demo")).solve().cost, rel=1e-6)
+    assert run.objective == pytest.approx(pglib_baseline()["case5_pjm"].ac_cost, rel=5e-5)
 
 
 def test_csv_text_is_never_a_formula(tmp_path):
