@@ -45,7 +45,7 @@ class LanesBackend(Backend):
             options={},
             max_iter=options.get("max_iter", attempt.max_iter),
         )
-        choices = options.get("warm_start", True), options.get("screen", True)
+        choices = [options.get(name, True) for name in ("warm_start", "screen", "fallback")]
         # Duals differ from one pricing to another, so each has anchors of its own.
         self._planners: dict[Pricing, Planner] = defaultdict(lambda: Planner(*choices))
         self._too_dense = False

@@ -17,14 +17,15 @@ NEAR = 0.2
 # Rows that prove to be missing are added after this many samples, before the rest meet the lack.
 FIRST_ROUND = 8 * WIDTH
 # Far from a point that meets the relations, many steps are short.
-EXACT_PATIENCE = 20
+EXACT_PATIENCE, WARM_EXACT_PATIENCE = 20, 10
 
 
 class Planner:
     """Keeps what it has learnt from one batch for the next, as long as the pattern is the same."""
 
-    def __init__(self, warm_start: bool, screen: bool) -> None:
-        self._warm_start, self._screen = warm_start, screen
+    def __init__(self, warm_start: bool, screen: bool, thorough: bool) -> None:
+        """Unless `thorough`, a batch gets no cautious attempt: its caller has other means."""
+        self._warm_start, self._screen, self._thorough = warm_start, screen, thorough
         self._anchors: Anchors | None = None
         # The rows that samples have come near, once any sample has been solved.
         self._near: Bools | None = None
@@ -54,11 +55,13 @@ class Planner:
         given = program.start is not None and len(batch) <= 2 * WIDTH
         if self._anchors and len(queue) and not given:
             points, labels = self._anchors.points, self._anchors.nearest(batch)[0][queue]
-            points = starts.warm(program, points) if self._warm_start else starts.cold(program)
-            queue = self._attempt(batch, queue, points, labels * self._warm_start, goal, out, True)
+            points = starts.warm(batch, points) if self._warm_start else starts.cold(program)
+            own = goal._replace(patience=WARM_EXACT_PATIENCE) if program.cones.kinds else goal
+            queue = self._attempt(batch, queue, points, labels * self._warm_start, own, out, True)
         goals = [goal]
         if program.cones.kinds:
             goals = [goal._replace(patience=EXACT_PATIENCE, cautious=c) for c in (False, True)]
+            goals = goals if self._thorough or len(batch) == 1 else goals[:1]
         for own in goals:
             if len(queue) and not goal.stop.any():
                 queue = self._attempt(
@@ -98,11 +101,7 @@ class Planner:
             if not ((screened and self._admit(batch, points.s)) or slack.any()):
                 break
             holds, labels = holds | slack, np.arange(len(tried)) * self._warm_start
-            points = (
-                starts.warm(batch.program, points)
-                if self._warm_start
-                else starts.cold(batch.program)
-            )
+            points = starts.warm(batch, points) if self._warm_start else starts.cold(batch.program)
         return np.asarray(queue[~out.solved[queue]])
 
     def _remember(self, batch: ProgramBatch, out: LaneResults, reach: float) -> None:

@@ -17,7 +17,8 @@ COLD_SLACK, COLD_GAP = 10.0, 10.0
 FLAT_SLACK, FLAT_GAP, GIVEN_SLACK, GIVEN_GAP = 1.0, 1.0, 0.1, 0.01
 # An optimum lies on the cones' boundary, where no step fits. It is pushed in by this much.
 WARM_SLACK, WARM_DUAL = 2e-2, 3e-4
-EXACT_WARM_SLACK, EXACT_WARM_DUAL = 1e-2, 3e-4
+# With relations, and further if the matrix varies too: an outage moves the optimum far.
+EXACT_PUSH, EXACT_FAR_PUSH = (1e-2, 1e-4), (5e-2, 1e-3)
 # Anchors serve a new batch unless its samples are this many times further from them.
 MOST_DRIFT = 1.5
 
@@ -65,12 +66,13 @@ def solved_points(batch: ProgramBatch, samples: Ints, x: Floats, z: Floats) -> S
     return Starts(x[samples], np.reshape(slacks, (len(samples), z.shape[1])), z[samples])
 
 
-def warm(program: ConicProgram, solved: Starts) -> Starts:
-    cones = program.cones
+def warm(batch: ProgramBatch, solved: Starts) -> Starts:
+    program, cones = batch.program, batch.program.cones
     s, z = solved.s.copy(), solved.z.copy()
     # Penalty prices make duals large, and the best balance of the two shifts moves with them.
     balance = np.sqrt(np.abs(program.c).max(initial=1.0))
-    slack, dual = (EXACT_WARM_SLACK, EXACT_WARM_DUAL) if cones.kinds else (WARM_SLACK, WARM_DUAL)
+    exact = EXACT_FAR_PUSH if "A" in batch.varying else EXACT_PUSH
+    slack, dual = exact if cones.kinds else (WARM_SLACK, WARM_DUAL)
     for point, push in ((s, slack / balance), (z, dual * balance)):
         point[:, cones.heads] += (push + np.maximum(-cones.margins(point), 0.0)) * _cone_heads(
             cones
