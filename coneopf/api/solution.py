@@ -28,7 +28,9 @@ from coneopf.results.access import Results
 from coneopf.results.cut import Cut
 from coneopf.results.physical import PHYSICAL_TOL
 from coneopf.results.problem_result import JointResult, Method, ProblemResult, Setting
+from coneopf.results.runs import Runs
 from coneopf.results.states import by_state, over_outages, shaped
+from coneopf.solve.chunks import Samples
 from coneopf_backends import Status
 
 if TYPE_CHECKING:
@@ -241,6 +243,37 @@ class Solution(Results):
     def power_flow(self, tol: float = 1e-10, max_iter: int = 30) -> PowerFlow:
         """A Newton AC power flow from this solution's set-points."""
         return power_flow(self._point, tol, max_iter)
+
+    def power_flow_many(
+        self,
+        samples: Samples,
+        *,
+        keep: Iterable[str] | None = None,
+        workers: int = 1,
+        tol: float = 1e-10,
+        max_iter: int = 30,
+    ) -> Runs:
+        """Solve an AC/DC power flow for each sample, at this solution's set-points.
+
+        AGC takes each island's mismatch, and no limit is enforced. A sample is `optimal` if its
+        power balances, and else `failed`. Its objective is that of the dispatch that results.
+
+            runs = sol.power_flow_many({"bus.pd": loads})
+            runs.probability("branch.loading", above=100, strict=True)
+        """
+        from coneopf.analysis.power_flow.many import power_flow_many
+
+        if not self._has_point:
+            raise InputError(f"there are no set-points to hold: the status is {self.status}")
+        return power_flow_many(
+            self._problem,
+            self._point,
+            samples,
+            keep=keep,
+            workers=workers,
+            tol=tol,
+            max_iter=max_iter,
+        )
 
     def write_matpower(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the network with this solution's set-points, voltages, flows and prices."""

@@ -103,11 +103,15 @@ class Point:
     def cost(self, *kinds: Kind) -> Array:
         """These parts of each sample's objective."""
         total = np.zeros(self.leading)
-        for part in self.block.parts.values():
-            for term in part.terms:
-                if term.kind in kinds:
-                    total = total + (term.value * self._weight(term)).sum(axis=-1)
+        for device in self.block.parts:
+            for values in self.costs_by_row(device, *kinds):
+                total = total + values.sum(axis=-1)
         return total
+
+    def costs_by_row(self, device: str, *kinds: Kind) -> list[Array]:
+        """The value of each of a device's terms in these parts of the objective."""
+        terms = self.block.parts[device].terms
+        return [term.value * self._weight(term) for term in terms if term.kind in kinds]
 
     def gradient(self, name: str) -> Array:
         """The derivative of the optimal objective by an input column, from the Lagrangian."""

@@ -55,6 +55,15 @@ def _binding(segments: Segments) -> Array:
     return np.asarray(rises | (exists & ~curve_rises[..., curve]))
 
 
+def segment_costs(point: TableView, power: Array) -> Array:
+    """The cost of a power along the segment that ends at each point; -inf where none does."""
+    with np.errstate(all="ignore"):
+        segments = _segments(point)
+    return np.where(
+        _binding(segments), (power - point.power) * segments.slope + point.cost, -np.inf
+    )
+
+
 def _rules(point: TableView) -> Iterator[tuple[Array, str]]:
     exists, previous, order, width, slope = _segments(point)
     alone = ~exists

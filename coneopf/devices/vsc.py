@@ -115,25 +115,35 @@ def _linear_losses(block: Block, inner: Terminal, on: Array) -> Affine:
     return power * vsc.loss_p + current * vsc.loss_i
 
 
-class _Exact(NamedTuple):
-    q_conv: Array
+class Converter(NamedTuple):
+    """In per unit: the voltage and output at its AC terminal, and its intake from the DC grid."""
+
+    vm: Array
+    p: Array
+    q: Array
     p_dc: Array
 
 
-def _work_back(point: Point) -> _Exact:
-    """The converter's output and intake that deliver the station's p and q at its bus voltage."""
-    vsc = point.table("vsc")
-    v: Array = point["bus.vm"][..., vsc.rows_of("bus")] / vsc.tap
-    current = (point.pu("vsc.p") - 1j * point.pu("vsc.q")) / v
+def behind_station(vsc: TableView, vm: Array, s: Array, w_dc: Array, base_mva: float) -> Converter:
+    """The converter that delivers the complex power s into an AC bus at the voltage vm."""
+    v: Array = vm / vsc.tap
+    current: Array = s.conj() / v
     v = v + (vsc.r_transformer + 1j * vsc.x_transformer) * current
     current = current + 1j * vsc.b_filter * v
-    power = (v + (vsc.r + 1j * vsc.x) * current) * current.conj()
-    idle = vsc.loss0 + vsc.g_dc * point.pu("dc_bus.w")[..., vsc.rows_of("dc_bus")]
+    v = v + (vsc.r + 1j * vsc.x) * current
+    power, idle = v * current.conj(), vsc.loss0 + vsc.g_dc * w_dc
     loss = (
         vsc.loss_p * abs(power.real) + vsc.loss_i * abs(current) + vsc.loss_i2 * abs(current) ** 2
     )
-    p_dc, on = power.real + loss + idle / point.base_mva, vsc.in_service()
-    return _Exact(np.where(on, power.imag, 0.0), np.where(on, p_dc, 0.0))
+    return Converter(abs(v), power.real, power.imag, power.real + loss + idle / base_mva)
+
+
+def _work_back(point: Point) -> Converter:
+    vsc, s = point.table("vsc"), point.pu("vsc.p") + 1j * point.pu("vsc.q")
+    vm = point["bus.vm"][..., vsc.rows_of("bus")]
+    w_dc = point.pu("dc_bus.w")[..., vsc.rows_of("dc_bus")]
+    found = behind_station(vsc, vm, s, w_dc, point.base_mva)
+    return Converter(*(np.where(vsc.in_service(), part, 0.0) for part in found))
 
 
 def _exact(point: Point) -> Iterator[Injection]:
@@ -165,7 +175,7 @@ def _cone_gap(point: Point) -> Array:
 
 def _q_mismatch(point: Point) -> Array:
     """The larger of the errors in the converter's reactive power and in a held apparent power."""
-    error = point.pu("vsc.q_conv") - _work_back(point).q_conv
+    error = point.pu("vsc.q_conv") - _work_back(point).q
     missing = point.cone_gap(vsc_controls.HELD_SIZE)
     return np.asarray(np.where(missing > np.abs(error), missing, error) * point.base_mva)
 

@@ -1,6 +1,6 @@
 """Input columns that take a value for each scenario or sample, and the draws behind them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,14 +28,18 @@ def changeable(name: str) -> Column:
 
 
 def sample_columns(
-    columns: Mapping[str, ArrayLike], noun: str, copy: bool = True, axes: int = 0
+    columns: Mapping[str, ArrayLike],
+    noun: str,
+    copy: bool = True,
+    axes: int = 0,
+    column_of: Callable[[str], Column] = changeable,
 ) -> dict[str, Array]:
     """The columns as read-only arrays of shape (samples, rows), with up to `axes` between."""
     if not isinstance(columns, Mapping) or not columns:
         raise InputError(f'expected a mapping such as {{"bus.pd": values}}, with a row per {noun}')
     arrays = {}
     for name, values in columns.items():
-        array = as_array(name, changeable(name), values, copy)
+        array = as_array(name, column_of(name), values, copy)
         if not 1 <= array.ndim <= 2 + axes or not len(array):
             raise InputError(f"{name}: expected shape ({noun}s, rows), got {array.shape}")
         arrays[name] = array[:, None] if array.ndim == 1 else array.view()

@@ -1,7 +1,7 @@
 """Cuts a table of samples, or a stream of such tables, into chunks of an even size."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,26 +9,33 @@ from numpy.typing import ArrayLike
 
 from coneopf.errors import InputError
 from coneopf.network.network import Network
-from coneopf.network.samples import require_shapes, sample_columns, sample_count
-from coneopf.network.schema import Array
+from coneopf.network.samples import changeable, require_shapes, sample_columns, sample_count
+from coneopf.network.schema import Array, Column
 
 Samples = Mapping[str, ArrayLike] | Iterable[Mapping[str, ArrayLike]]
 Chunk = dict[str, Array]
 # The lengths of the model's scenario and period axes, which a sample may have too.
 Shape = tuple[int, ...]
+# Gives the column of a name, or refuses samples of it.
+ColumnOf = Callable[[str], Column]
 
 
 def chunked(
-    network: Network, samples: Samples, size: int, workers: int, shape: Shape = ()
+    network: Network,
+    samples: Samples,
+    size: int,
+    workers: int,
+    shape: Shape = (),
+    column_of: ColumnOf = changeable,
 ) -> tuple[Iterator[Chunk], int | None]:
     """The chunks, and the number of samples if it is known in advance."""
     if isinstance(samples, Mapping):
-        columns = _checked(network, samples, shape, copy=False)
+        columns = _checked(network, samples, shape, False, column_of)
         count = sample_count(columns)
         # Every worker gets the same number of chunks.
         pieces = workers * math.ceil(count / (size * workers))
         return _cut(columns, math.ceil(count / pieces)), count
-    return _regrouped(_stream(network, samples, shape), size), None
+    return _regrouped(_stream(network, samples, shape, column_of=column_of), size), None
 
 
 def checked_tables(
@@ -39,15 +46,23 @@ def checked_tables(
         yield from _cut(table, most)
 
 
-def _stream(network: Network, samples: Samples, shape: Shape, copy: bool = True) -> Iterator[Chunk]:
+def _stream(
+    network: Network,
+    samples: Samples,
+    shape: Shape,
+    copy: bool = True,
+    column_of: ColumnOf = changeable,
+) -> Iterator[Chunk]:
     if isinstance(samples, str | np.ndarray) or not isinstance(samples, Iterable):
         raise InputError('samples must be a mapping such as {"bus.pd": values}, or yield them')
     tables: Iterable[Any] = [samples] if isinstance(samples, Mapping) else samples
-    return (_checked(network, table, shape, copy) for table in tables)
+    return (_checked(network, table, shape, copy, column_of) for table in tables)
 
 
-def _checked(network: Network, table: Mapping[str, ArrayLike], shape: Shape, copy: bool) -> Chunk:
-    columns = sample_columns(table, "sample", copy, len(shape))
+def _checked(
+    network: Network, table: Mapping[str, ArrayLike], shape: Shape, copy: bool, column_of: ColumnOf
+) -> Chunk:
+    columns = sample_columns(table, "sample", copy, len(shape), column_of)
     require_shapes(network, columns, shape)
     return columns
 

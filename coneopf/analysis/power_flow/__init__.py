@@ -1,1 +1,1 @@
-"""A Newton AC power flow from the set-points of a solved point."""
+"""Newton power flows from the set-points of a solved point: one, or many in SIMD lanes."""

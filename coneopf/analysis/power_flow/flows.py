@@ -15,7 +15,7 @@ def branch_flows(grid: Grid, v: Array, injected: Array) -> dict[str, Array]:
     if (ties := np.flatnonzero(grid.ties & (vt != 0))).size:
         sent = totals(np.r_[f, t], np.concatenate(end_powers(vs, vt, current, grid.b)), len(v))
         left = injected - sent - np.abs(v) ** 2 * grid.shunt.conj() - np.abs(v) * grid.current_load
-        current[ties] = np.conj(_tie_flows(grid, ties, left) / vt[ties])
+        current[ties] = np.conj(tie_flows(f[ties], t[ties], grid.first_bus, left) / vt[ties])
     s_from, s_to = end_powers(vs, vt, current, grid.b)
     values = {}
     for part, power in (("from", s_from), ("to", s_to), ("loss", np.abs(current) ** 2 * grid.z)):
@@ -26,12 +26,12 @@ def branch_flows(grid: Grid, v: Array, injected: Array) -> dict[str, Array]:
     return values | {"branch.loading": percent_of(rate, rated * base)}
 
 
-def _tie_flows(grid: Grid, ties: Array, left: Array) -> Array:
+def tie_flows(f: Array, t: Array, first_buses: Array, left: Array) -> Array:
     """Carry what is left at each bus over the ties, as if they had equal, tiny impedances."""
-    ends, k = np.r_[grid.f[ties], grid.t[ties]], np.arange(len(ties))
+    ends, k = np.r_[f, t], np.arange(len(f))
     incidence = sparse.csr_array(
         (np.repeat([1 + 0j, -1], len(k)), (ends, np.r_[k, k])), shape=(len(left), len(k))
     )
-    inner = np.setdiff1d(ends, grid.first_bus)
+    inner = np.setdiff1d(ends, first_buses)
     incidence = incidence[inner]
     return np.asarray(incidence.T @ solve_sparse(incidence @ incidence.T, left[inner]))

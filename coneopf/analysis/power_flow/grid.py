@@ -9,6 +9,7 @@ from coneopf.compiler.point import Point
 from coneopf.devices.bus import REFERENCE
 from coneopf.devices.pi_section import turns
 from coneopf.errors import InputError
+from coneopf.network.network import Network
 from coneopf.network.schema import Array
 from coneopf.network.topology import reference_nodes
 
@@ -32,10 +33,7 @@ class Grid:
         self.current_load = at(bus.pd_current + 1j * bus.qd_current) / point.base_mva
         self.ties = self.closed & (self.z == 0)
         for row in np.flatnonzero(self.ties & (self.turns != 1))[:1]:
-            raise InputError(
-                f"{point.block.network.label('branch', int(row))} has a tap or a shift but no "
-                "impedance, which a power flow cannot hold; give it a small x"
-            )
+            raise turned_tie(point.block.network, int(row))
         preferred = at(bus.type == REFERENCE)
         self.reference = reference_nodes(f, t, self.closed, preferred)
         self.first_bus, self.node = np.unique(
@@ -82,6 +80,13 @@ class Grid:
         by_magnitude += sparse.diags_array(self._node_current_load)
         both: Any = sparse.hstack([by_angle, by_magnitude], format="csr")
         return sparse.vstack([both.real, both.imag], format="csr")
+
+
+def turned_tie(network: Network, row: int) -> InputError:
+    return InputError(
+        f"{network.label('branch', row)} has a tap or a shift but no impedance, which a power "
+        "flow cannot hold; give it a small x"
+    )
 
 
 def solve_sparse(matrix: Any, right: Array) -> Array:

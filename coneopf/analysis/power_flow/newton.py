@@ -6,14 +6,12 @@ from coneopf.analysis.power_flow.flows import branch_flows
 from coneopf.analysis.power_flow.grid import Grid, solve_sparse, totals
 from coneopf.analysis.power_flow.limits import violations
 from coneopf.analysis.power_flow.outcome import CopyFlow, PowerFlow
+from coneopf.analysis.power_flow.set_points import PASSIVE
 from coneopf.arguments import positive, require_count
 from coneopf.compiler.affine import add_at_rows
 from coneopf.compiler.point import Point
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
 from coneopf.network.schema import SCHEMAS, Array
-
-# Devices that take active power from an AC bus but can supply none.
-_PASSIVE = ("bus", "branch", "recourse", "statcom")
 
 
 def power_flow(point: Point, tol: float = 1e-10, max_iter: int = 30) -> PowerFlow:
@@ -52,7 +50,7 @@ def _set_points(point: Point) -> tuple[Array, Array]:
                 continue
             power = np.broadcast_to(point.evaluate(expression), (*point.leading, len(rows)))
             add_at_rows(held, rows, power if balance == P_BALANCE else 1j * power)
-            if balance == P_BALANCE and device not in _PASSIVE:
+            if balance == P_BALANCE and device not in PASSIVE:
                 running = point.table(device).in_service() if device in SCHEMAS else power > 0
                 np.maximum.at(supply.T, rows, np.where(running, power, -np.inf).T)
     return held, np.where(bus.in_service(), supply, -np.inf)
