@@ -126,11 +126,11 @@ class FlowSolver:
         y = np.where(z == 0, 0.0, base / z) * closed
         half_charging = branch.b * (base / 2) * closed
         tap, shift = (held.sampled(controls.inputs, f"branch.{n}") for n in ("tap", "shift"))
-        inverse_tap, shift = 1 / np.where(tap == 0, 1.0, tap), np.deg2rad(shift)
+        turn = np.exp(-1j * np.deg2rad(shift)) / np.where(tap == 0, 1.0, tap)
         percent = np.where(branch.rate_a > 0, 100 / branch.rate_a, 0.0)
         return (
-            Branches(y.real, y.imag, half_charging, inverse_tap, shift),
-            Lines(y, half_charging, inverse_tap * np.exp(-1j * shift), percent),
+            Branches(y.real, y.imag, half_charging, turn.real, turn.imag),
+            Lines(y, half_charging, turn, percent),
         )
 
     def _held_injections(self, controls: Controls) -> tuple[Array, Array, Array]:

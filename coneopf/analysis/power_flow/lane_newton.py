@@ -27,9 +27,9 @@ from coneopf_backends.lanes.vector import (
 
 _STIFF = 1e30
 _SHORTEST_STEP = 2.0**-11
-# Taylor's series, highest power first. They are exact to rounding within a quarter turn.
-_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))
-_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(10, -1, -1))
+# Taylor's series, which are exact to rounding within a quarter turn.
+_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(11))
+_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(11))
 # Adding this and taking it off again rounds to a whole number.
 _ROUND = 1.5 * 2.0**52
 
@@ -65,8 +65,9 @@ class Branches(NamedTuple):
     g: Array
     b: Array
     half_charging: Array
-    inverse_tap: Array
-    shift: Array  # radians
+    # One over the complex ratio at the from end.
+    turn_real: Array
+    turn_imag: Array
 
 
 class _Wiring(NamedTuple):
@@ -85,6 +86,9 @@ class _Work(NamedTuple):
     jacobian: Array
     # For each node [[P left over, weight], [Q left over, 0]], and then the two solutions.
     sides: Array
+    # The complex voltages, by bus.
+    real: Array
+    imag: Array
     # The step, by bus.
     d_regulation: Array
     d_vm: Array
@@ -110,7 +114,7 @@ class LaneNewton:
             kind(*(lane_array(rows) for _ in kind._fields))
             for kind, rows in ((State, n), (Buses, n), (Branches, m))
         )
-        sizes = 4 * pattern.blocks, 4 * pattern.size, n, n, n, 4
+        sizes = 4 * pattern.blocks, 4 * pattern.size, n, n, n, n, n, 4
         self._work = _Work(*map(lane_array, sizes))
 
     def solve(
@@ -215,16 +219,20 @@ def _load(table: Array, target: Array, first: int) -> None:
             target[i, lane] = row[i]
 
 
-@kernel
+@kernel(inline="always")
 def _cos_sin(angle: Vector) -> tuple[Vector, Vector]:
     half_turns = (angle * (1 / math.pi) + _ROUND) - _ROUND
     sign = 1.0 - 2.0 * absolute(half_turns - 2.0 * ((half_turns * 0.5 + _ROUND) - _ROUND))
     x = angle - half_turns * math.pi
-    square = x * x
-    cosine, sine = square * _COSINE[0] + _COSINE[1], square * _SINE[0] + _SINE[1]
-    for k in range(2, len(_SINE)):
-        cosine, sine = cosine * square + _COSINE[k], sine * square + _SINE[k]
-    return cosine * sign, sine * (x * sign)
+    return _series(_COSINE, x * x) * sign, _series(_SINE, x * x) * (x * sign)
+
+
+@kernel(inline="always")
+def _series(c: tuple[float, ...], x: Vector) -> Vector:
+    """Even and odd powers apart, so that half as many products wait for one another."""
+    y = x * x
+    even = c[0] + y * (c[2] + y * (c[4] + y * (c[6] + y * (c[8] + y * c[10]))))
+    return even + x * (c[1] + y * (c[3] + y * (c[5] + y * (c[7] + y * c[9]))))
 
 
 @kernel
@@ -238,6 +246,9 @@ def _evaluate(
     for e in range(4 * nodes):
         left[e] = 0.0
     for i in range(w.buses):
+        cosine, sine = _cos_sin(s.va[i])
+        k.real[i], k.imag[i] = s.vm[i] * cosine, s.vm[i] * sine
+    for i in range(w.buses):
         node, vm = w.node[i], s.vm[i]
         shunt_p, shunt_q = bus.gs[i] * vm * vm, -bus.bs[i] * vm * vm
         p, q = shunt_p + bus.pd_current[i] * vm, shunt_q + bus.qd_current[i] * vm
@@ -249,10 +260,12 @@ def _evaluate(
         J[4 * node + 3] += q + shunt_q + bus.holds_vm[i] * _STIFF
     for e in range(w.branches):
         f, t, g, b = w.f[e], w.t[e], branch.g[e], branch.b[e]
-        vs, vt, own_b = s.vm[f] * branch.inverse_tap[e], s.vm[t], b + branch.half_charging[e]
-        cosine, sine = _cos_sin(s.va[f] - s.va[t] - branch.shift[e])
-        real, imag = vs * vt * cosine, vs * vt * sine
-        _add_end(k, w.node[f], w.from_to[e], g, b, own_b, vs * vs, real, imag)
+        own_b, vt = b + branch.half_charging[e], s.vm[t]
+        # The voltage behind the tap is x + jy.
+        x = k.real[f] * branch.turn_real[e] - k.imag[f] * branch.turn_imag[e]
+        y = k.real[f] * branch.turn_imag[e] + k.imag[f] * branch.turn_real[e]
+        real, imag = x * k.real[t] + y * k.imag[t], y * k.real[t] - x * k.imag[t]
+        _add_end(k, w.node[f], w.from_to[e], g, b, own_b, x * x + y * y, real, imag)
         _add_end(k, w.node[t], w.to_from[e], g, b, own_b, vt * vt, real, -imag)
     squares, largest, lowest = 0.0, 0.0, np.inf
     for i in range(w.buses):
@@ -263,7 +276,7 @@ def _evaluate(
     k.measures[_SQUARES], k.measures[_LARGEST], k.measures[_LOWEST] = squares, largest, lowest
 
 
-@kernel
+@kernel(inline="always")
 def _add_end(
     k: Pointers,
     node: int,
