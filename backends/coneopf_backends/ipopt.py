@@ -53,6 +53,7 @@ class IpoptBackend(Backend):
             "compl_inf_tol": tol / 100,  # the gap is the sum over all rows
             "bound_relax_factor": _GIVE * tol,
             "mu_strategy": "adaptive",
+            "expect_infeasible_problem": "yes",  # gives up several times sooner
             "max_iter": int(attempt.max_iter or _MOST_ITERATIONS),
             "print_level": 5 if self.settings.verbose else 0,
             "sb": "yes",
