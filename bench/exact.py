@@ -183,6 +183,7 @@ def pglib(arguments):
 
 def security(arguments):
     rows, criteria = [], {"contingencies": "branch", "violation_cost": VIOLATION_COST}
+    solve(co.compile(co.read("demo"), "ac", **criteria), arguments).check()  # loads the kernels
     for case in arguments.cases or ["case300_ieee"]:
         net = co.read(case)
         seconds, sol = timed(lambda net=net: solve(co.compile(net, "ac", **criteria), arguments))
@@ -191,7 +192,7 @@ def security(arguments):
                 "case": case,
                 "status": sol.status,
                 "solver": sol.solver,
-                "objective": f"{sol.objective:.8g}",
+                "objective": sol.objective,
                 "physical": sol.check().physical,
                 "outages": len(sol.security.outages),
                 "islanding": len(sol.security.islanding),
@@ -201,7 +202,7 @@ def security(arguments):
                 "peak MiB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024,
             }
         )
-    show("Exact N-1 on every branch with priced violations, compile and solve", rows)
+    show("Exact N-1 on every branch with priced violations, compile and solve", rows, ".7g")
 
 
 def load_kernels(arguments):
