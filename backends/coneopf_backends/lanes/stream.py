@@ -14,9 +14,7 @@ from coneopf_backends.lanes.structure import Rows
 from coneopf_backends.lanes.vector import WIDTH, pointers
 from coneopf_backends.residuals import ACCEPTED_TOL_MULTIPLE, residual_kernel
 
-# A lane gives up after too many short steps, or checks that fail although its gap has closed.
-SHORT_STEP, MOST_CHECKS = 0.02, 4
-NEAR_MOVE = 10.0
+SHORT_STEP, NEAR_MOVE = 0.02, 10.0
 # A point that needs more damping than this curves downwards, and is no local optimum.
 FLAT = 1e-4
 
@@ -48,8 +46,9 @@ class Goal(NamedTuple):
     # Flags that another thread may raise: on an interrupt, and at the time limit.
     stop: Bools
     late: Bools
-    # How many short steps a sample may take, and whether its steps keep well away from limits.
+    # A lane gives up at so many short steps, or before so many checks fail with its gap closed.
     patience: int = 5
+    # Whether steps keep well away from the limits.
     cautious: bool = False
 
 
@@ -106,7 +105,7 @@ def run(
             if state.progress[DAMPING, lane] <= FLAT and (near or (stuck and gap < np.inf)):
                 worst = _check(feed, program, out, sample, lane)
                 checks[lane] += 1
-                stuck = stuck or checks[lane] >= MOST_CHECKS
+                stuck = stuck or checks[lane] + 1 >= goal.patience
                 done = worst <= goal.tol * (
                     ACCEPTED_TOL_MULTIPLE if checks[lane] > 1 or stuck else 1
                 )
