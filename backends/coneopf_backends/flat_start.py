@@ -35,4 +35,4 @@ def flat_start(program: ConicProgram) -> Floats:
     main = column[divisor[row] & (b[row] == 0) & (A.data < 0) & (-A.data == largest[row])]
     margin = np.where(closed, high - low, 0.0)[main] / 10
     x[main] = np.minimum(np.maximum(1.0, low[main] + margin), high[main] - margin)
-    return x
+    return np.asarray(x)
