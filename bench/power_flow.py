@@ -1,8 +1,8 @@
 """`power_flow_many` against lightsim2grid's time series, on one core.
 
 Both hold the same set-points, give the mismatch to the reference bus, and stop at 1e-8 per unit.
-Our time is the whole call, with every result and the check. lightsim2grid is built beforehand,
-gives voltages only, and counts at the best of its Newton methods on KLU.
+Our time is the whole call with its check, keeping every result or only the voltages. lightsim2grid
+is built beforehand, gives only voltages, and counts at the best of its Newton methods on KLU.
 """
 
 import sys
@@ -52,21 +52,21 @@ def measure(case, count):
     ours = partial(sol.power_flow_many, samples, tol=TOL, max_iter=MAX_ITER)
     peers = [time_series(sol, first(samples, few), method) for method in METHODS]
     runs = ours()
-    times = np.min(
-        [[processor_time(call) for call in (ours, *(c for _, c in peers))] for _ in range(3)],
-        axis=0,
-    )
+    calls = ours, partial(ours, keep=["bus.vm", "bus.va"]), *(call for _, call in peers)
+    everything, voltages, *times = np.min([list(map(processor_time, calls)) for _ in range(4)], 0)
     assert all(series.nb_converged() == few for series, _ in peers)
-    best = times[1:].argmin()
+    best = np.argmin(times)
     v = runs.bus.vm[:few] * np.exp(1j * np.deg2rad(runs.bus.va[:few]))
-    own, theirs = times[0] / count, times[1 + best] / few
+    theirs = times[best] / few
     return {
         "case": case.removeprefix("pglib_opf_"),
         "optimal": f"{runs.optimal.sum()} of {count}",
-        "ours, us": own * 1e6,
+        "all results, us": everything / count * 1e6,
+        "voltages, us": voltages / count * 1e6,
         "lightsim2grid, us": theirs * 1e6,
         "its method": METHODS[best],
-        "times as fast": theirs / own,
+        "times as fast": theirs * count / everything,
+        "with voltages only": theirs * count / voltages,
         "voltages differ by": np.abs(v - peers[best][0].get_voltages()).max(),
     }
 

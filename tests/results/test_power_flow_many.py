@@ -256,6 +256,8 @@ def test_refusals():
         sol.power_flow_many({"bus.vmax": [[1.1] * 4]})
     with pytest.raises(co.ConeOPFError, match=r"bus\.lmp"):
         unchanged(sol, keep="bus.lmp")
+    with pytest.raises(co.InputError, match="no bound or gap"):
+        _ = unchanged(sol).gap
     with pytest.raises(co.InputError, match="no samples"):
         sol.power_flow_many([])
     with pytest.raises(co.InputError, match="has scenarios"):

@@ -6,7 +6,6 @@ regulation would be a dense column. It is a second right-hand side instead, and 
 much of that solution as leaves the reference angle where it is.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from coneopf.network.schema import Array
 from coneopf_backends.jit import kernel
 from coneopf_backends.lanes import block_lu
+from coneopf_backends.lanes.cos_sin import cos_sin
 from coneopf_backends.lanes.vector import (
     WIDTH,
     Pointers,
@@ -27,11 +27,6 @@ from coneopf_backends.lanes.vector import (
 
 _STIFF = 1e30
 _SHORTEST_STEP = 2.0**-11
-# Taylor's series, which are exact to rounding within a quarter turn.
-_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(11))
-_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(11))
-# Adding this and taking it off again rounds to a whole number.
-_ROUND = 1.5 * 2.0**52
 
 
 class State(NamedTuple):
@@ -219,22 +214,6 @@ def _load(table: Array, target: Array, first: int) -> None:
             target[i, lane] = row[i]
 
 
-@kernel(inline="always")
-def _cos_sin(angle: Vector) -> tuple[Vector, Vector]:
-    half_turns = (angle * (1 / math.pi) + _ROUND) - _ROUND
-    sign = 1.0 - 2.0 * absolute(half_turns - 2.0 * ((half_turns * 0.5 + _ROUND) - _ROUND))
-    x = angle - half_turns * math.pi
-    return _series(_COSINE, x * x) * sign, _series(_SINE, x * x) * (x * sign)
-
-
-@kernel(inline="always")
-def _series(c: tuple[float, ...], x: Vector) -> Vector:
-    """Even and odd powers apart, so that half as many products wait for one another."""
-    y = x * x
-    even = c[0] + y * (c[2] + y * (c[4] + y * (c[6] + y * (c[8] + y * c[10]))))
-    return even + x * (c[1] + y * (c[3] + y * (c[5] + y * (c[7] + y * c[9]))))
-
-
 @kernel
 def _evaluate(
     w: Pointers, s: Pointers, bus: Pointers, branch: Pointers, k: Pointers, nodes: int
@@ -246,7 +225,7 @@ def _evaluate(
     for e in range(4 * nodes):
         left[e] = 0.0
     for i in range(w.buses):
-        cosine, sine = _cos_sin(s.va[i])
+        cosine, sine = cos_sin(s.va[i])
         k.real[i], k.imag[i] = s.vm[i] * cosine, s.vm[i] * sine
     for i in range(w.buses):
         node, vm = w.node[i], s.vm[i]

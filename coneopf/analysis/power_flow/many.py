@@ -54,8 +54,12 @@ class FlowRuns(Runs):
         interrupted: bool,
         results: dict[str, Array],
     ) -> None:
-        super().__init__(problem, units, parts, interrupted)
+        super().__init__(problem, units, parts, interrupted, bounds=_no_bound)
         self.formulation, self._results = "exact", results
+
+
+def _no_bound() -> Array:
+    raise InputError("a power flow optimises nothing, so it has no bound or gap")
 
 
 def power_flow_many(
