@@ -5,7 +5,7 @@ import pytest
 from pypower.runpf import runpf
 
 import coneopf as co
-from coneopf.analysis.power_flow import lane_newton
+from coneopf.analysis.power_flow import ac_solver
 from coneopf.compose.outages import Aftermath, Outage
 from tests.devices.oracles import QUIET, pypower_case, rows
 from tests.networks import ODDITIES, dispatch, edit, everything, hybrid, one_bus, ring, solve
@@ -58,6 +58,13 @@ def test_loads_and_impedances_equal_pypower(case, formulation):
     samples["branch.shift"] = random.uniform(-2, 2, (11, len(net.branch)))
     samples["branch.tap"] = random.uniform(0.98, 1.02, (11, len(net.branch)))
     assert_equals_pypower(solve(net, formulation), samples)
+
+
+def test_loads_near_and_far_equal_pypower():
+    """The far ones are beyond the chord method."""
+    net, factor = co.read("case14"), np.linspace(0.3, 3.9, 10)[:, None]
+    samples = {"bus.pd": net.bus.pd * factor, "bus.qd": net.bus.qd * factor}
+    assert_equals_pypower(solve(net), samples)
 
 
 def test_outages_equal_pypower():
@@ -221,14 +228,14 @@ def test_a_sample_fails_alone():
 
 
 def test_the_check_does_not_trust_the_iteration(monkeypatch):
-    sol, honest = solve(ring()), lane_newton.LaneNewton.solve
+    sol, honest = solve(ring()), ac_solver.AcSolver.solve
 
     def slightly_off(*arguments):
         state, *others = honest(*arguments)
         state.va[:, 1] += 1e-8
         return state, *others
 
-    monkeypatch.setattr(lane_newton.LaneNewton, "solve", slightly_off)
+    monkeypatch.setattr(ac_solver.AcSolver, "solve", slightly_off)
     assert unchanged(sol).status.tolist() == ["failed"]
 
 

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coneopf.analysis.power_flow.ac_solver import AcSolver
 from coneopf.analysis.power_flow.balance import Balance, Lines
 from coneopf.analysis.power_flow.controls import Controls, sums
 from coneopf.analysis.power_flow.cost import Objective
 from coneopf.analysis.power_flow.dc_grids import DcGrids
-from coneopf.analysis.power_flow.lane_newton import Branches, Buses, LaneNewton, State
+from coneopf.analysis.power_flow.lane_newton import Branches, Buses, State
 from coneopf.analysis.power_flow.set_points import SetPoints
 from coneopf.analysis.power_flow.voltages import Voltages
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE, REFERENCE
@@ -41,7 +42,7 @@ class FlowSolver:
         branch, buses = held.network.inputs()["branch"], len(held.network.bus)
         f, t = branch.rows_of("from_bus"), branch.rows_of("to_bus")
         self._lead = lead = reference_nodes(f, t, ties, held.network.bus.type == REFERENCE)
-        self._ties, self._newton = ties, LaneNewton(f, t, lead)
+        self._ties, self._ac = ties, AcSolver(f, t, lead)
         self._balance = Balance(f, t, np.flatnonzero(ties), lead, held.options.ratings)
         self._objective = Objective(held)
         self._start_at(held["bus.vm"], held["bus.va"])
@@ -73,7 +74,7 @@ class FlowSolver:
 
         def solve_ac(start: State, buses: Buses) -> tuple[State, Array, Array]:
             reference = controls.reference
-            return self._newton.solve(start, buses, branches, reference, allowed, self._max_iter)
+            return self._ac.solve(start, buses, branches, reference, allowed, self._max_iter)
 
         if not len(controls.inputs["dc_bus"]):
             state, lacking, iterations = solve_ac(state, buses)

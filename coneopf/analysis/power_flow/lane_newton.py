@@ -19,7 +19,6 @@ from coneopf_backends.lanes.vector import (
     Pointers,
     Vector,
     absolute,
-    lane_array,
     maximum,
     minimum,
     pointers,
@@ -65,7 +64,7 @@ class Branches(NamedTuple):
     turn_imag: Array
 
 
-class _Wiring(NamedTuple):
+class Wiring(NamedTuple):
     buses: int
     branches: int
     blocks: int
@@ -77,7 +76,7 @@ class _Wiring(NamedTuple):
     to_from: Array
 
 
-class _Work(NamedTuple):
+class Work(NamedTuple):
     jacobian: Array
     # For each node [[P left over, weight], [Q left over, 0]], and then the two solutions.
     sides: Array
@@ -95,54 +94,8 @@ class _Work(NamedTuple):
 _SQUARES, _LARGEST, _LOWEST, _MOVE = range(4)
 
 
-class LaneNewton:
-    """Solves samples of one network. `lead` is the first bus of each bus's node."""
-
-    def __init__(self, f: Array, t: Array, lead: Array) -> None:
-        firsts, merged = np.unique(lead, return_inverse=True)
-        pattern, position = block_lu.analyse(merged[f], merged[t], len(firsts))
-        node, n, m = position[merged], len(lead), len(f)
-        coupling = pattern.places(node[f], node[t]), pattern.places(node[t], node[f])
-        ends = f.astype(np.int32), t.astype(np.int32)
-        self._pattern, self._wiring = pattern, _Wiring(n, m, pattern.blocks, node, *ends, *coupling)
-        self._lanes = tuple(
-            kind(*(lane_array(rows) for _ in kind._fields))
-            for kind, rows in ((State, n), (Buses, n), (Branches, m))
-        )
-        sizes = 4 * pattern.blocks, 4 * pattern.size, n, n, n, n, n, 4
-        self._work = _Work(*map(lane_array, sizes))
-
-    def solve(
-        self,
-        start: State,
-        buses: Buses,
-        branches: Branches,
-        reference: Array,
-        allowed: Array,
-        max_iter: int,
-    ) -> tuple[State, Array, Array]:
-        """The last state, the MVAr that each bus's node lacks in it, and the iterations.
-
-        `reference` is each bus's reference bus. `allowed` is each sample's tolerance in MVA.
-        """
-        tables = tuple(_table(values) for values in (*start, *buses, *branches))
-        found = np.empty((4, len(allowed), self._wiring.buses))
-        iterations = np.zeros(len(allowed), dtype=np.int64)
-        anchor = np.ascontiguousarray(self._wiring.node[np.atleast_2d(reference)])
-        lanes: Any = self._lanes
-        targets = tuple(array for group in lanes for array in group)
-        problem = self._pattern, self._wiring, *lanes, self._work
-        _run(problem, tables, targets, anchor, allowed, max_iter, found, iterations)
-        return State(*found[:3]), found[3], iterations
-
-
-def _table(values: Array) -> Array:
-    """One type and layout, so that the kernel is compiled once."""
-    return np.require(np.atleast_2d(values), np.float64, ["C", "W"])
-
-
 @kernel
-def _run(
+def run_newton(
     problem: Any,
     tables: tuple[Array, ...],
     targets: tuple[Array, ...],
@@ -204,6 +157,13 @@ def _run(
                 row = found[c, first + lane]
                 for i in range(len(row)):
                     row[i] = source[i, lane]
+
+
+@kernel
+def eliminate(pattern: block_lu.BlockPattern, work: Work) -> None:
+    """Solve with the Jacobian that `run_newton` ended on, and leave its factor in `work`."""
+    k = pointers(work)
+    block_lu.solve(pointers(pattern), k.jacobian, k.sides)
 
 
 @kernel
@@ -277,7 +237,7 @@ def _add_end(
 
 
 @kernel
-def _regulate(work: _Work, dead: Array, anchor: Array, first: int) -> None:
+def _regulate(work: Work, dead: Array, anchor: Array, first: int) -> None:
     """The change of regulation that keeps each reference angle. Every lane has its own islands."""
     for lane in range(WIDTH):
         row, last, change = anchor[min(first + lane, len(anchor) - 1)], -1, 0.0
