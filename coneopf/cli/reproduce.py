@@ -7,6 +7,7 @@ from coneopf.cli.output import Report, as_json
 from coneopf.display import TextColumn, number, text_table
 from coneopf.errors import unknown
 from coneopf.papers import PAPERS, Paper, Table
+from coneopf.papers.paper import Study
 
 SUMMARY = "compute published tables and print them beside the papers' values"
 
@@ -34,12 +35,30 @@ def run(arguments: argparse.Namespace) -> Report:
 
 
 def _document(paper: Paper) -> dict[str, object]:
-    tables = paper.reproduce()
-    return {"name": paper.name, "authors": paper.authors, "title": paper.title, "tables": tables}
+    about = {"name": paper.name, "authors": paper.authors, "title": paper.title}
+    study = paper.main_study
+    return {
+        **about,
+        "tables": paper.reproduce(),
+        "main_study": study and {"title": study.title, "models": study.beside_exact()},
+    }
 
 
 def _text(paper: Paper) -> str:
-    return "\n\n".join([f"{paper.authors}: {paper.title}", *map(_table_text, paper.reproduce())])
+    parts = [f"{paper.authors}: {paper.title}", *map(_table_text, paper.reproduce())]
+    return "\n\n".join(parts + ([_study_text(paper.main_study)] if paper.main_study else []))
+
+
+def _study_text(study: Study) -> str:
+    models = study.beside_exact()
+    columns = [
+        TextColumn("model", [model.formulation for model in models], "left"),
+        TextColumn("status", [model.status for model in models], "left"),
+        TextColumn(f"objective, {models[0].unit}", [number(m.objective, 3) for m in models]),
+        TextColumn("error, %", [number(model.error, 3) for model in models]),
+        TextColumn("largest mismatch, MVA", [number(model.mismatch, 3) for model in models]),
+    ]
+    return f"Beside the exact equations: {study.title}\n{text_table(columns)}"
 
 
 def _table_text(table: Table) -> str:

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import coneopf as co
-from coneopf.papers import mtdc_stochastic
-from coneopf.papers.paper import Paper, Row, Table, optimal
+from coneopf.papers import five_terminal, mtdc_stochastic
+from coneopf.papers.paper import Paper, Row, Study, Table, optimal
 
 CASES = ("case14", "case57", "case118", "case300", "case1354pegase", "case2869pegase")
 EQUATIONS = ("1a", "1b", "1c", "1d", "1e", "1f")
@@ -128,4 +128,8 @@ PAPER = Paper(
     "Wind Power",
     reproduce,
     lambda: reproduce(large=True),
+    main_study=Study(
+        "the five-terminal system in ten scenarios (assumed data)",
+        lambda: five_terminal.compile(five_terminal.ten_scenarios()),
+    ),
 )

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import coneopf as co
-from coneopf.papers.paper import Paper, Row, Table, optimal
+from coneopf.papers.paper import Paper, Row, Study, Table, optimal
 
 # Table VI, with both poles' lines in r.
 LINK: dict[str, Any] = {
@@ -197,4 +197,5 @@ PAPER = Paper(
     "Multi-Period OPF Model of Power Systems with HVDC Connected Intermittent Wind Power "
     "Generation",
     reproduce,
+    main_study=Study("the 118-bus system in all scenarios and periods (assumed data)", study),
 )

@@ -1,5 +1,6 @@
 """What all papers share: tables of computed values beside the published ones."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -33,6 +34,41 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Accuracy:
+    """One model's answer to a study. `error` is in percent of the exact objective."""
+
+    formulation: str
+    status: str
+    objective: float
+    unit: str
+    error: float
+    # MVA at the worst bus, by the exact equations.
+    mismatch: float
+
+
+@dataclass(frozen=True)
+class Study:
+    """A paper's main problem, which `model` compiles in the paper's own formulation."""
+
+    title: str
+    model: Callable[[], co.Model]
+
+    def beside_exact(self) -> list[Accuracy]:
+        """The conic model's answer, and then the exact one."""
+        conic = optimal(self.model().solve())
+        exact = conic.recover()
+        truth = exact.objective if exact.status is co.Status.OPTIMAL else math.nan
+        return [_accuracy(conic, conic.objective, truth), _accuracy(exact, truth, truth)]
+
+
+def _accuracy(solution: co.Solution, objective: float, truth: float) -> Accuracy:
+    check, error = solution.check(), 100 * (objective / truth - 1)
+    mismatch = max(check.mismatch_mw, check.mismatch_mvar)
+    unit = solution.objective_unit
+    return Accuracy(solution.formulation, solution.status, objective, unit, error, mismatch)
+
+
+@dataclass(frozen=True)
 class Paper:
     """`name` is what the command line calls it; `reproduce` computes its tables afresh.
 
@@ -44,6 +80,7 @@ class Paper:
     title: str
     reproduce: Callable[[], list[Table]]
     reproduce_large: Callable[[], list[Table]] | None = None
+    main_study: Study | None = None
 
 
 class NotSolvedError(co.ConeOPFError):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import coneopf as co
-from coneopf.papers.paper import Paper, Row, Table, optimal
+from coneopf.papers.paper import Paper, Row, Study, Table, optimal
 
 Megawatts = NDArray[np.float64]
 
@@ -207,4 +207,8 @@ PAPER = Paper(
     "Probabilistic security-constrained optimal power flow including the controllability of "
     "HVDC lines",
     reproduce,
+    main_study=Study(
+        "SC-OPF with corrective HVDC at the wind forecast (assumed data)",
+        lambda: secured(network(), corrective=True),
+    ),
 )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 import coneopf as co
-from coneopf.papers.paper import NotSolvedError, Paper, Row, Table, optimal
+from coneopf.papers.paper import NotSolvedError, Paper, Row, Study, Table, optimal
 
 ASSUMED_RESISTANCE = 1e-4  # pu, for the 30-bus branches that have none
 CONVERTER_BUSES = (2, 6, 5, 1, 15, 30)
@@ -271,4 +271,8 @@ PAPER = Paper(
     "Baradar, Hesamzadeh and Ghandhari",
     "Second-Order Cone Programming for Optimal Power Flow in VSC-Type AC-DC Grids",
     reproduce,
+    main_study=Study(
+        "the 30-bus system with two DC grids and converters of 50 MVA (fitted data)",
+        lambda: co.compile(hybrid_network(50), ratings="receiving"),
+    ),
 )

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import coneopf as co
-from coneopf.papers.paper import Paper, Row, Table, optimal
+from coneopf.papers.paper import Paper, Row, Study, Table, optimal
 
 BINS = co.wind.Weibull.rayleigh(scale=8).bins(width=11 / 6, count=14)
 FARM = co.wind.PowerCurve.linear(cut_in=4, rated_speed=14, cut_out=20, rating=50 * 2)
@@ -60,7 +60,7 @@ PUBLISHED_V = _Dispatch(
 def reproduce() -> list[Table]:
     network = _network()
     committed = _commit_generators(network)
-    return [_wind_bins(), _day_ahead(network), _constant_wind(committed), *_varying_wind(committed)]
+    return [_wind_bins(), _day_ahead(network), _constant_wind(committed), *_varying_wind()]
 
 
 def _network() -> co.Network:
@@ -111,9 +111,14 @@ def _constant_wind(network: co.Network) -> Table:
     return Table("IV", "Least loss with constant wind", rows, [note])
 
 
-def _varying_wind(network: co.Network) -> list[Table]:
+def _main_study() -> co.Model:
     wind = co.Scenarios({"wind.available": FARM(BINS.speed)}, BINS.probability)
-    solution = optimal(co.compile(network, "loop", "loss", scenarios=wind).solve())
+    return co.compile(_commit_generators(_network()), "loop", "loss", scenarios=wind)
+
+
+def _varying_wind() -> list[Table]:
+    solution = optimal(_main_study().solve())
+    network = solution.network
     # The scenarios share no decision, so other weights leave each one's optimum where it is.
     printed = np.array(PUBLISHED_I)[:, 1]
     return [
@@ -154,4 +159,5 @@ PAPER = Paper(
     "Baradar and Hesamzadeh",
     "A Stochastic SOCP Optimal Power Flow With Wind Power Uncertainty",
     reproduce,
+    main_study=Study("least expected loss in the 14 wind scenarios", _main_study),
 )
