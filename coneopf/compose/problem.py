@@ -3,7 +3,7 @@
 Copies beyond those are independent samples, which stay a batch.
 """
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -42,6 +42,8 @@ class HeldOutages:
     without_gradient: Collection[str] = ()
     # For others, what they add to the slope that the stamps give, with a row for each state.
     slopes: Mapping[str, Callable[[Point], Array]] = field(default_factory=dict)
+    # The states that screening found after outages, from which an exact solve can start.
+    screened: Sequence[Point] = ()
 
 
 @dataclass(frozen=True, eq=False)

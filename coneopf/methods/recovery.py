@@ -33,18 +33,27 @@ def recover(solved: JointResult, solver: str, tol: float, max_solves: int) -> Jo
         start = solve_securely(solved.joint.with_members(intact), policy.Rounds(Solver()))
         if not start.has_point:
             return start
-    if not policy.solves_exactly(solver):
-        return _marked(_by_conic_solves(start, solver, tol, max_solves))
+    if policy.solves_exactly(solver):
+        found = _by_exact_method(start, solver, tol)
+    else:
+        found = _by_conic_solves(start, solver, tol, max_solves)
+    origins = (old.recovered_from or old.formulation for old in solved.members)
+    return found.with_members(
+        replace(member, method=Method.RECOVERY, recovered_from=origin)
+        for member, origin in zip(found.members, origins, strict=True)
+    )
+
+
+def _by_exact_method(start: JointResult, solver: str, tol: float) -> JointResult:
     exact = (problem.intact.with_options(formulation="ac") for problem in start.joint.members)
     rounds = policy.Rounds(policy.for_program(solver, Settings(), exact=True), start, tol)
     found = solve_securely(start.joint.with_members(exact), rounds)
     if found.result.status is Status.OPTIMAL:
-        return _marked(found.noting(f"recovered an exact point: {found.result.message}"))
+        return found.noting(f"recovered an exact point: {found.result.message}")
     if found.result.status is Status.INFEASIBLE or found.has_point:
-        return _marked(found)
-    message = f"{found.result.message}; the results are those of the conic model"
-    unmoved = start.noting(message, status=Status.INACCURATE)
-    return _marked(policy.counting(unmoved, found.result))
+        return found
+    message = f"{found.result.message}; the results are those that it set out from"
+    return policy.counting(start.noting(message, status=Status.INACCURATE), found.result)
 
 
 def _under_soc(solved: JointResult) -> JointProblem:
@@ -64,7 +73,3 @@ def _by_conic_solves(start: JointResult, solver: str, tol: float, max_solves: in
 
     # Screening by the conic model would pass outages that the exact equations fail.
     return solve_securely(start.joint.with_members(intact), exactly, listed=True)
-
-
-def _marked(solved: JointResult) -> JointResult:
-    return solved.with_members(replace(member, method=Method.RECOVERY) for member in solved.members)

@@ -112,8 +112,10 @@ def stochastic_value(solved: ProblemResult, workers: int, executor: Any) -> Stoc
 def _as_compiled(solved: ProblemResult) -> Problem:
     """Without outages, and without the linearisations of a retry or a recovery."""
     intact = solved.problem.intact
-    if solved.point.block.iterate:
-        return intact.with_options(formulation=solved.point.block.options.formulation)
+    if solved.recovered_from or solved.point.block.iterate:
+        own = solved.recovered_from or solved.formulation
+        # The decisions of an exact point may be ones that dc lacks.
+        return intact.with_options(formulation="loop" if own == "dc" else own)
     return intact
 
 

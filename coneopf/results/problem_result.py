@@ -56,6 +56,8 @@ class ProblemResult:
     bound: float = -np.inf
     history: tuple[Iteration, ...] = ()
     cvar: float | None = None
+    # Of a recovery: the formulation that it set out from.
+    recovered_from: str = ""
 
     @classmethod
     def of(cls, problem: Problem, result: ConicResult) -> "ProblemResult":

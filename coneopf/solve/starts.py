@@ -9,6 +9,7 @@ from coneopf.compiler.layout import Kind
 from coneopf.compiler.point import Point
 from coneopf.compose.axis import positions
 from coneopf.compose.joint import JointProblem
+from coneopf.compose.outages import BASE_CASE
 from coneopf.compose.problem import Problem
 from coneopf.devices.loops import THETA, angles_from_reference
 from coneopf.network.schema import Array
@@ -36,7 +37,13 @@ def joint_start(joint: JointProblem, last: JointResult) -> Array:
 
 def sample_starts(problem: Problem, point: Point) -> Array:
     """A row for each of `problem.samples`, with nan for what the point does not have."""
-    local = copy_starts(problem.block, point)
+    local, variants = copy_starts(problem.block, point), problem.block.options.copies.variants
+    for screened in problem.outages.screened if problem.outages and variants else ():
+        new = {*(screened.block.options.copies.variants or ())}
+        new -= {*(point.block.options.copies.variants or ()), str(BASE_CASE)}
+        wanted = np.resize([variant in new for variant in variants or ()], len(local))
+        found = copy_starts(problem.block, screened)
+        local = np.where(wanted[:, None] & np.isfinite(found), found, local)
     columns = positions(problem.joins, "columns", np.arange(local.shape[1]))
     local = local.reshape(-1, *columns.shape)
     x = np.full((len(local), len(problem.samples.program.c)), np.nan)

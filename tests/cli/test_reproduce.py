@@ -35,6 +35,9 @@ def test_computed_values_stand_beside_published_ones(run):
     assert re.findall(r"^Table (\w+)\.", out, re.MULTILINE) == ["I", "III", "IV", "V", "V"]
     assert re.search(r"active loss +MW +17\.55\d\d +17\.553 +0\.00", out)
     assert "Assumed: every tap is 1" in out
+    assert re.search(
+        r"Beside the exact.*\nloop +optimal +15\.\d+ .*\nexact +optimal +15\.", out, re.S
+    )
 
 
 def test_fitted_data_and_the_value_that_does_not_reproduce_are_marked(run):
@@ -49,6 +52,9 @@ def test_fitted_data_and_the_value_that_does_not_reproduce_are_marked(run):
 def test_json_covers_every_paper_by_default(run):
     papers = run("reproduce", "--json").json["papers"]
     assert [paper["name"] for paper in papers] == list(PAPERS)
+    for conic, exact in (paper["main_study"]["models"] for paper in papers[:4]):
+        assert exact["mismatch"] < 1e-4
+        assert conic["error"] == pytest.approx(100 * (conic["objective"] / exact["objective"] - 1))
     row = papers[0]["tables"][0]["rows"][0]
     assert (row["computed"], row["published"]) == (pytest.approx(11 / 12), 0.9167)
     assert papers[2]["tables"][-1]["rows"][-1]["label"].startswith("10 scenarios")

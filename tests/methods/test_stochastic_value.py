@@ -99,7 +99,7 @@ def test_after_recovery_the_penalties_are_left_out():
     loads = {"bus.pd": [[0, 60, 20, 70], [0, 20, 10, 30], [0, 90, 20, 90]]}
     model = demo(loads, net=ring(), first_stage={"gen.pg": [1]})
     sol = model.solve()
-    exact = sol.recover(solver="clarabel")
+    exact = sol.recover()
     value, expected = exact.stochastic_value(), sol.stochastic_value()
     assert value.deterministic == pytest.approx(expected.deterministic, rel=1e-6)
     assert value.wait_and_see == pytest.approx(expected.wait_and_see, rel=1e-6)

@@ -30,6 +30,7 @@ class CopyScreening(Screening):
     def __init__(self, intact: Problem, losses: Losses) -> None:
         super().__init__(intact, losses)
         self._held: list[int] = []
+        self._screened: list[Point] = []
         # By control, MW by state, case and row, as the last check found them.
         self._found = {
             role.corrective: np.full((self._states, len(self.cases), rows), np.nan)
@@ -42,7 +43,9 @@ class CopyScreening(Screening):
         self._held = list(range(1, len(self.cases)))
 
     def problem(self, price: float | None) -> Problem:
-        return with_outages(self.intact, [self.cases[k] for k in self._held], violation_cost=price)
+        held = with_outages(self.intact, [self.cases[k] for k in self._held], violation_cost=price)
+        assert held.outages
+        return replace(held, outages=replace(held.outages, screened=tuple(self._screened)))
 
     def held(self) -> list[int]:
         return list(self._held)
@@ -52,6 +55,7 @@ class CopyScreening(Screening):
         schedule = point.x[:: len(self._held) + 1]
         rest = np.setdiff1d(np.arange(1, len(self.cases)), self._held)
         self._note_settings(self._held, point)
+        self._screened.clear()
         advance(len(self._held))
         if not (len(rest) and np.isfinite(schedule).all(axis=1).any()):
             return False
@@ -97,6 +101,7 @@ class CopyScreening(Screening):
         self._note_settings(cases, found)
         solved = result.status == Status.OPTIMAL
         if exact:
+            self._screened.append(found)
             solved &= mismatch_by_copy(found)[copies] <= PHYSICAL_TOL
         violation = np.zeros(wanted.shape)
         violation[wanted] = np.where(solved, result.objective - 1, np.inf)
