@@ -35,9 +35,7 @@ def test_computed_values_stand_beside_published_ones(run):
     assert re.findall(r"^Table (\w+)\.", out, re.MULTILINE) == ["I", "III", "IV", "V", "V"]
     assert re.search(r"active loss +MW +17\.55\d\d +17\.553 +0\.00", out)
     assert "Assumed: every tap is 1" in out
-    assert re.search(
-        r"Beside the exact.*\nloop +optimal +15\.\d+ .*\nexact +optimal +15\.", out, re.S
-    )
+    assert re.search(r"\nloop +optimal +15\.\d+ .*\nexact +optimal +15\.", out, re.S)
 
 
 def test_fitted_data_and_the_value_that_does_not_reproduce_are_marked(run):

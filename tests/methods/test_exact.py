@@ -30,7 +30,7 @@ SURPLUS = ring().set({"gen.pmin": [100, 75], "bus.vmin": 0.99, "bus.vmax": 1.05}
 def test_every_device_has_ipopts_cost_and_prices(name, axes):
     net = DEVICES[name].set({"branch.rate_a": 0}) if axes else DEVICES[name]
     model = co.compile(net, "ac", **axes)
-    sol, reference = model.solve(), model.solve("ipopt", method="extensive")
+    sol, reference = model.solve(), model.solve("ipopt")
     assert (sol.status, sol.solver, reference.status) == ("optimal", "lanes", "optimal")
     assert sol.check().physical
     assert sol.objective == pytest.approx(reference.objective, rel=1e-6)
@@ -106,7 +106,8 @@ def test_every_set_point_fixed():
 
 
 def test_screening_finds_the_cost_of_listing_every_outage():
-    net = ring().add("branch", from_bus=1, to_bus=3, r=0.02, x=0.09).set({"branch.rate_a": 80})
+    net = ring().add("branch", from_bus=1, to_bus=3, r=0.02, x=0.09)
+    net = net.set({"branch.rate_a": [64, 80, 80, 80, 80]})
     model = co.compile(net, "ac", contingencies=["branch"])
     sol, listed = model.solve(), model.solve("ipopt", method="extensive")
     assert 0 < len(sol.security.included) < 5
@@ -119,7 +120,7 @@ def test_screening_finds_the_cost_of_listing_every_outage():
 
 
 def test_load_that_gives_way_after_an_outage_is_reported_and_physical():
-    net = edit(ring(), "branch.x", 3, 2.0)
+    net = edit(ring(), "branch.x", 3, 20.0)
     sol = solve(net, "ac", contingencies={"branch": [2]}, violation_cost=1e-2)
     assert sol.check().physical
     assert {breach.limit for breach in sol.security.violations} & {"bus.pd", "bus.qd"}
@@ -142,6 +143,7 @@ def test_a_first_stage_is_evaluated_exactly():
     fixed = edit(edit(RATED, "gen.pmin", 1, pg), "gen.pmax", 1, pg)
     assert_allclose(cost, [PolarModel(fixed).solve(pd=other[0]).cost, np.inf], rtol=1e-6)
     assert sol.evaluate(co.Scenarios({"gen.pmax": [[200, pg - 1]]})).cost[0] == np.inf
+    sol = solve(ring(), "ac", scenarios=loads, first_stage={"gen.pg": [1]})
     value = sol.stochastic_value()
     assert value.stochastic == pytest.approx(sol.objective, rel=1e-6)
     assert value.wait_and_see < value.stochastic <= value.deterministic

@@ -24,6 +24,8 @@ from coneopf_backends import Settings, Status
 # Outages, and copies of the block, in one batch.
 SCREENED_AT_ONCE, COPIES_AT_ONCE = 128, 1024
 ADDED_AT_ONCE = 8
+# A few stragglers would otherwise take most of the time.
+EXACT_SCREENING = Settings(1e-8, max_iter=60)
 
 
 class CopyScreening(Screening):
@@ -67,7 +69,9 @@ class CopyScreening(Screening):
         highest = violation.max(axis=0)
         worst = np.argsort(-highest, kind="stable")
         own = violation.argmax(axis=1)[violation.max(axis=1) > VIOLATED]
-        chosen = (np.arange(len(rest)) < ADDED_AT_ONCE) | np.isin(worst, own)
+        # An exact round is dear, so their number is kept low by doubling what is held.
+        most = max(ADDED_AT_ONCE, len(self._held) * self._block.options.held)
+        chosen = (np.arange(len(rest)) < most) | np.isin(worst, own)
         added = rest[worst[chosen & (highest[worst] > VIOLATED)]].tolist()
         self._held += added
         return bool(added)
@@ -94,7 +98,7 @@ class CopyScreening(Screening):
             # An outage that lanes cannot settle joins the problem, so it needs no fallback.
             base = copy_starts(elastic.block, point)[copies[0] - 1, ~fixed]
             batch = replace(batch, program=started(batch.program, base))
-            solver = policy.without_fallback(solver)
+            solver = policy.without_fallback(policy.for_batch("auto", EXACT_SCREENING))
         result = solver.solve_batch(batch)
         x[np.ix_(copies, ~fixed)] = result.x
         found = Point(elastic.block, x, np.zeros((len(x), layout.rows)), 1.0)
