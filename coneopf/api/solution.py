@@ -198,7 +198,8 @@ class Solution(Results):
         and so is every model of a `Joint`, whose variables and rows are kept.
 
         solver: "auto", "lanes" and "ipopt" solve the formulation "ac" from this point. A convex
-            solver takes a sequence of at most `max_solves` conic solves instead.
+            solver takes a sequence of at most `max_solves` conic solves instead, as does "auto"
+            if lanes finds no point.
         """
         exact, relaxed = recovered(self._whole, self._relaxed, tol, solver, max_solves)
         return Solution(exact, self._member, relaxed)

@@ -33,8 +33,10 @@ def recover(solved: JointResult, solver: str, tol: float, max_solves: int) -> Jo
         start = solve_securely(solved.joint.with_members(intact), policy.Rounds(Solver()))
         if not start.has_point:
             return start
-    if policy.solves_exactly(solver):
-        found = _by_exact_method(start, solver, tol)
+    if solver == "auto":
+        found = _by_any_means(start, tol, max_solves)
+    elif policy.solves_exactly(solver):
+        found = _by_exact_method(start, Solver(solver), tol)
     else:
         found = _by_conic_solves(start, solver, tol, max_solves)
     origins = (old.recovered_from or old.formulation for old in solved.members)
@@ -44,9 +46,24 @@ def recover(solved: JointResult, solver: str, tol: float, max_solves: int) -> Jo
     )
 
 
-def _by_exact_method(start: JointResult, solver: str, tol: float) -> JointResult:
+def _by_any_means(start: JointResult, tol: float, max_solves: int) -> JointResult:
+    """Conic solves cope with a converter that must stay idle, where multipliers have no limit."""
+    solver = policy.for_program("auto", Settings(), exact=True)
+    found = _by_exact_method(start, policy.without_fallback(solver), tol)
+    insecure = any(member.security and member.security.violations for member in found.members)
+    if found.result.status in (Status.OPTIMAL, Status.INFEASIBLE) or insecure:
+        return found
+    rescued = _by_conic_solves(start, "auto", tol, max_solves)
+    if rescued.result.status is not Status.OPTIMAL:
+        last = _by_exact_method(start, solver, tol)
+        return policy.counting(last, found.result, rescued.result, last.result)
+    message = f"{rescued.result.message} of conic programs, as lanes found none"
+    return policy.counting(rescued.noting(message), found.result, rescued.result)
+
+
+def _by_exact_method(start: JointResult, solver: Solver, tol: float) -> JointResult:
     exact = (problem.intact.with_options(formulation="ac") for problem in start.joint.members)
-    rounds = policy.Rounds(policy.for_program(solver, Settings(), exact=True), start, tol)
+    rounds = policy.Rounds(solver, start, tol)
     found = solve_securely(start.joint.with_members(exact), rounds)
     if found.result.status is Status.OPTIMAL:
         return found.noting(f"recovered an exact point: {found.result.message}")

@@ -42,6 +42,8 @@ WIND_SCENARIOS: tuple[tuple[float, int], ...] = (
 ASSUMED_POOL_MW = 200
 ASSUMED_FILTER_MVAR, ASSUMED_COMPENSATION_MVAR = 100, 200
 ASSUMED_TAPS = (0.9, 1.1)
+# Without wind the links must stay idle, which only the sequence of conic solves copes with.
+RECOVERY_SOLVER = "clarabel"
 
 
 class _Schedule(NamedTuple):
@@ -71,7 +73,8 @@ PUBLISHED_THERMAL_COST, PUBLISHED_POOL_COST = 161704.554, 4242.288
 
 
 def reproduce() -> list[Table]:
-    return [link_schedules(), dispatch_table(optimal(optimal(study().solve()).recover()))]
+    exact = optimal(study().solve()).recover(solver=RECOVERY_SOLVER)
+    return [link_schedules(), dispatch_table(optimal(exact))]
 
 
 def link_schedules() -> Table:
@@ -197,5 +200,7 @@ PAPER = Paper(
     "Multi-Period OPF Model of Power Systems with HVDC Connected Intermittent Wind Power "
     "Generation",
     reproduce,
-    main_study=Study("the 118-bus system in all scenarios and periods (assumed data)", study),
+    main_study=Study(
+        "the 118-bus system in all scenarios and periods (assumed data)", study, RECOVERY_SOLVER
+    ),
 )

@@ -52,11 +52,12 @@ class Study:
 
     title: str
     model: Callable[[], co.Model]
+    solver: str = "auto"  # of the recovery
 
     def beside_exact(self) -> list[Accuracy]:
         """The conic model's answer, and then the exact one."""
         conic = optimal(self.model().solve())
-        exact = conic.recover()
+        exact = conic.recover(solver=self.solver)
         truth = exact.objective if exact.status is co.Status.OPTIMAL else math.nan
         return [_accuracy(conic, conic.objective, truth), _accuracy(exact, truth, truth)]
 

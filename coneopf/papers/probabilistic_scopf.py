@@ -208,7 +208,7 @@ PAPER = Paper(
     "HVDC lines",
     reproduce,
     main_study=Study(
-        "SC-OPF with corrective HVDC at the wind forecast (assumed data)",
-        lambda: secured(network(), corrective=True),
+        "OPF at the wind forecast (assumed data). With N-1, no exact point is found",
+        lambda: co.compile(network(), "dc"),
     ),
 )

@@ -50,7 +50,7 @@ def test_fitted_data_and_the_value_that_does_not_reproduce_are_marked(run):
 def test_json_covers_every_paper_by_default(run):
     papers = run("reproduce", "--json").json["papers"]
     assert [paper["name"] for paper in papers] == list(PAPERS)
-    for conic, exact in (paper["main_study"]["models"] for paper in papers[:4]):
+    for conic, exact in (paper["main_study"]["models"] for paper in papers):
         assert exact["mismatch"] < 1e-4
         assert conic["error"] == pytest.approx(100 * (conic["objective"] / exact["objective"] - 1))
     row = papers[0]["tables"][0]["rows"][0]

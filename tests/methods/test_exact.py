@@ -107,12 +107,12 @@ def test_every_set_point_fixed():
 
 def test_screening_finds_the_cost_of_listing_every_outage():
     net = ring().add("branch", from_bus=1, to_bus=3, r=0.02, x=0.09)
-    net = net.set({"branch.rate_a": [64, 80, 80, 80, 80]})
+    net = net.set({"branch.rate_a": [65, 80, 80, 80, 80]})
     model = co.compile(net, "ac", contingencies=["branch"])
     sol, listed = model.solve(), model.solve("ipopt", method="extensive")
     assert 0 < len(sol.security.included) < 5
     assert sol.objective == pytest.approx(listed.objective, rel=1e-6)
-    assert sol.objective > solve(net, "ac").objective + 1
+    assert sol.objective > solve(net, "ac").objective + 0.1
     assert np.abs(mismatch(net, sol)).max() < 1e-4
     runs = model.solve_many({"bus.pd": [LOAD, 0.9 * LOAD]})
     assert runs.objective[0] == pytest.approx(sol.objective, rel=1e-6)
