@@ -9,7 +9,18 @@ from typing import Any
 
 from coneopf.errors import InputError
 
-_PACKAGES = ("coneopf", "numpy", "scipy", "numba", "clarabel", "scs", "mosek", "qoco", "ecos")
+_PACKAGES = (
+    "coneopf",
+    "numpy",
+    "scipy",
+    "numba",
+    "clarabel",
+    "scs",
+    "mosek",
+    "qoco",
+    "ecos",
+    "casadi",
+)
 
 
 def provenance(

@@ -19,7 +19,17 @@ from coneopf_backends.lanes.soc import correct as correct_soc
 from coneopf_backends.lanes.soc import linearise as linearise_soc
 from coneopf_backends.lanes.soc import predict as predict_soc
 from coneopf_backends.lanes.soc import recover as recover_soc
-from coneopf_backends.lanes.state import CAUTIOUS, DAMPING, GAP, MOVE, OFFSET, SIZE, STEP, TOL
+from coneopf_backends.lanes.state import (
+    CAUTIOUS,
+    DAMPING,
+    DUAL_MOVE,
+    GAP,
+    MOVE,
+    OFFSET,
+    SIZE,
+    STEP,
+    TOL,
+)
 from coneopf_backends.lanes.vector import (
     Pointers,
     Vector,
@@ -35,7 +45,7 @@ from coneopf_backends.residuals import SHARE_OF_TERMS
 # The share of the way to the cones' boundary that a step goes.
 STEP_SHARE = 0.99
 # With relations: that share, the first damping, and its growth and decay.
-EXACT_STEP_SHARE = 0.995
+EXACT_STEP_SHARE, LEAST_SHORTFALL = 0.995, 1e-4
 FIRST_DAMPING, DAMPING_GROWTH, DAMPING_DECAY = 1e-6, 10.0, 0.25
 
 
@@ -71,14 +81,20 @@ def exact_step(rows: Pointers, held: Pointers, factor: Pointers, state: Pointers
     ratio, reach = _predict(rows, factor, state)
     trust = (1.0 - cautious) * maximum(reach, copysign(1.0, reach - 0.1))
     centring = maximum(ratio * ratio * ratio, 0.1 * cautious)
-    primal, dual = _correct(rows, factor, state, centring, 0.05, trust)
+    primal, dual = _correct(rows, factor, state, centring, 0.01, trust)
+    # Once the predictor all but closes the gap, stopping well short would only slow the end.
+    share = 1.0 - minimum(maximum(centring, LEAST_SHORTFALL), 1.0 - EXACT_STEP_SHARE)
     limit, move = recover_held(rows, held, state)
-    primal = (1.0 - wrong) / maximum(maximum(primal / EXACT_STEP_SHARE, limit), 1.0)
-    dual = (1.0 - wrong) / maximum(dual / EXACT_STEP_SHARE, 1.0)
+    primal = (1.0 - wrong) / maximum(maximum(primal / share, limit), 1.0)
+    dual = (1.0 - wrong) / maximum(dual / share, 1.0)
     _advance(rows, factor, state, primal, dual)
     advance_held(held, state, primal)
     state.progress[STEP] += wrong
-    state.progress[MOVE] = move + wrong
+    dual_move = repeat(0.0)
+    for i in range(rows.equalities):
+        change, y = absolute(state.du[rows.dual[i]]), absolute(state.u[rows.dual[i]])
+        dual_move = maximum(dual_move, change / maximum(y, 1.0))
+    state.progress[MOVE], state.progress[DUAL_MOVE] = move + wrong, dual_move
 
 
 @kernel

@@ -31,11 +31,11 @@ class State(NamedTuple):
     z_norm: Floats
     # Each lane's gap s'z, the size of its objective, its last step's length, its tolerance, and
     # its objective's offset. With relations also: what is added to the pivots to mend the inertia,
-    # how far the last step moved a curved side, and 1 for cautious steps.
+    # how far the last step moved a curved side and an equality's dual, and 1 for cautious steps.
     progress: Floats
 
 
-GAP, SIZE, STEP, TOL, OFFSET, DAMPING, MOVE, CAUTIOUS = PROGRESS = range(8)
+GAP, SIZE, STEP, TOL, OFFSET, DAMPING, MOVE, DUAL_MOVE, CAUTIOUS = PROGRESS = range(9)
 
 
 @kernel(inline="always")

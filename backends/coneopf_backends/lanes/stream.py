@@ -9,12 +9,14 @@ from coneopf_backends.jit import kernel, unsigned
 from coneopf_backends.lanes.factor import Factor
 from coneopf_backends.lanes.held import Held
 from coneopf_backends.lanes.iteration import exact_step, step
-from coneopf_backends.lanes.state import DAMPING, GAP, MOVE, OFFSET, SIZE, STEP, State
+from coneopf_backends.lanes.state import DAMPING, DUAL_MOVE, GAP, MOVE, OFFSET, SIZE, STEP, State
 from coneopf_backends.lanes.structure import Rows
 from coneopf_backends.lanes.vector import WIDTH, pointers
 from coneopf_backends.residuals import ACCEPTED_TOL_MULTIPLE, residual_kernel
 
-SHORT_STEP, NEAR_MOVE = 0.02, 10.0
+SHORT_STEP, NEAR_MOVE = 0.02, 100.0
+# Duals that are not unique never settle, so a lane waits for them only so long.
+SETTLED, MOST_WAITS = 100.0, 3
 # A point that needs more damping than this curves downwards, and is no local optimum.
 FLAT = 1e-4
 
@@ -74,13 +76,15 @@ def run(
 ) -> None:
     """`program` is the check's arguments before x and z and after, as views of `feed.flat`."""
     job = np.full(WIDTH, -1)
-    steps, short_steps, checks = np.zeros((3, WIDTH), dtype=np.int64)
+    steps, short_steps, checks, waits = np.zeros((4, WIDTH), dtype=np.int64)
+    dual_moves = np.ones(WIDTH)
     taken = busy = 0
     while not (goal.stop[0] or goal.late[0]):
         for lane in range(WIDTH):
             if job[lane] < 0 and taken < len(feed.queue):
                 _load(feed, state, taken, lane)
                 job[lane], steps[lane], short_steps[lane], checks[lane] = taken, 0, 0, 0
+                waits[lane], dual_moves[lane] = 0, 1.0
                 taken, busy = taken + 1, busy + 1
         if not busy:
             return
@@ -102,6 +106,14 @@ def run(
             done = False
             # Newton's error is about the square of its last move.
             near = gap <= goal.tol and state.progress[MOVE, lane] ** 2 <= NEAR_MOVE * goal.tol
+            # The duals' error is about their next move, if their moves go on shrinking as they do.
+            last, dual_moves[lane] = dual_moves[lane], state.progress[DUAL_MOVE, lane]
+            if (
+                near
+                and dual_moves[lane] ** 2 > SETTLED * goal.tol * last
+                and waits[lane] < MOST_WAITS
+            ):
+                near, waits[lane] = False, waits[lane] + 1
             if state.progress[DAMPING, lane] <= FLAT and (near or (stuck and gap < np.inf)):
                 worst = _check(feed, program, out, sample, lane)
                 checks[lane] += 1
