@@ -68,6 +68,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--max-iter", type=int, metavar="N", help="stop after this many iterations")
     add("--time-limit", type=float, metavar="SECONDS", help="stop the solver after this long")
     add("--recover", action="store_true", help="go on to a point that meets the exact equations")
+    add(
+        "--recover-with",
+        choices=("auto", *backend_names()),
+        metavar="SOLVER",
+        help="like --recover, by this solver; clarabel has far fewer kernels to compile",
+    )
     add("--write", type=Path, metavar="FILE", help="write the solved case as a MATPOWER .m file")
     add_force(parser)
     add("--all", action="store_true", help="print every row of long tables")
@@ -110,8 +116,8 @@ def run(arguments: argparse.Namespace) -> Report:
         time_limit=arguments.time_limit,
         method=arguments.method,
     )
-    if arguments.recover:
-        solution = solution.recover()
+    if arguments.recover or arguments.recover_with:
+        solution = solution.recover(solver=arguments.recover_with or "auto")
     if written := arguments.write and solution._has_point:
         solution.write_matpower(arguments.write, overwrite=arguments.force)
     notes = [*solution.network.notes, *axes.notes]

@@ -179,3 +179,11 @@ def test_the_solved_case_is_written_but_replaces_nothing_unasked(run, tmp_path):
     path.write_text("mine")
     assert (run("solve", "demo", "--write", path).code, path.read_text()) == (2, "mine")
     assert run("solve", "demo", "--write", path, "--force").out.endswith(f"Wrote {path}\n")
+
+
+def test_each_way_to_an_exact_point_prints_its_gap(run):
+    for flags in (["--formulation", "ac"], ["--recover-with", "clarabel"]):
+        code, out, _ = run("solve", "demo", *flags)
+        assert code == 0
+        assert "The point is physical" in out
+        assert "a gap of 2.22" in out
