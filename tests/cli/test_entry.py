@@ -20,7 +20,7 @@ COMMAND = [sys.executable, "-m", "coneopf"]
         ([], "required"),
         (["solve"], "CASE"),
         (["solve", "no/such/file.m"], "file.m"),
-        (["solve", "demo", "--formulation=ac"], "invalid choice"),
+        (["solve", "demo", "--formulation=polar"], "invalid choice"),
         (["solve", "demo", "--formulation=dc", "--objective=loss"], "no losses"),
         (["solve", "demo", "--tol=nan"], "tol must be"),
         (["solve", "demo", "--shed-cost=-1"], "shed_cost must be"),
