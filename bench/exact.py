@@ -22,8 +22,8 @@ REFERENCE_TOL = 1e-9
 # Each case with its most samples. Any other case gets `SAMPLES`.
 CASES = {"case30_ieee": 10_000, "case118_ieee": 2000, "case500_goc": 1000, "case1354_pegase": 400}
 SAMPLES, FEWEST = 1000, 16
-# A row has fewer samples where one call of ours, or one loop of IPOPT, would take longer than this.
-OUR_SECONDS, THEIR_SECONDS = 3.0, 1.5
+# A loop of IPOPT has fewer samples where it would take longer than this.
+THEIR_SECONDS = 1.5
 VIOLATION_COST = 1000.0
 
 
@@ -40,13 +40,13 @@ def whole_call(net, samples, solver):
     return timed(lambda: co.compile(net, "ac").solve_many(samples, solver, TOL, keep=["bus.lmp"]))
 
 
-def within_budget(net, samples, solver):
-    """The seconds and runs of a call on as many of the samples as `OUR_SECONDS` allows."""
+def within_budget(net, samples, solver, budget):
+    """The seconds and runs of a call on as many of the samples as so many seconds allow."""
     most = len(samples["bus.pd"])
     count = min(FEWEST, most)
     while True:
         seconds, runs = whole_call(net, first(samples, count), solver)
-        allowed = min(most, int(count * OUR_SECONDS / seconds))
+        allowed = min(most, int(count * budget / seconds))
         if count == most or allowed < min(most, 2 * count):
             return seconds, runs
         count = allowed
@@ -85,9 +85,9 @@ def differences(runs, picks, found):
     return {"compared": len(costs), **dict(zip(names, worst, strict=True))}
 
 
-def against_ipopt(net, samples, solver):
+def against_ipopt(net, samples, solver, budget):
     """A row for the speed on the samples that have a point, and one for statuses and accuracy."""
-    seconds, runs = within_budget(net, samples, solver)
+    seconds, runs = within_budget(net, samples, solver, budget)
     picks, mixed = np.flatnonzero(runs.optimal), 1e3 * seconds / len(runs)
     if 0 < len(picks) < len(runs):
         seconds, _ = whole_call(net, {name: v[picks] for name, v in samples.items()}, solver)
@@ -126,7 +126,7 @@ def monte_carlo(arguments, outages=False):
         net = co.read(case)
         samples = load_samples(net, arguments.samples or CASES.get(case, SAMPLES))
         samples = with_outages(net, samples) if outages else samples
-        speed, check = against_ipopt(net, samples, arguments.solver)
+        speed, check = against_ipopt(net, samples, arguments.solver, arguments.seconds)
         speeds.append({"case": case, **speed})
         checks.append({"case": case, **check})
     show("Milliseconds (iterations) for each sample with a point, on one core", speeds)
@@ -220,6 +220,7 @@ if __name__ == "__main__":
     parser.add_argument("--cases", nargs="+", help="in place of the part's own")
     parser.add_argument("--solver", default="auto")
     parser.add_argument("--samples", type=int, help="the most for each case")
+    parser.add_argument("--seconds", type=float, default=30.0, help="the most for our call")
     parser.add_argument("--min-buses", type=int, default=0, help="for pglib")
     parser.add_argument("--max-buses", type=int, default=600, help="for pglib")
     parser.add_argument("--fresh", action="store_true", help="for pglib: forget earlier runs")
