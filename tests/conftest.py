@@ -1,7 +1,9 @@
 import pytest
 from hypothesis import settings
 
-from coneopf_backends import backend_names
+from coneopf.compiler.device import DEVICES
+from coneopf.network.schema import SCHEMAS
+from coneopf_backends import backend_names, registry
 
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("quick")
@@ -24,3 +26,13 @@ def solver(request, monkeypatch):
     elif not has_licence():
         pytest.skip("no MOSEK licence")
     return "mosek"
+
+
+@pytest.fixture
+def _own_registries():
+    """Forget the devices and back ends that a test registers."""
+    saved = [(known, dict(known)) for known in (DEVICES, SCHEMAS, registry._backends)]
+    yield
+    for known, content in saved:
+        known.clear()
+        known.update(content)

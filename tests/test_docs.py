@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 
 from coneopf.cli import main
-from coneopf.compiler.device import DEVICES
 from coneopf.network.schema import SCHEMAS
 from coneopf.study_file.shipped import copy_example
 
@@ -17,17 +16,7 @@ EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
-@pytest.fixture
-def _own_registry():
-    """Forget the devices that an example registers."""
-    saved = [(registry, dict(registry)) for registry in (DEVICES, SCHEMAS)]
-    yield
-    for registry, content in saved:
-        registry.clear()
-        registry.update(content)
-
-
-@pytest.mark.usefixtures("_own_registry")
+@pytest.mark.usefixtures("_own_registries")
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if EXAMPLE.search(page.read_text("utf-8"))],

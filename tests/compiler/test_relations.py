@@ -6,25 +6,15 @@ from scipy.optimize import minimize
 
 import coneopf as co
 from coneopf.analysis.check import check_point
-from coneopf.compiler.device import DEVICES
 from coneopf.compiler.layout import Kind
 from coneopf.compiler.point import Point
 from coneopf.compose.axis import positions
 from coneopf.extend import P_BALANCE, STATUS, Column, Device, Schema, reference, register_device
-from coneopf.network.schema import SCHEMAS
 from coneopf_backends.relations import KINDS
 from tests.networks import ODDITIES, dispatch, edit, everything, hybrid, one_bus, ring, solve
 
+pytestmark = pytest.mark.usefixtures("_own_registries")
 NAN = np.nan
-
-
-@pytest.fixture(autouse=True)
-def _own_registry():
-    saved = [(registry, dict(registry)) for registry in (DEVICES, SCHEMAS)]
-    yield
-    for registry, content in saved:
-        registry.clear()
-        registry.update(content)
 
 
 def columns(problem, point):

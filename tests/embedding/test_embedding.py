@@ -6,9 +6,7 @@ import pytest
 
 import coneopf as co
 from coneopf import extend
-from coneopf.compiler.device import DEVICES
-from coneopf.network.schema import SCHEMAS
-from coneopf_backends import Answer, Backend, register_backend, registry, solve
+from coneopf_backends import Answer, Backend, register_backend, solve
 
 NET = co.read("demo")
 COPIES = {
@@ -108,15 +106,6 @@ def test_cut_over_scenarios_and_periods():
 def test_no_cut_without_convexity(column):
     with pytest.raises(co.InputError, match="convex"):
         co.compile(NET, "soc").solve().cut(column)
-
-
-@pytest.fixture
-def _own_registries():
-    saved = [(known, dict(known)) for known in (DEVICES, SCHEMAS, registry._backends)]
-    yield
-    for known, content in saved:
-        known.clear()
-        known.update(content)
 
 
 @pytest.mark.usefixtures("_own_registries")

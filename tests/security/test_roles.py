@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import coneopf as co
-from coneopf.compiler.device import DEVICES
 from coneopf.extend import (
     P_BALANCE,
     STATUS,
@@ -16,20 +15,13 @@ from coneopf.extend import (
     reference,
     register_device,
 )
-from coneopf.network.schema import SCHEMAS
 from tests.networks import FORMULATIONS, solve
 
-pytestmark = pytest.mark.parametrize("formulation", FORMULATIONS)
+pytestmark = [
+    pytest.mark.parametrize("formulation", FORMULATIONS),
+    pytest.mark.usefixtures("_own_registries"),
+]
 FOLLOWS_AGC = Role("agc", weight=lambda before, after: before.pmax)
-
-
-@pytest.fixture(autouse=True)
-def _own_registries():
-    saved = [(known, dict(known)) for known in (DEVICES, SCHEMAS)]
-    yield
-    for known, content in saved:
-        known.clear()
-        known.update(content)
 
 
 def two_lines(r=0.0):
