@@ -258,6 +258,7 @@ class Solution(Results):
 
         AGC takes each island's mismatch, and no limit is enforced. A sample is `optimal` if its
         power balances, and else `failed`. Its objective is that of the dispatch that results.
+        Samples and results have the scenario and period axes that they have in `solve_many`.
 
             runs = sol.power_flow_many({"bus.pd": loads})
             runs.probability("branch.loading", above=100, strict=True)

@@ -1,7 +1,6 @@
 """Solves one problem for many samples of its inputs."""
 
 import logging
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -27,7 +26,7 @@ from coneopf.results.access import is_diagnostic
 from coneopf.results.runs import BOUND, CUT, FIELDS, GRADIENT, INTERCEPT, ChunkResults, Runs
 from coneopf.results.states import by_state
 from coneopf.solve import policy
-from coneopf.solve.chunks import Chunk, Samples, chunked
+from coneopf.solve.chunks import Chunk, Samples, chunked, over_states
 from coneopf.solve.exact_batch import ExactBatches
 from coneopf.solve.pool import Pool
 from coneopf.solve.rare import sample_point
@@ -123,11 +122,6 @@ def _cut_columns(names: Iterable[str]) -> list[str]:
     return [name.removeprefix(CUT) for name in dict.fromkeys(cuts)]
 
 
-def _with_axes(values: Array, shape: tuple[int, ...]) -> Array:
-    """From a row for each copy to (samples, *shape, rows). A table may have no rows."""
-    return values.reshape(len(values) // math.prod(shape), *shape, values.shape[-1])
-
-
 class _Job:
     """Solves chunk after chunk with one solver. Its layout keeps whatever it has grown to."""
 
@@ -176,23 +170,13 @@ class _Job:
     def _in_every_state(self, chunk: Chunk) -> Chunk:
         """The samples' columns and the model's own, with shape (samples, states, rows)."""
         problem, count = self._compiled, sample_count(chunk)
-        varying = problem.block.inputs.varying.items()
-        own = {name: _with_axes(values, problem.shape) for name, values in varying}
-        for name, values in chunk.items():
-            lacking = len(problem.shape) + 2 - values.ndim
-            given = values.reshape(count, *(1,) * lacking, *values.shape[1:])
-            for axis, noun in enumerate(list(problem.axes)[:lacking] if name in own else (), 1):
-                first = np.broadcast_to(own[name].take([0], axis), own[name].shape)
-                if not np.array_equal(own[name], first, equal_nan=True):
-                    wanted = (count, *own[name].shape[1:])
-                    raise InputError(f"{name} varies by {noun}: give shape {wanted}")
-            own[name] = given
-        return {
-            name: np.broadcast_to(values, (count, *problem.shape, rows)).reshape(
-                count, self._states, rows
-            )
-            for name, values in own.items()
-            for rows in values.shape[-1:]
+        own = {
+            name: np.broadcast_to(values, (count, self._states, values.shape[-1]))
+            for name, values in problem.block.inputs.varying.items()
+        }
+        return own | {
+            name: values.reshape(count, self._states, values.shape[-1])
+            for name, values in over_states(problem, chunk).items()
         }
 
     def _stamp(self, chunk: Chunk, errors: dict[int, str]) -> Array:

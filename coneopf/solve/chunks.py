@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coneopf.compose.problem import Problem
 from coneopf.errors import InputError
 from coneopf.network.network import Network
 from coneopf.network.samples import changeable, require_shapes, sample_columns, sample_count
@@ -44,6 +45,25 @@ def checked_tables(
     """The tables as they come, but with the long ones cut."""
     for table in _stream(network, samples, shape, copy=False):
         yield from _cut(table, most)
+
+
+def over_states(problem: Problem, chunk: Chunk) -> Chunk:
+    """Views with shape (samples, *problem.shape, rows).
+
+    A sample may not leave out an axis along which the model's own values of its column vary.
+    """
+    spread, count, varying = {}, sample_count(chunk), problem.block.inputs.varying
+    for name, values in chunk.items():
+        wanted = (count, *problem.shape, values.shape[-1])
+        lacking = len(wanted) - values.ndim
+        for axis, noun in enumerate(list(problem.axes)[:lacking] if name in varying else ()):
+            own = varying[name].reshape(wanted[1:])
+            first = np.broadcast_to(own.take([0], axis), own.shape)
+            if not np.array_equal(own, first, equal_nan=True):
+                raise InputError(f"{name} varies by {noun}: give shape {wanted}")
+        given = values.reshape(count, *(1,) * lacking, *values.shape[1:])
+        spread[name] = np.broadcast_to(given, wanted)
+    return spread
 
 
 def _stream(

@@ -267,7 +267,5 @@ def test_refusals():
         _ = unchanged(sol).gap
     with pytest.raises(co.InputError, match="no samples"):
         sol.power_flow_many([])
-    with pytest.raises(co.InputError, match="has scenarios"):
-        unchanged(solve(ring(), scenarios=co.Scenarios({"bus.qd": np.zeros((2, 4))})))
     with pytest.raises(co.InputError, match="no set-points"):
         unchanged(co.compile(edit(ring(), "bus.pd", 1, 1e4)).solve())

@@ -5,21 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from coneopf.analysis.power_flow.controls import Controls, largest
-from coneopf.analysis.power_flow.set_points import SOLVED, SetPoints, base_case
-from coneopf.compiler.layout import Kind
+from coneopf.analysis.power_flow.set_points import SetPoints
 from coneopf.devices.cost_curve import segment_costs
 from coneopf.network.schema import Array
 
 
 class Objective:
     def __init__(self, held: SetPoints) -> None:
-        point, self._options = held.point, held.options
-        self._held = [
-            (device, base_case(values))
-            for device in point.block.parts
-            if device not in SOLVED
-            for values in point.costs_by_row(device, Kind.COST, Kind.SQUARE, Kind.PENALTY)
-        ]
+        self._held, self._options = held.costs, held.options
 
     def __call__(self, controls: Controls, found: Mapping[str, Array], branch_loss: Array) -> Array:
         parts = [cost * controls.held_on(device, len(cost)) for device, cost in self._held]

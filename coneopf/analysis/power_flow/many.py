@@ -1,25 +1,27 @@
 """Power flows for many samples, at one solution's set-points."""
 
 import logging
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from functools import lru_cache, partial
 
 import numpy as np
 
 from coneopf.analysis.power_flow import outcome
-from coneopf.analysis.power_flow.batch import FlowSolver
+from coneopf.analysis.power_flow.batch import Flows, FlowSolver
 from coneopf.analysis.power_flow.grid import turned_tie
-from coneopf.analysis.power_flow.set_points import SetPoints
+from coneopf.analysis.power_flow.set_points import HeldStates, SetPoints
 from coneopf.arguments import positive, require_count
+from coneopf.compiler.copies import when
 from coneopf.compiler.point import Point
 from coneopf.compose.outages import distinct_states
 from coneopf.compose.problem import Problem
 from coneopf.errors import InputError, unknown
+from coneopf.network.inputs import Inputs
 from coneopf.network.samples import sample_count, sample_faults
 from coneopf.network.schema import Array
 from coneopf.results.runs import FIELDS, ChunkResults, Runs
 from coneopf.results.tabular import table_of
-from coneopf.solve.chunks import Chunk, Samples, chunked
+from coneopf.solve.chunks import Chunk, Samples, chunked, over_states
 from coneopf.solve.pool import Pool
 from coneopf_backends import Status
 from coneopf_backends.arrays import Bools
@@ -39,6 +41,8 @@ UNITS = {
 }
 # Buses and branches in all samples of a chunk: few enough for its arrays to stay in the cache.
 CHUNK_ROWS = 300_000
+# The most scenarios and periods whose solvers a thread keeps from one chunk to the next.
+KEPT_STATES = 100
 # A chunk, and the arrays for its results.
 Task = tuple[Chunk, dict[str, Array]]
 
@@ -75,21 +79,17 @@ def power_flow_many(
     positive("tol", tol)
     require_count("max_iter", max_iter)
     require_count("workers", workers)
-    if axes := " and ".join(f"{axis}s" for axis in problem.axes):
-        raise InputError(
-            f"power_flow_many holds one operating point, and this solution has {axes}; "
-            "solve the one that you want alone"
-        )
-    held, problem = SetPoints(point), problem.intact
-    network = held.network
+    held, problem = HeldStates(problem, point), problem.intact
+    network = point.block.network
     units = _kept_units(network.tables, keep)
     rows = len(network.bus) + len(network.branch)
     rows += (len(network.dc_bus) + len(network.dc_branch)) ** 2 // 8
     size = 8 * max(4, min(CHUNK_ROWS // rows // 8, 512))
-    chunks, count = chunked(network, samples, size, workers, column_of=held.column)
+    chunks, count = chunked(network, samples, size, workers, problem.shape, held.column)
 
     def arrays(count: int) -> dict[str, Array]:
-        return {name: np.empty((count, len(point.table(table_of(name))))) for name in units}
+        shape = (count, *problem.shape)
+        return {name: np.empty((*shape, len(point.table(table_of(name))))) for name in units}
 
     whole, pieces = arrays(count or 0), []
 
@@ -131,48 +131,78 @@ def _kept_units(tables: Iterable[str], keep: Iterable[str] | None) -> dict[str, 
 
 
 class _Job:
-    """Solves chunk after chunk. Samples whose ties differ have different nodes and solvers."""
+    """Solves chunk after chunk, one scenario and period at a time.
 
-    def __init__(self, problem: Problem, held: SetPoints, tol: float, max_iter: int) -> None:
-        self._problem, self._held = problem, held
-        self._solver = lru_cache(4)(
-            lambda ties: FlowSolver(held, np.frombuffer(ties, dtype=bool), tol, max_iter)
+    Samples whose ties differ have different nodes and solvers.
+    """
+
+    def __init__(self, problem: Problem, states: HeldStates, tol: float, max_iter: int) -> None:
+        self._problem, kept = problem, min(len(problem.weights), KEPT_STATES)
+        self._held = lru_cache(kept)(states.__getitem__)
+        self._solver = lru_cache(kept + 3)(
+            lambda held, ties: FlowSolver(held, np.frombuffer(ties, dtype=bool), tol, max_iter)
         )
 
     def __call__(self, task: Task, stop: Bools) -> ChunkResults:
-        chunk, out = task
-        count = sample_count(chunk)
-        answers, solved = ChunkResults.unsolved(count, (), self._problem), np.zeros(count, bool)
-        if not stop[0]:
+        (chunk, out), problem = task, self._problem
+        count, chunk = sample_count(chunk), over_states(problem, chunk)
+        answers, solved = ChunkResults.unsolved(count, (), problem), np.ones(count, dtype=bool)
+        answers.objective[:] = 0.0
+        places = zip(np.ndindex(problem.shape), problem.weights, strict=True)
+        for state, (place, weight) in enumerate(places):
+            if stop[0]:
+                answers, solved[:] = ChunkResults.unsolved(count, (), problem), False
+                break
+            samples, own = ({n: v[:, *place] for n, v in both.items()} for both in (chunk, out))
             with np.errstate(all="ignore"):
-                for ties, rows in self._groups(chunk, answers.errors):
-                    whole = len(rows) == count
-                    own = out if whole else {name: v[rows] for name, v in out.items()}
-                    samples = chunk if whole else {name: v[rows] for name, v in chunk.items()}
-                    flows = self._solver(ties.tobytes()).solve(samples, len(rows), own)
-                    solved[rows], answers.objective[rows], answers.iterations[rows] = flows
-                    answers.solver[rows] = repeated("lanes", 1)
-                    for name in () if whole else out:
-                        out[name][rows] = own[name]
+                flows = self._solve(state, samples, own, answers.errors)
+            if weight > 0:  # a scenario that cannot happen fails no sample
+                solved &= flows.solved
+                answers.objective[:] += weight * flows.objective
+                np.maximum(answers.iterations, flows.iterations, out=answers.iterations)
+        else:
+            answers.solver[:] = repeated("lanes", 1)
+            invalid = list(answers.errors)
+            answers.solver[invalid], solved[invalid] = repeated("", 1), False
             answers.status[:] = repeated(Status.FAILED, 1)
             answers.status[solved], answers.tie_break[solved] = repeated(Status.OPTIMAL, 1), 0.0
         for values in (answers.objective, *out.values()):
             values[~solved] = np.nan
         return answers
 
-    def _groups(self, chunk: Chunk, errors: dict[int, str]) -> Iterator[tuple[Array, Array]]:
+    def _solve(self, state: int, chunk: Chunk, out: Chunk, errors: dict[int, str]) -> Flows:
+        count, held = sample_count(chunk), self._held(state)
+        flows = Flows(np.zeros(count, dtype=bool), np.zeros(count), np.zeros(count, dtype=np.int64))
+        for ties, rows in self._groups(held, chunk, errors):
+            # The kernels take contiguous arrays, which one of several states does not have.
+            whole = len(rows) == count and not self._problem.shape
+            own = out if whole else {n: np.empty((len(rows), v.shape[1])) for n, v in out.items()}
+            samples = chunk if whole else {name: v[rows] for name, v in chunk.items()}
+            found = self._solver(held, ties.tobytes()).solve(samples, len(rows), own)
+            flows.solved[rows], flows.objective[rows], flows.iterations[rows] = found
+            for name in () if whole else out:
+                out[name][rows] = own[name]
+        for values in out.values():
+            values[~flows.solved] = np.nan
+        return flows
+
+    def _groups(
+        self, held: SetPoints, chunk: Chunk, errors: dict[int, str]
+    ) -> Iterator[tuple[Array, Array]]:
         """Each set of ties with its valid samples. The others are explained in `errors`."""
-        network, count = self._held.network, sample_count(chunk)
+        network, count = held.network, sample_count(chunk)
+        state = when(*held.options.copies.locate(held.copy))
         inputs = network.inputs(chunk)
         for fault in sample_faults(network, chunk):
             at_fault = np.broadcast_to(np.atleast_2d(fault.where).any(axis=1), count)
             for sample in np.flatnonzero(at_fault).tolist():
-                errors.setdefault(sample, fault.describe(inputs, sample=sample))
+                cause = fault.describe(inputs, sample=sample)
+                errors.setdefault(sample, f"{state}: {cause}" if state else cause)
         branch = inputs["branch"]
         ties = np.atleast_2d((branch.r == 0) & (branch.x == 0))
         if ties.any():
             ties = ties & branch.in_service()
-            self._refuse_turned(ties, chunk)
+            _refuse_turned(held, ties, inputs)
         valid = np.ones(count, dtype=bool)
         valid[list(errors)] = False
         if len(ties) == 1:
@@ -183,9 +213,9 @@ class _Job:
             if len(rows := np.flatnonzero(valid & (group == number))):
                 yield ties[first], rows
 
-    def _refuse_turned(self, ties: Array, chunk: Mapping[str, Array]) -> None:
-        held, inputs = self._held, self._held.network.inputs(chunk)
-        tap, shift = (held.sampled(inputs, f"branch.{name}") for name in ("tap", "shift"))
-        turned = ties & (((tap > 0) & (tap != 1)) | (np.abs(shift) > 0))
-        for row in np.nonzero(turned)[1][:1]:
-            raise turned_tie(held.network, int(row))
+
+def _refuse_turned(held: SetPoints, ties: Array, inputs: Inputs) -> None:
+    tap, shift = (held.sampled(inputs, f"branch.{name}") for name in ("tap", "shift"))
+    turned = ties & (((tap > 0) & (tap != 1)) | (np.abs(shift) > 0))
+    for row in np.nonzero(turned)[1][:1]:
+        raise turned_tie(held.network, int(row))

@@ -1,15 +1,20 @@
 """What a power flow holds of a solution, and the columns in which samples may differ from it."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from coneopf.compiler.layout import Kind
+from coneopf.compiler.options import Options
 from coneopf.compiler.point import Point
+from coneopf.compose.problem import Problem
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
 from coneopf.devices.dc_bus import DC_BALANCE
 from coneopf.errors import InputError
 from coneopf.network.inputs import Inputs
+from coneopf.network.network import Network
 from coneopf.network.samples import changeable
 from coneopf.network.schema import SCHEMAS, Array, Column, schema_of, split_name
 
@@ -43,15 +48,54 @@ class HeldInjection(NamedTuple):
     power: Array  # MW or MVAr
 
 
+@dataclass(frozen=True, eq=False)
 class SetPoints:
-    """A solution's base case, in engineering units."""
+    """The base case of one scenario and period, in engineering units."""
 
-    def __init__(self, point: Point) -> None:
-        self.point, self.network, self.options = point, point.block.network, point.block.options
-        self.injections = list(self._injections())
+    point: Point
+    copy: int
+    # With this state's inputs in place of the case's own.
+    network: Network
+    injections: list[HeldInjection]
+    # By device and row, for the devices that hold their injections.
+    costs: list[tuple[str, Array]]
+
+    @property
+    def options(self) -> Options:
+        return self.point.block.options
 
     def __getitem__(self, name: str) -> Array:
-        return base_case(self.point[name])
+        return _in_copy(self.point[name], self.copy)
+
+    def sampled(self, inputs: Inputs, name: str) -> Array:
+        """A column that is also a result: the samples' values, or else the solution's."""
+        return inputs.column(name) if name in inputs.varying else self[name]
+
+
+class HeldStates:
+    """The set-points of each scenario and period, counted as `Problem.weights` are."""
+
+    def __init__(self, problem: Problem, point: Point) -> None:
+        self._point, self._varying = point, problem.intact.block.inputs.varying
+        self._injections = list(_held_injections(point))
+        self._costs = [
+            (device, values)
+            for device in point.block.parts
+            if device not in SOLVED
+            for values in point.costs_by_row(device, Kind.COST, Kind.SQUARE, Kind.PENALTY)
+        ]
+
+    def __getitem__(self, state: int) -> SetPoints:
+        block = self._point.block
+        copy = state * block.options.copies.per_state
+        own = {name: _in_copy(values, state) for name, values in self._varying.items()}
+        return SetPoints(
+            self._point,
+            copy,
+            block.network.set(own) if own else block.network,
+            [held._replace(power=_in_copy(held.power, copy)) for held in self._injections],
+            [(device, _in_copy(values, copy)) for device, values in self._costs],
+        )
 
     def column(self, name: str) -> Column:
         """The column of this name, if samples of it change a power flow."""
@@ -59,7 +103,7 @@ class SetPoints:
         known = schema_of(table).column(column)
         if known.structural:
             changeable(name)
-        prices = _PRICES.get(table, "") if self.options.objective == "cost" else ""
+        prices = _PRICES.get(table, "") if self._point.block.options.objective == "cost" else ""
         read = ["status"] * ("status" in SCHEMAS[table].by_name)
         read += f"{_READ.get(table, '')} {prices}".split()
         if column not in read:
@@ -69,19 +113,14 @@ class SetPoints:
             )
         return known
 
-    def sampled(self, inputs: Inputs, name: str) -> Array:
-        """A column that is also a result: the samples' values, or else the solution's."""
-        return inputs.column(name) if name in inputs.varying else self[name]
 
-    def _injections(self) -> Iterator[HeldInjection]:
-        point = self.point
-        for device, part in point.block.parts.items():
-            for balance, rows, expression in () if device in SOLVED else part.injections:
-                if balance in (P_BALANCE, Q_BALANCE, DC_BALANCE):
-                    power = np.broadcast_to(point.evaluate(expression), (*point.leading, len(rows)))
-                    yield HeldInjection(device, balance, rows, base_case(power) * point.base_mva)
+def _held_injections(point: Point) -> Iterator[HeldInjection]:
+    for device, part in point.block.parts.items():
+        for balance, rows, expression in () if device in SOLVED else part.injections:
+            if balance in (P_BALANCE, Q_BALANCE, DC_BALANCE):
+                power = np.broadcast_to(point.evaluate(expression), (*point.leading, len(rows)))
+                yield HeldInjection(device, balance, rows, power * point.base_mva)
 
 
-def base_case(values: Array) -> Array:
-    """Outages come after it."""
-    return np.asarray(values[0] if values.ndim == 2 else values)
+def _in_copy(values: Array, copy: int) -> Array:
+    return np.asarray(values[copy] if values.ndim == 2 else values)
