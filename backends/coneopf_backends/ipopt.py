@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from coneopf_backends.arrays import Bools, Floats, Ints
+from coneopf_backends.arrays import Floats, Ints
 from coneopf_backends.backend import Answer, Attempt, Backend
 from coneopf_backends.errors import SettingsError
 from coneopf_backends.flat_start import flat_start
 from coneopf_backends.matrices import owners
+from coneopf_backends.norms import Norms
 from coneopf_backends.program import ConicProgram
 from coneopf_backends.residuals import ACCEPTED_TOL_MULTIPLE, measure
 from coneopf_backends.result import Status
@@ -79,24 +80,22 @@ class IpoptBackend(Backend):
         self._updated = False  # IPOPT scales anew in every solve
 
     def _run(self, attempt: Attempt) -> Answer:
-        """Norms start as cones. Those that end slack become equations, and it solves again."""
+        """It solves again until the way that each norm is stated fits the answer."""
         program, form = self.program, self._form
         x = flat_start(program) if program.start is None else program.start
-        held, iterations = np.zeros(len(form.heads), dtype=bool), 0
+        norms = Norms(program, form.heads, form.norms, np.isin(form.heads, form.copied))
         with _lock:
-            began, left = perf_counter(), attempt
+            began, left, iterations = perf_counter(), attempt, 0
             while True:
-                answer = self._search(left, x, held)
+                answer = self._search(left, x, norms)
                 iterations += answer.iterations
-                answer, x = answer._replace(iterations=iterations), answer.x
-                if answer.status is not Status.OPTIMAL:
+                answer = answer._replace(iterations=iterations)
+                if answer.status is Status.OPTIMAL:
+                    x = answer.x
+                    if not norms.revise(x, answer.z, attempt.tol):
+                        return self._unless_astray(answer)
+                elif not (answer.status is Status.FAILED and norms.unpin()):
                     return answer
-                margins = program.cones.margins(program.b - program.A @ x)
-                at = np.searchsorted(program.cones.heads, form.heads)
-                slack = form.norms & ~held & (margins[at] > attempt.tol)
-                if not slack.any():
-                    return self._unless_astray(answer)
-                held |= slack
                 max_iter = attempt.max_iter and attempt.max_iter - iterations
                 seconds = attempt.time_limit and attempt.time_limit - (perf_counter() - began)
                 if any(rest is not None and rest <= 0 for rest in (max_iter, seconds)):
@@ -109,25 +108,26 @@ class IpoptBackend(Backend):
             return answer
         return answer._replace(status=Status.FAILED, message="no point was found: a row is missed")
 
-    def _search(self, attempt: Attempt, x: Floats, held: Bools) -> Answer:
+    def _search(self, attempt: Attempt, x: Floats, norms: Norms) -> Answer:
         if attempt != self._attempt:
             self._build(attempt)
         program, form = self.program, self._form
-        bounds, copies = _Bounds.of(program), len(form.copied)
+        bounds, pinned = _Bounds.of(program), np.isin(form.copied, form.heads[norms.pinned])
         if bounds.contradiction(program) > ACCEPTED_TOL_MULTIPLE * self.tol:
             message = "no point was found: bounds cross, or a row without variables does not hold"
             return Answer(Status.FAILED, x, np.zeros(program.b.size), 0, message)
-        below, above = self._row_ranges(bounds.entries, held)
-        if (below == above).sum() > (bounds.low < bounds.high).sum() + copies:
+        below, above = self._row_ranges(bounds.entries, norms)
+        if (below == above).sum() > (bounds.low < bounds.high).sum() + (~pinned).sum():
             # IPOPT refuses more equations than unknowns, as when every set-point is fixed.
             room = np.where(below == above, _ROOM * attempt.tol, 0.0)
             below, above = below - room, above + room
-        parameters = parameters_of(program, 2 * _GIVE * attempt.tol)
+        # The row of a pinned norm has no limits, but must still be well scaled.
+        parameters = parameters_of(program, np.where(norms.pinned, 1.0, 2 * _GIVE * attempt.tol))
         found = self._solver(
             x0=np.concatenate([x, (program.b - program.A @ x)[form.copied]]),
             p=parameters,
-            lbx=np.concatenate([np.minimum(bounds.low, bounds.high), np.zeros(copies)]),
-            ubx=np.concatenate([bounds.high, np.full(copies, np.inf)]),
+            lbx=np.concatenate([np.minimum(bounds.low, bounds.high), np.zeros(len(pinned))]),
+            ubx=np.concatenate([bounds.high, np.where(pinned, 0.0, np.inf)]),
             lbg=below,
             ubg=above,
         )
@@ -149,14 +149,15 @@ class IpoptBackend(Backend):
             status, message = Status.FAILED, f"no point was found: IPOPT ended with {message}"
         return Answer(status, x, z, max(stats.get("iter_count", 0), 0), message)
 
-    def _row_ranges(self, entries: Ints, held: Bools) -> tuple[Floats, Floats]:
+    def _row_ranges(self, entries: Ints, norms: Norms) -> tuple[Floats, Floats]:
         """Rows that are bounds at these values, or constant, are let go: the check sees to them."""
         form, cones = self._form, self.program.cones
         below, above = np.zeros(form.rows), np.zeros(form.rows)
         free = entries[form.linear] < 2
         below[: len(free)][free] = -np.inf
         above[: len(free)][free | (form.linear >= cones.zero)] = np.inf
-        below[form.rows - len(held) :][~held] = -np.inf
+        first_cone = form.rows - len(form.heads)
+        below[first_cone:][~norms.held], above[first_cone:][norms.pinned] = -np.inf, np.inf
         constant = ~cones.whole(entries > 0)[form.leaders]
         below[constant], above[constant] = -np.inf, np.inf
         return below, above

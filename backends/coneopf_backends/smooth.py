@@ -40,7 +40,7 @@ class SmoothForm:
 
         copies = cones.rows + np.arange(len(self.copied))
         sides = ca.MX.sym("sides", cones.rows + len(copies))
-        floor = ca.MX.sym("floor")
+        floor = ca.MX.sym("floor", len(self.heads))
         rows, leaders = [_pick(sides, self.linear)], [self.linear]
         for kind, at in cones.relations():
             if kind is not NORM:
@@ -51,9 +51,11 @@ class SmoothForm:
         side_of = np.arange(cones.rows)
         side_of[self.copied] = copies
         for size in np.unique(self._sizes).tolist():
-            heads = self.heads[self._sizes == size]
+            own = np.flatnonzero(self._sizes == size)
+            heads = self.heads[own]
             t = _pick(sides, side_of[heads])
-            rows.append(sum(_pick(sides, heads + k) ** 2 for k in range(1, size)) / (t + floor) - t)
+            squares = sum(_pick(sides, heads + k) ** 2 for k in range(1, size))
+            rows.append(squares / (t + _pick(floor, own)) - t)
         g = ca.vertcat(*rows)
         # For each row, the first of the program's rows that it stands for.
         self.leaders = np.concatenate([*leaders, self.copied, self.heads])
@@ -93,9 +95,9 @@ class SmoothForm:
         return -flat(self._pull(v, parameters, y))[: self._program_rows]
 
 
-def parameters_of(program: ConicProgram, floor: float) -> Any:
-    """`floor` is added to each cone's divisor, and widens the cone by half as much."""
-    return ca.DM(np.concatenate([*program.values().values(), [floor]]))
+def parameters_of(program: ConicProgram, floor: Floats) -> Any:
+    """A cone's `floor` is added to its divisor, and widens the cone by half as much."""
+    return ca.DM(np.concatenate([*program.values().values(), floor]))
 
 
 def flat(matrix: Any) -> Floats:

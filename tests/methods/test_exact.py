@@ -8,6 +8,7 @@ import coneopf as co
 from coneopf.solve import exact_batch, policy
 from tests.devices.oracles import mismatch
 from tests.networks import ODDITIES, dispatch, edit, everything, hybrid, ring, solve
+from tests.security.cases import meshed
 
 pytest.importorskip("casadi")
 from bench.polar import PolarModel
@@ -117,6 +118,23 @@ def test_screening_finds_the_cost_of_listing_every_outage():
     runs = model.solve_many({"bus.pd": [LOAD, 0.9 * LOAD]})
     assert runs.objective[0] == pytest.approx(sol.objective, rel=1e-6)
     assert (runs.bound <= runs.objective).all()
+
+
+@pytest.mark.parametrize(
+    "net",
+    [ring().add("hvdc", from_bus=1, to_bus=3, pmin=-30, pmax=30, loss1=0.3), meshed(loss1=0.6)],
+    ids=["alone at the kink", "held there by outages"],
+)
+def test_ipopt_lists_outages_beside_an_idle_link(net):
+    """Each outage repeats abs(p) at its kink. A link that cannot run has no such relation."""
+    options = {"contingencies": ["branch"], "violation_cost": 300, "shed_cost": 500}
+    sol, closed = (
+        co.compile(case, "ac", **options).solve("ipopt", method="extensive")
+        for case in (net, net.set({"hvdc.pmin": 0, "hvdc.pmax": 0}))
+    )
+    assert sol.status == "optimal", sol.message
+    assert sol.objective == pytest.approx(closed.objective, rel=1e-6)
+    assert_allclose(sol.bus.lmp, closed.bus.lmp, atol=1e-2)
 
 
 def test_load_that_gives_way_after_an_outage_is_reported_and_physical():
