@@ -173,6 +173,7 @@ class _Job:
         own = {
             name: np.broadcast_to(values, (count, self._states, values.shape[-1]))
             for name, values in problem.block.inputs.varying.items()
+            if name not in chunk
         }
         return own | {
             name: values.reshape(count, self._states, values.shape[-1])

@@ -56,8 +56,8 @@ def over_states(problem: Problem, chunk: Chunk) -> Chunk:
     for name, values in chunk.items():
         wanted = (count, *problem.shape, values.shape[-1])
         lacking = len(wanted) - values.ndim
-        for axis, noun in enumerate(list(problem.axes)[:lacking] if name in varying else ()):
-            own = varying[name].reshape(wanted[1:])
+        for axis, noun in enumerate(list(problem.axes)[:lacking] if name in varying else (), 1):
+            own = varying[name].reshape(len(varying[name]) // len(problem.weights), *wanted[1:])
             first = np.broadcast_to(own.take([0], axis), own.shape)
             if not np.array_equal(own, first, equal_nan=True):
                 raise InputError(f"{name} varies by {noun}: give shape {wanted}")
