@@ -94,7 +94,7 @@ def _bounds(
         dropped=dropped,
         limits=np.flatnonzero(used & dropped[rows]),
         kept=kept,
-        own=own_entries(indptr, rows, a, cone_starts),
+        own=own_entries(columns, rows, a, cone_starts),
         rounding=np.where((terms <= 1) & (units == terms), 0.0, (terms + 2) * EPS),
         r=np.empty(n),
         size=np.empty(n),

@@ -1,20 +1,23 @@
 """The kernels of the lower bound: project the duals, repair them, and add up the charges."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from coneopf_backends.arrays import Bools, Floats, Ints
 from coneopf_backends.box import EPS
-from coneopf_backends.jit import kernel, unsigned
+from coneopf_backends.jit import inner_kernel, kernel, unsigned
 
 # Stands for an infinite side while repairs are compared, so that smaller faults count as better.
 _FAR = 1e30
 # Smaller duals count as 0, so that their squares cannot underflow.
 _TINY = 1e-100
 # These kernels allocate nothing. Counting references and passing `Work` would dominate their time.
-_step = kernel(_nrt=False, forceinline=True)
+_step = partial(inner_kernel, _nrt=False, forceinline=True)
+# numba would compile a function once more for each literal integer that it is given.
+_ZERO, _ONE = np.int64(0), np.int64(1)
 
 
 class Work(NamedTuple):
@@ -54,28 +57,25 @@ class Work(NamedTuple):
     undo: Floats
 
 
-@kernel
-def own_entries(indptr: Ints, rows: Ints, a: Floats, cone_starts: Ints) -> Ints:
+def own_entries(columns: Ints, rows: Ints, a: Floats, cone_starts: Ints) -> Ints:
     """For each row of a cone, the entry of a column that is nowhere else in that cone, or -1.
 
     A head's column must also be in the next row, with an equal value: the l of `l w >= |flow|^2`.
     """
     own = np.full(cone_starts[-1], -1)
-    for j in range(len(indptr) - 1):
-        k = indptr[j]
-        while k < indptr[j + 1]:
-            cone, first = np.searchsorted(cone_starts, rows[k], side="right"), k
-            while k < indptr[j + 1] and rows[k] < cone_starts[cone]:
-                k += 1
-            if cone > 0 and a[first] != 0:
-                place = rows[first] - cone_starts[cone - 1]
-                pair = k - first == 2 and rows[k - 1] == rows[first] + 1 and a[k - 1] == a[first]
-                if (place == 0 and pair) or (place > 1 and k - first == 1):
-                    own[rows[first]] = first
+    cone = np.searchsorted(cone_starts, rows, side="right")
+    # Runs of entries that one column has in one cone.
+    first = np.flatnonzero(np.diff(columns * len(cone_starts) + cone, prepend=-1))
+    length = np.diff(first, append=len(rows))
+    place, last = rows[first] - cone_starts[cone[first] - 1], first + length - 1
+    pair = (length == 2) & (rows[last] == rows[first] + 1) & (a[last] == a[first])
+    fits = ((place == 0) & pair) | ((place > 1) & (length == 1))
+    first = first[fits & (cone[first] > 0) & (a[first] != 0)]
+    np.maximum.at(own, rows[first], first)
     return own
 
 
-@_step
+@kernel(_nrt=False)
 def certify(
     w: Work, values: Floats, positions: Ints, table: Floats, duals: Floats, bounds: Floats
 ) -> None:
@@ -156,7 +156,7 @@ def _evaluate(w: Work, z: Floats, far: float) -> float:
             r += term
             size += abs(term)
         w.r[j], w.size[j] = r, size
-        w.charge[j] = _charge(w, j, far)
+        w.charge[j] = _charge(w, unsigned(j), far)
         total += w.charge[j]
         magnitude += abs(w.charge[j])
     return float(total - (len(z) + len(w.c) + 2) * EPS * magnitude)
@@ -189,9 +189,10 @@ def _lowest(p: float, r: float, low: float, high: float) -> float:
 @_step
 def _escapes(w: Work, j: int) -> int:
     """The direction in which the column's charge falls without end: 1, -1, or 0 for none."""
-    if w.p[j] == 0 and w.high[j] == np.inf and w.r[j] < _error(w, j):
+    error = _error(w, unsigned(j))
+    if w.p[j] == 0 and w.high[j] == np.inf and w.r[j] < error:
         return 1
-    return -1 if w.p[j] == 0 and w.low[j] == -np.inf and w.r[j] > -_error(w, j) else 0
+    return -1 if w.p[j] == 0 and w.low[j] == -np.inf and w.r[j] > -error else 0
 
 
 @_step
@@ -199,7 +200,7 @@ def _repair_column(w: Work, z: Floats, j: int) -> None:
     """Turn r to the column's finite side: by its inequalities' duals, or else an equality's."""
     side, exact = _escapes(w, j), w.rounding[j] == 0
     target = side * 4 * (w.rounding[j] * w.size[j] + w.doubt[j])
-    pull, count = 0.0, 0
+    pull, count = 0.0, _ZERO
     for k in range(w.indptr[j], w.indptr[j + 1]):
         i = w.rows[k]
         if w.zero <= i < w.zero + w.nonneg and side * w.a[k] * z[i] < 0:
@@ -216,7 +217,7 @@ def _repair_column(w: Work, z: Floats, j: int) -> None:
         if i < w.zero and w.a[k] != 0 and not (w.kept[i] or w.dropped[i]) and _escapes(w, j):
             rest = w.c[j] if exact else w.r[j] - w.a[k] * z[i]
             w.moved[0], w.trial[0] = i, (target - rest) / w.a[k]
-            _attempt(w, z, 1)
+            _attempt(w, z, _ONE)
 
 
 @_step
@@ -248,7 +249,7 @@ def _repair_cone(w: Work, z: Floats, head: int, end: int) -> None:
                 continue
             v = squares / u
         w.trial[1] = (u - v) / 2
-        w.trial[0] = _norm(w.trial, 1, count)
+        w.trial[0] = _norm(w.trial, _ONE, count)
         if _attempt(w, z, count) and choice == 0:
             return
 

@@ -19,7 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # An index of this type spares numba the test for a negative one.
 unsigned: Any = np.uint64
 
-_DEFAULTS = {"cache": True, "nogil": True, "error_model": "numpy"}
+_DEFAULTS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _logger = logging.getLogger("coneopf")
 _cached_kernels: weakref.WeakSet[Any] = weakref.WeakSet()
 
@@ -33,6 +33,14 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     if function is None:
         return functools.partial(_jit, options=_DEFAULTS | options)
     return _jit(function, _DEFAULTS)
+
+
+def inner_kernel(function: Function, /, **options: Any) -> Function:
+    """A kernel that only other kernels call, and that is cached as a part of them.
+
+    It has no entry from Python, which can take longer to compile than the function itself.
+    """
+    return _jit(function, _DEFAULTS | {"cache": False, "no_cpython_wrapper": True} | options)
 
 
 def _jit(function: Function, options: dict[str, Any]) -> Function:

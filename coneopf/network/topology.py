@@ -3,7 +3,7 @@
 import numpy as np
 
 from coneopf.network.schema import Array
-from coneopf_backends.jit import kernel
+from coneopf_backends.jit import inner_kernel, kernel
 
 
 def reference_nodes(start: Array, end: Array, closed: Array, preferred: Array) -> Array:
@@ -39,7 +39,7 @@ def _samples(values: Array) -> Array:
     return np.array(values, ndmin=2, order="C")
 
 
-@kernel
+@inner_kernel
 def _root(parent: Array, node: int) -> int:
     while parent[node] != node:
         parent[node] = parent[parent[node]]
@@ -67,7 +67,7 @@ def _reference_nodes(start: Array, end: Array, closed: Array, preferred: Array) 
     return roots
 
 
-@kernel
+@inner_kernel
 def _root_with_offset(parent: Array, above_parent: Array, node: int) -> tuple[int, float]:
     offset = 0.0
     while parent[node] != node:
