@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from coneopf.compiler.copies import when
-from coneopf.compiler.point import Point, result_units
+from coneopf.compiler.point import Point
+from coneopf.results.physical import FIGURES, Figure
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Check:
 
     def __str__(self) -> str:
         lines = [self.verdict]
-        for name, (_, title, unit, _) in _FIGURES.items():
+        for name, (_, title, unit, _) in FIGURES.items():
             if name in self.where and getattr(self, name):
                 lines.append(
                     f"  {title:<24}{getattr(self, name):10.3g} {unit:<5}{self.where[name]}"
@@ -32,29 +33,18 @@ class Check:
         return "\n".join(lines)
 
 
-# The devices' output, title, unit, and whether elements add up.
-_FIGURES = {
-    "cone_gap": ("cone_gap", "largest cone gap", "pu", False),
-    "fictitious_mw": ("p_fictitious", "fictitious loss", "MW", True),
-    "fictitious_mvar": ("q_fictitious", "fictitious reactive loss", "MVAr", True),
-    "mismatch_mw": ("p_mismatch", "largest mismatch", "MW", False),
-    "mismatch_mvar": ("q_mismatch", "largest mismatch", "MVAr", False),
-    "loop_error": ("loop_error", "largest loop error", "deg", False),
-}
-
-
 def no_point(status: str) -> Check:
     verdict = f"There is no operating point to check: the status is {status}."
-    return Check(False, where={}, verdict=verdict, **dict.fromkeys(_FIGURES, np.nan))
+    return Check(False, where={}, verdict=verdict, **dict.fromkeys(FIGURES, np.nan))
 
 
 def check_point(point: Point, tol: float) -> Check:
     figures, where = {}, {}
-    for name, (output, _, _, adds_up) in _FIGURES.items():
-        figures[name], place = _worst(point, output, adds_up)
+    for name, figure in FIGURES.items():
+        figures[name], place = _worst(point, figure)
         if place:
             where[name] = place
-    power = [figures[name] for name, figure in _FIGURES.items() if figure[2] in ("MW", "MVAr")]
+    power = [figures[name] for name, figure in FIGURES.items() if figure.unit in ("MW", "MVAr")]
     mismatch = max(figures["mismatch_mw"], figures["mismatch_mvar"])
     allowed = tol * point.base_mva
     physical = point.block.options.ac and bool(mismatch <= allowed)
@@ -71,22 +61,21 @@ def check_point(point: Point, tol: float) -> Check:
     return Check(physical, where=where, verdict=verdict, **figures)
 
 
-def _worst(point: Point, output: str, adds_up: bool) -> tuple[float, str]:
+def _worst(point: Point, figure: Figure) -> tuple[float, str]:
     """The figure in the worst scenario, and the element that is worst there."""
-    names = [name for name in result_units(point.block) if name.endswith(f".{output}")]
-    tables = [np.atleast_2d(np.abs(point[name])) for name in names]
-    if not sum(table.shape[1] for table in tables):
+    tables = figure.sizes(point)
+    if not sum(table.shape[1] for table in tables.values()):
         return 0.0, ""
-    joined = np.nan_to_num(np.concatenate(tables, axis=1), nan=np.inf, posinf=np.inf)
-    by_scenario = joined.sum(axis=1) if adds_up else joined.max(axis=1)
+    joined = np.nan_to_num(np.hstack(list(tables.values())), nan=np.inf, posinf=np.inf)
+    by_scenario = joined.sum(axis=1) if figure.adds_up else joined.max(axis=1)
     scenario = int(by_scenario.argmax())
     row = int(joined[scenario].argmax())
-    for name, table in zip(names, tables, strict=True):
+    for name, table in tables.items():
         if row < table.shape[1]:
-            place = point.block.network.label(name.partition(".")[0], row)
+            place = point.block.network.label(name, row)
             break
         row -= table.shape[1]
     copies = point.block.options.copies
     copy = when(*copies.locate(scenario), copies.variant(scenario))
     suffix = f", {copy}" if copy else ""
-    return float(by_scenario[scenario]), f"{'most ' if adds_up else ''}at {place}{suffix}"
+    return float(by_scenario[scenario]), f"{'most ' if figure.adds_up else ''}at {place}{suffix}"

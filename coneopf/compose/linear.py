@@ -11,7 +11,7 @@ from coneopf.compiler.affine import constant
 from coneopf.compiler.block import Block
 from coneopf.compose.axis import positions
 from coneopf.compose.expression import Matrix
-from coneopf.compose.names import by_state, names
+from coneopf.compose.names import names, state_positions
 from coneopf.compose.problem import Problem
 from coneopf.errors import InputError, unknown
 from coneopf.network.schema import Array
@@ -36,7 +36,7 @@ def linear_result(problem: Problem, name: str) -> tuple[Matrix, Array]:
 
     matrix: Matrix = sparse.csr_array((int(np.prod(shape)), len(problem.program.c)))
     for local, value in expression.terms:
-        columns = by_state(problem, "columns", local).ravel()
+        columns = state_positions(problem, "columns", local).ravel()
         rows = np.flatnonzero(columns >= 0)
         entries = in_states(value)[rows], (rows, columns[rows])
         matrix = matrix + sparse.csr_array(entries, shape=matrix.shape)
@@ -87,7 +87,8 @@ class Feed:
     def of(cls, problem: Problem, added_to_b: Array) -> "Feed":
         padded, layout = np.append(added_to_b, 0.0), problem.block.layout
         power = {
-            n: padded[by_state(problem, "rows", layout.positions(n))] for n in _balances(problem)
+            n: padded[state_positions(problem, "rows", layout.positions(n))]
+            for n in _balances(problem)
         }
         return cls({name: values for name, values in power.items() if values.any()})
 

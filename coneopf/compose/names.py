@@ -43,7 +43,7 @@ def names(problem: Problem, side: Side) -> list[str]:
     return [n for n, g in groups if g.kind in kinds and g.count and n not in layout.stand_ins]
 
 
-def by_state(problem: Problem, side: Side, local: Ints) -> Ints:
+def state_positions(problem: Problem, side: Side, local: Ints) -> Ints:
     """Where these of the block are in the program, with a row for each scenario and period."""
     return positions(problem.joins, side, local)[:: problem.block.options.copies.per_state]
 
@@ -52,7 +52,7 @@ def locate(problem: Problem, side: Side, name: str) -> Positions:
     block = problem.block
     if name not in (known := names(problem, side)):
         raise unknown(side[:-1], name, known)
-    index = by_state(problem, side, block.layout.positions(name))
+    index = state_positions(problem, side, block.layout.positions(name))
     unit = (
         block.named[name].unit if side == "columns" else _BALANCE_UNITS.get(name.partition(".")[2])
     )

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from coneopf.compiler.affine import add_at_rows
 from coneopf.network.schema import Array
 from coneopf_backends import ConicProgram, ProgramBatch, Varying
 from coneopf_backends.matrices import Csc, csc, owners
@@ -56,14 +57,27 @@ def with_fixed(batch: ProgramBatch, fixed: Array, x: Array) -> ProgramBatch:
     """The programs in the other columns, given each sample's x in the fixed ones."""
     rows = rows_holding(batch.program, ~fixed)
     own, coupling = (Subprogram.of(batch, rows, side).pick(batch.table) for side in (~fixed, fixed))
-    A = coupling.program.A
-    at = np.union1d(own.changes("b").positions, A.indices)
-    b, entries = np.tile(own.program.b[at], (len(x), 1)), np.tile(A.data, (len(x), 1))
-    b[:, np.searchsorted(at, own.changes("b").positions)] = own.changes("b").values
-    entries[:, coupling.changes("A").positions] = coupling.changes("A").values
-    np.subtract.at(b.T, np.searchsorted(at, A.indices), (entries * x[:, owners(A.indptr)]).T)
-    moved = replace(own, varying={**own.varying, "b": Varying(at, b)})
+    moved = substituted(own, coupling, x)
     return replace(moved, program=moved[0])
+
+
+def substituted(own: ProgramBatch, coupling: ProgramBatch, x: Array) -> ProgramBatch:
+    """`own` with b - A x in place of b, for the A of `coupling`. x may have a sample axis."""
+    A, (positions, values) = coupling.program.A, coupling.changes("A")
+    b, column = own.program.b, owners(A.indptr)
+    if x.ndim == 1:  # only the rows with an entry that varies differ between samples
+        b, terms = b - A @ x, (values - A.data[positions]) * x[column[positions]]
+    else:
+        entries = np.tile(A.data, (len(x), 1))
+        entries[:, positions] = values
+        positions, terms = np.arange(A.nnz), entries * x[:, column]
+    rows = np.union1d(own.changes("b").positions, A.indices[positions])
+    sides = np.tile(own.program.b[rows], (len(own), 1))
+    sides[:, np.searchsorted(rows, own.changes("b").positions)] = own.changes("b").values
+    sides += (b - own.program.b)[rows]
+    add_at_rows(sides, np.searchsorted(rows, A.indices[positions]), -terms)
+    varying = {**own.varying, "b": Varying(rows, sides)}
+    return replace(own, program=replace(own.program, b=b), varying=varying)
 
 
 def _submatrix(matrix: Csc, rows: Array, columns: Array) -> tuple[Csc, Array]:

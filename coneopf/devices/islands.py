@@ -31,14 +31,20 @@ def attached(table: TableView, name: str, nodes: str) -> Array:
 
 def totals(rows: Array, values: Array, size: int) -> Array:
     """Add up the values by row, with shape (samples, size). Both may have a sample axis."""
+    if np.iscomplexobj(values):
+        return totals(rows, values.real, size) + 1j * totals(rows, values.imag, size)
     rows, values = np.broadcast_arrays(np.atleast_2d(rows), values)
     flat = (rows + size * np.arange(len(rows))[:, None]).ravel()
-    return np.bincount(flat, values.ravel(), size * len(rows)).reshape(len(rows), size)
+    total = np.bincount(flat, values.ravel(), size * len(rows))  # integers, if there is nothing
+    return total.astype(np.float64, copy=False).reshape(len(rows), size)
 
 
 def pick(values: Array, rows: Array) -> Array:
     """The reverse of `totals`: each sample's values in its own rows."""
-    return np.take_along_axis(np.atleast_2d(values), np.atleast_2d(rows), axis=1)
+    values, rows = np.atleast_2d(values, rows)
+    if len(rows) == 1:
+        return np.asarray(values.take(rows[0], axis=1))
+    return np.asarray(values.take(rows + values.shape[1] * np.arange(len(values))[:, None]))
 
 
 def regulating(bus: TableView) -> Array:

@@ -9,7 +9,7 @@ from coneopf.methods.security.rounds import solve_securely
 from coneopf.results.problem_result import JointResult, Method
 from coneopf.solve import policy
 from coneopf.solve.solver import Solver
-from coneopf_backends import Settings, Status
+from coneopf_backends import Settings, SolverUnavailableError, Status, backend_class
 
 
 def is_relaxation(solved: JointResult) -> bool:
@@ -18,11 +18,11 @@ def is_relaxation(solved: JointResult) -> bool:
     return solved.has_point and all(o.formulation == "soc" and not o.tie_break for o in options)
 
 
-def relaxation(solved: JointResult) -> JointResult:
-    """The answer under `soc`, with the outages that `solved` holds."""
-    if is_relaxation(solved):
-        return solved
-    return policy.solve(_under_soc(solved), Solver())
+def relaxation(exact: JointResult) -> JointResult:
+    """The answer under `soc`, with the outages that an exact answer holds."""
+    # A sequence of conic solves ends in a linearised problem, which `relaxed` would keep.
+    problems = (p.with_options(formulation="soc", tie_break=0.0) for p in exact.joint.members)
+    return policy.solve(exact.joint.with_members(problems), Solver())
 
 
 def recover(solved: JointResult, solver: str, tol: float, max_solves: int) -> JointResult:
@@ -48,17 +48,23 @@ def recover(solved: JointResult, solver: str, tol: float, max_solves: int) -> Jo
 
 def _by_any_means(start: JointResult, tol: float, max_solves: int) -> JointResult:
     """Conic solves cope with a converter that must stay idle, where multipliers have no limit."""
-    solver = policy.for_program("auto", Settings(), exact=True)
-    found = _by_exact_method(start, policy.without_fallback(solver), tol)
+    lanes = policy.without_fallback(policy.for_program("auto", Settings(), exact=True))
+    found = _by_exact_method(start, lanes, tol)
     insecure = any(member.security and member.security.violations for member in found.members)
     if found.result.status in (Status.OPTIMAL, Status.INFEASIBLE) or insecure:
         return found
     rescued = _by_conic_solves(start, "auto", tol, max_solves)
-    if rescued.result.status is not Status.OPTIMAL:
-        last = _by_exact_method(start, solver, tol)
-        return policy.counting(last, found.result, rescued.result, last.result)
-    message = f"{rescued.result.message} of conic programs, as lanes found none"
-    return policy.counting(rescued.noting(message), found.result, rescued.result)
+    if rescued.result.status is Status.OPTIMAL:
+        message = f"{rescued.result.message} of conic programs, as lanes found none"
+        return policy.counting(rescued.noting(message), found.result, rescued.result)
+    try:
+        backend_class("ipopt")
+    except SolverUnavailableError as error:
+        message = f"{found.result.message}; conic solves found none, and {error}"
+        return policy.counting(found.noting(message), found.result, rescued.result)
+    last = _by_exact_method(start, Solver("ipopt"), tol)
+    last = last.noting(f"{last.result.message}; by ipopt, as lanes and conic solves found none")
+    return policy.counting(last, found.result, rescued.result, last.result)
 
 
 def _by_exact_method(start: JointResult, solver: Solver, tol: float) -> JointResult:
@@ -71,12 +77,6 @@ def _by_exact_method(start: JointResult, solver: Solver, tol: float) -> JointRes
         return found
     message = f"{found.result.message}; the results are those that it set out from"
     return policy.counting(start.noting(message, status=Status.INACCURATE), found.result)
-
-
-def _under_soc(solved: JointResult) -> JointProblem:
-    # Distribution factors are rows of dc, and so of no use here.
-    kept = (p if p.block.options.ac else p.intact for p in solved.joint.members)
-    return solved.joint.with_members(p.with_options(formulation="soc", tie_break=0.0) for p in kept)
 
 
 def _by_conic_solves(start: JointResult, solver: str, tol: float, max_solves: int) -> JointResult:

@@ -6,9 +6,8 @@ import numpy as np
 
 from coneopf.analysis.bound import boxes, certified_bound
 from coneopf.analysis.cuts import cut
-from coneopf.compiler.point import Point
 from coneopf.compose.problem import Problem
-from coneopf.methods.security.rounds import until_secure
+from coneopf.methods.secured import solve_secured
 from coneopf.network.schema import Array
 from coneopf.results.problem_result import ProblemResult
 from coneopf.solve import policy
@@ -66,12 +65,9 @@ def _each_alone(
     solver, states = policy.for_program("auto", settings), len(problem.weights)
     inputs = {n: _by_sample(problem, n) for n in (*problem.block.inputs.varying, *columns)}
 
-    def solve(secured: Problem) -> tuple[Point, ProblemResult]:
-        return (answer := policy.solve_alone(secured, solver)).point, answer
-
     for sample in np.flatnonzero(wanted).tolist():
         own = {
             name: values[sample].reshape(states, -1) if problem.shape else values[sample]
             for name, values in inputs.items()
         }
-        yield sample, until_secure(problem.changed(problem.block.network, own, ()), solve)
+        yield sample, solve_secured(problem.changed(problem.block.network, own, ()), solver)

@@ -17,6 +17,7 @@ from coneopf.methods.benders.recourse import Recourse
 from coneopf.methods.benders.split import Split
 from coneopf.methods.exact_recourse import exact_costs
 from coneopf.methods.monte_carlo import OUTAGE_ROOM, solve_many
+from coneopf.methods.secured import solve_secured
 from coneopf.methods.security.rounds import until_secure
 from coneopf.network.periods import crossed
 from coneopf.network.samples import Scenarios, changeable, sample_count
@@ -135,13 +136,7 @@ def _planned_for_mean(problem: Problem) -> dict[str, Array] | None:
         varying = problem.block.inputs.varying.items()
         mean = {name: _typical(problem, name, shaped(problem, v)) for name, v in varying}
         one = replace(problem.changed(problem.block.network, mean, ()), probability=np.ones(1))
-
-        def solve(secured: Problem) -> tuple[Point, ProblemResult]:
-            return (
-                solved := policy.solve_alone(secured, policy.for_problem(secured))
-            ).point, solved
-
-        solved = until_secure(one, solve)
+        solved = solve_secured(one, policy.for_problem(one))
         return _decisions(solved) if solved.has_point else None
     if (first := mean_first_stage(problem, Split.of(problem))) is None:
         return None

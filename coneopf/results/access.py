@@ -12,10 +12,11 @@ from coneopf.errors import unknown
 from coneopf.extras import import_extra
 from coneopf.network.network import Network
 from coneopf.network.schema import SCHEMAS, Array
+from coneopf.results.physical import FIGURES
 from coneopf.results.tabular import flatten, labels, table_of
 
 _LEADING = ("vm", "va", "lmp", "lmp_q")
-_CHECKED = ("cone_gap", "p_fictitious", "q_fictitious", "p_mismatch", "q_mismatch", "loop_error")
+_CHECKED = {figure.output for figure in FIGURES.values()}
 
 
 def is_diagnostic(name: str) -> bool:

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from pypower.api import runopf
 
 import coneopf as co
+from coneopf.methods import recovery
 from coneopf.papers import five_terminal
 from tests.devices.oracles import QUIET, mismatch, pypower_case
 from tests.networks import FORMULATIONS, ODDITIES, everything, hybrid, one_bus, ring, solve
@@ -157,9 +158,17 @@ def test_too_few_solves_are_reported():
     assert "no exact optimum was recovered in 1 solve" in sol.message
 
 
-def test_a_surplus_that_only_slack_cones_absorb_is_not_recovered():
+def test_a_surplus_that_only_slack_cones_absorb_is_not_recovered(monkeypatch):
+    searched, search = [], recovery._by_exact_method
+
+    def noted(start, solver, tol):
+        searched.append(solver.name)
+        return search(start, solver, tol)
+
+    monkeypatch.setattr(recovery, "_by_exact_method", noted)
     relaxed = solve(ring().set({"gen.pmin": [100, 75], "bus.vmin": 0.99, "bus.vmax": 1.05}), "soc")
     sol = relaxed.recover(max_solves=15)
+    assert searched.count("lanes") == 1
     assert sol.status == "inaccurate"
     assert not sol.check().physical
 

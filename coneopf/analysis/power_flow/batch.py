@@ -11,13 +11,14 @@ import numpy as np
 
 from coneopf.analysis.power_flow.ac_solver import AcSolver
 from coneopf.analysis.power_flow.balance import Balance, Lines
-from coneopf.analysis.power_flow.controls import Controls, sums
+from coneopf.analysis.power_flow.controls import Controls
 from coneopf.analysis.power_flow.cost import Objective
 from coneopf.analysis.power_flow.dc_grids import DcGrids
 from coneopf.analysis.power_flow.lane_newton import Branches, Buses, State
 from coneopf.analysis.power_flow.set_points import SetPoints
 from coneopf.analysis.power_flow.voltages import Voltages
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE, REFERENCE
+from coneopf.devices.islands import totals
 from coneopf.network.schema import Array
 from coneopf.network.topology import reference_nodes
 from coneopf_backends.residuals import ACCEPTED_TOL_MULTIPLE
@@ -143,7 +144,7 @@ class FlowSolver:
         fed = {balance: controls.at_buses("wind", power) for balance, power in fed.items()}
         for injection in held.injections:
             if injection.balance in fed:
-                more = sums(injection.rows, controls.power(injection), len(bus))
+                more = totals(injection.rows, controls.power(injection), len(bus))
                 fed[injection.balance] = fed[injection.balance] + more
         p, q, live = fed[P_BALANCE] - bus.pd, fed[Q_BALANCE] - bus.qd, controls.live
         return (wind, p, q) if live.all() else (wind, p * live, q * live)

@@ -9,7 +9,7 @@ from coneopf.compiler.device import DEVICES
 from coneopf.devices import droop
 from coneopf.devices.bus import ISOLATED, P_BALANCE
 from coneopf.devices.gen import agc_weights
-from coneopf.devices.islands import attached, dc_references, references, regulating, totals
+from coneopf.devices.islands import attached, dc_references, pick, references, regulating, totals
 from coneopf.network.inputs import Inputs
 from coneopf.network.schema import SCHEMAS, Array
 
@@ -52,7 +52,7 @@ class Controls:
 
     def at_buses(self, table: str, values: Array) -> Array:
         """Add up a table's values by bus."""
-        return sums(self.inputs[table].rows_of("bus"), values, self._buses)
+        return totals(self.inputs[table].rows_of("bus"), values, self._buses)
 
     def _weight_by_bus(self) -> Array:
         weight = self.at_buses("gen", self.gen_weight) + self.other_weight
@@ -65,7 +65,7 @@ class Controls:
                 if role.kind == "agc" and role.weight:
                     table = self.inputs[name]
                     own = np.where(self.on(name), np.nan_to_num(role.weight(table, table)), 0.0)
-                    weight = weight + sums(attached(table, name, "bus"), own, self._buses)
+                    weight = weight + totals(attached(table, name, "bus"), own, self._buses)
         return weight
 
     def _share_dc_grids(self) -> None:
@@ -75,7 +75,7 @@ class Controls:
         own, gens = grid[:, vsc.rows_of("dc_bus")], grid[:, self.inputs["dc_gen"].rows_of("bus")]
 
         def in_grids(stations: Array, where: Array) -> Array:
-            return gather(sums(own, stations, size), where) > 0
+            return pick(totals(own, stations, size), where) > 0
 
         weight, offshore = np.zeros(on.shape), on
         if len(vsc):
@@ -85,7 +85,7 @@ class Controls:
         self.holds_vdc = on & ~offshore & ~np.isnan(vsc.vdc_set)
         weight = np.where(in_grids(self.holds_vdc, own), self.holds_vdc, weight)
         self.dc_gen_weight = 1.0 * (self.on("dc_gen") & ~in_grids(weight, gens))
-        balanced = in_grids(weight, own) | (gather(sums(gens, self.dc_gen_weight, size), own) > 0)
+        balanced = in_grids(weight, own) | (pick(totals(gens, self.dc_gen_weight, size), own) > 0)
         if (spare := on & ~balanced).any():
             rank = np.arctan(-self._held["vsc.p"]) + 4 * ~offshore
             weight = weight + best_in(own, np.where(spare, rank, -np.inf), size)
@@ -146,28 +146,16 @@ def _cut_off(before: Inputs, after: Inputs) -> Array:
 
         part, on, branch = now[split], some(after["bus"].in_service()), before["branch"]
         opened = some(branch.in_service() & ~after["branch"].in_service())
-        sending = sums(part[:, branch.rows_of("from_bus")], opened, size) > 0
-        able = sums(part, some(regulating(after["bus"])), size) > 0
-        worth = gather(able * size + sums(part, on, size) + sending / 2, part)
+        sending = totals(part[:, branch.rows_of("from_bus")], opened, size) > 0
+        able = totals(part, some(regulating(after["bus"])), size) > 0
+        worth = pick(able * size + totals(part, on, size) + sending / 2, part)
         lost[split] = on & ~any_in(part, best_in(was, np.where(on, worth, -np.inf), size))
     return lost
 
 
-def sums(rows: Array, values: Array, size: int) -> Array:
-    """Floats, even if there is nothing to add."""
-    return np.asarray(totals(rows, values, size), dtype=np.float64)
-
-
-def gather(values: Array, rows: Array) -> Array:
-    """Each sample's values in its own rows."""
-    if len(rows) == 1:
-        return np.asarray(values.take(rows[0], axis=1))
-    return np.asarray(values.take(rows + values.shape[1] * np.arange(len(values))[:, None]))
-
-
 def any_in(group: Array, mask: Array) -> Array:
     """For each node, whether the mask holds for some node of its group."""
-    return gather(sums(group, mask, group.shape[-1]) > 0, group)
+    return pick(totals(group, mask, group.shape[-1]) > 0, group)
 
 
 def largest(group: Array, score: Array, size: int) -> Array:
@@ -181,6 +169,6 @@ def largest(group: Array, score: Array, size: int) -> Array:
 def best_in(group: Array, score: Array, size: int) -> Array:
     """A mask of the first member of each group that has its highest score, unless that is -inf."""
     group = np.atleast_2d(group)
-    tops = (score == gather(largest(group, score, size), group)) & (score > -np.inf)
+    tops = (score == pick(largest(group, score, size), group)) & (score > -np.inf)
     early = np.where(tops, -np.arange(score.shape[-1]), -np.inf)
-    return np.asarray(tops & (early == gather(largest(group, early, size), group)))
+    return np.asarray(tops & (early == pick(largest(group, early, size), group)))

@@ -6,10 +6,11 @@ leads. Each line's current is an unknown too, since a line may have no resistanc
 
 import numpy as np
 
-from coneopf.analysis.power_flow.controls import Controls, any_in, best_in, gather, largest, sums
+from coneopf.analysis.power_flow.controls import Controls, any_in, best_in, largest
 from coneopf.analysis.power_flow.set_points import SetPoints
 from coneopf.devices.dc_branch import resistance
 from coneopf.devices.dc_bus import DC_BALANCE
+from coneopf.devices.islands import pick, totals
 from coneopf.devices.pi_section import percent_of, rated_flow
 from coneopf.devices.vsc import Converter, behind_station
 from coneopf.network.schema import Array
@@ -34,8 +35,8 @@ class DcGrids:
         self._at, self._gen_at = self._vsc.rows_of("dc_bus"), inputs["dc_gen"].rows_of("bus")
         self._f, self._t = line.rows_of("from_bus"), line.rows_of("to_bus")
         self._weight = controls.dc_weight * controls.on("vsc")
-        self._gen_weight = sums(self._gen_at, controls.dc_gen_weight, size)
-        balancing = sums(self._at, self._weight, size) + self._gen_weight > 0
+        self._gen_weight = totals(self._gen_at, controls.dc_gen_weight, size)
+        balancing = totals(self._at, self._weight, size) + self._gen_weight > 0
         self._live = any_in(grid, balancing)
         self._closed = controls.on("dc_branch") & self._live[:, self._f]
         self._r = resistance(line) / self._base
@@ -43,8 +44,8 @@ class DcGrids:
         wanted = controls.before["vsc"].vdc_set
         set_to = largest(self._at, np.where((self._weight > 0) & (wanted > 0), wanted, 0.0), size)
         anchor = best_in(grid, np.where(balancing, set_to > 0, -np.inf), size)
-        self._holds = anchor | (sums(self._at, controls.holds_vdc, size) > 0)
-        anchors = gather(sums(grid, anchor * np.arange(size), size), grid).astype(np.intp)
+        self._holds = anchor | (totals(self._at, controls.holds_vdc, size) > 0)
+        anchors = pick(totals(grid, anchor * np.arange(size), size), grid).astype(np.intp)
         self._leader = np.where(self._holds, np.arange(size), anchors)
 
         solved = np.where(held["dc_bus.vm"] > 0, held["dc_bus.vm"], 1.0)
@@ -55,12 +56,14 @@ class DcGrids:
         self._others = np.atleast_2d(-bus.pd)
         for injection in held.injections:
             if injection.balance == DC_BALANCE:
-                self._others = self._others + sums(injection.rows, controls.power(injection), size)
+                self._others = self._others + totals(
+                    injection.rows, controls.power(injection), size
+                )
 
     @property
     def shares(self) -> Array:
         """What each station feeds into its AC bus to balance its grid."""
-        return np.asarray(self._weight * gather(self._regulation, self._leader)[:, self._at])
+        return np.asarray(self._weight * pick(self._regulation, self._leader)[:, self._at])
 
     def step(self, p: Array, q: Array, vm: Array, allowed: Array) -> bool:
         """Take a step in the samples that are not yet balanced, and say whether there were any."""
@@ -76,10 +79,10 @@ class DcGrids:
         buses, lines = np.arange(size), size + np.arange(len(f))
         free, closed = self._live & ~self._holds, self._closed
         matrix = np.zeros((len(v), size + len(f), size + len(f)))
-        switching = sums(self._at, 2 * self._vsc.g_dc * self._controls.on("vsc"), size) * v
+        switching = totals(self._at, 2 * self._vsc.g_dc * self._controls.on("vsc"), size) * v
         matrix[:, buses, buses] = (self._outflow(self._current) + switching) * free + ~self._live
         slope = (self._converters(p + _NUDGE_MW, q, vm).p_dc * self._base - intake) / _NUDGE_MW
-        drawn = sums(self._at, self._weight * slope, size) - self._gen_weight
+        drawn = totals(self._at, self._weight * slope, size) - self._gen_weight
         matrix[np.arange(len(v))[:, None], buses, self._leader] += drawn
         for end, sign in ((f, 1.0), (t, -1.0)):
             matrix[:, end, lines] = sign * v[:, end] * closed
@@ -132,14 +135,16 @@ class DcGrids:
         return Converter(*(np.where(self._controls.on("vsc"), part, 0.0) for part in found))
 
     def _generation(self) -> Array:
-        regulation = gather(self._regulation, self._leader)[:, self._gen_at]
+        regulation = pick(self._regulation, self._leader)[:, self._gen_at]
         return np.asarray(self._pg + self._controls.dc_gen_weight * regulation)
 
     def _outflow(self, current: Array) -> Array:
-        return np.asarray(sums(self._f, current, self._size) - sums(self._t, current, self._size))
+        return np.asarray(
+            totals(self._f, current, self._size) - totals(self._t, current, self._size)
+        )
 
     def _left(self, intake: Array, current: Array) -> Array:
-        fed = sums(self._gen_at, self._generation(), self._size) - sums(
+        fed = totals(self._gen_at, self._generation(), self._size) - totals(
             self._at, intake, self._size
         )
         return np.asarray((self._others + fed - self._v * self._outflow(current)) * self._live)

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from coneopf.analysis.power_flow.grid import Grid, solve_sparse, totals
+from coneopf.analysis.power_flow.grid import Grid, solve_sparse
+from coneopf.devices.islands import totals
 from coneopf.devices.pi_section import end_powers, percent_of, rated_flow
 from coneopf.network.schema import Array
 
@@ -13,7 +14,7 @@ def branch_flows(grid: Grid, v: Array, injected: Array) -> dict[str, Array]:
     vs, vt = v[f] / grid.turns, v[t]
     current = grid.y * (vs - vt)
     if (ties := np.flatnonzero(grid.ties & (vt != 0))).size:
-        sent = totals(np.r_[f, t], np.concatenate(end_powers(vs, vt, current, grid.b)), len(v))
+        sent = totals(np.r_[f, t], np.concatenate(end_powers(vs, vt, current, grid.b)), len(v))[0]
         left = injected - sent - np.abs(v) ** 2 * grid.shunt.conj() - np.abs(v) * grid.current_load
         current[ties] = np.conj(tie_flows(f[ties], t[ties], grid.first_bus, left) / vt[ties])
     s_from, s_to = end_powers(vs, vt, current, grid.b)

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from coneopf.compiler.point import Point
 from coneopf.devices.bus import REFERENCE
+from coneopf.devices.islands import totals
 from coneopf.devices.pi_section import turns
 from coneopf.errors import InputError
 from coneopf.network.network import Network
@@ -40,7 +41,7 @@ class Grid:
             reference_nodes(f, t, self.ties, preferred), return_inverse=True
         )
         self.size = len(self.first_bus)
-        self._node_current_load = totals(self.node, self.current_load, self.size)
+        self._node_current_load = totals(self.node, self.current_load, self.size)[0]
         self.y = y = (self.closed & ~self.ties) / np.where(self.z == 0, 1, self.z)
         a, b, own = self.node[f], self.node[t], y + 0.5j * self.b
         entries = (own / abs(self.turns) ** 2, -y / self.turns.conj(), -y / self.turns, own)
@@ -97,9 +98,3 @@ def solve_sparse(matrix: Any, right: Array) -> Array:
         return np.asarray(splu(matrix.tocsc()).solve(right)) if len(right) else right
     except RuntimeError:
         return np.full_like(right, np.nan)
-
-
-def totals(rows: Array, values: Array, size: int) -> Array:
-    total = np.zeros(size, dtype=values.dtype)
-    np.add.at(total, rows, values)
-    return total

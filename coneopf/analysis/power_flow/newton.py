@@ -3,7 +3,7 @@
 import numpy as np
 
 from coneopf.analysis.power_flow.flows import branch_flows
-from coneopf.analysis.power_flow.grid import Grid, solve_sparse, totals
+from coneopf.analysis.power_flow.grid import Grid, solve_sparse
 from coneopf.analysis.power_flow.limits import violations
 from coneopf.analysis.power_flow.outcome import CopyFlow, PowerFlow
 from coneopf.analysis.power_flow.set_points import PASSIVE
@@ -11,6 +11,7 @@ from coneopf.arguments import positive, require_count
 from coneopf.compiler.affine import add_at_rows
 from coneopf.compiler.point import Point
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
+from coneopf.devices.islands import totals
 from coneopf.network.schema import SCHEMAS, Array
 
 
@@ -78,7 +79,7 @@ def _run(grid: Grid, held: Array, supply: Array, tol: float, max_iter: int) -> C
         vm[node[gen_buses]] = grid.at(gen.vg)[running]
     energised = live[grid.first_bus]
     free = np.r_[energised & ~grid.has(slack), energised & ~grid.has(np.r_[slack, gen_buses])]
-    wanted = totals(node, held, grid.size)
+    wanted = totals(node, held, grid.size)[0]
     # Next to a tiny impedance, rounding alone leaves more than a tight tolerance allows.
     rounding = 4 * np.finfo(float).eps * (abs(grid.admittance) @ np.ones(grid.size))
     allowed = np.tile(np.maximum(tol, rounding), 2)[free]
@@ -96,8 +97,8 @@ def _run(grid: Grid, held: Array, supply: Array, tol: float, max_iter: int) -> C
     for name, change, unit in (("p", extra.real * grid.has(slack), 1), ("q", extra.imag, 1j)):
         moved = _share(grid, name, change)
         values[f"gen.{name}g"] = grid.at(grid.point[f"gen.{name}g"]) + moved * grid.point.base_mva
-        picked_up += unit * totals(gen.rows_of("bus"), moved, len(node))
-    picked_up[slack] += (extra - totals(node, picked_up, grid.size))[node[slack]]
+        picked_up += unit * totals(gen.rows_of("bus"), moved, len(node))[0]
+    picked_up[slack] += (extra - totals(node, picked_up, grid.size)[0])[node[slack]]
     values["bus.p_slack"] = picked_up.real * grid.point.base_mva
     values |= branch_flows(grid, (vm * np.exp(1j * va))[node], held + picked_up)
     return CopyFlow(values, list(violations(grid, values, live)), iterations, mismatch)
@@ -138,4 +139,4 @@ def _share(grid: Grid, name: str, change: Array) -> Array:
     up, down = grid.at(gen[f"{name}max"]) - output, output - grid.at(gen[f"{name}min"])
     # The floor shares equally where none has room, and the cap where several have no limit.
     room = np.clip(np.where(change[node] > 0, up, down), 1e-9, 1e9) * running
-    return np.where(running, change[node] * room / totals(node, room, grid.size)[node], 0.0)
+    return np.where(running, change[node] * room / totals(node, room, grid.size)[0, node], 0.0)

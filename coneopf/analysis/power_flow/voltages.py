@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from coneopf.analysis.power_flow.controls import Controls, any_in, best_in, gather, sums
+from coneopf.analysis.power_flow.controls import Controls, any_in, best_in
 from coneopf.analysis.power_flow.set_points import SetPoints
+from coneopf.devices.islands import pick, totals
 from coneopf.network.schema import Array
 
 
@@ -21,7 +22,7 @@ class Voltages:
         self._node, station = lead[gen.rows_of("bus")], lead[vsc.rows_of("bus")]
         solved = np.where(held["bus.vm"] > 0, held["bus.vm"], 1.0)
         own_vg = "gen.vg" in inputs.varying or not held.options.ac
-        holds = sums(self._node, self._running, size) > 0
+        holds = totals(self._node, self._running, size) > 0
         self.start = _put(
             start, self._node, self._running, gen.vg if own_vg else solved[self._node]
         )
@@ -30,7 +31,7 @@ class Voltages:
             holding = controls.on("vsc") & (wanted | (controls.forming > 0)) & ~holds[:, station]
             target = np.where(wanted, vsc.vac_set, solved[station])
             self.start = _put(self.start, station, holding, target)
-            stations = sums(station, holding, size)
+            stations = totals(station, holding, size)
             self.station_share = holding / np.maximum(stations[:, station], 1)
             holds = holds | (stations > 0)
         else:
@@ -40,7 +41,7 @@ class Voltages:
             loose = controls.live & ~any_in(controls.reference, holds)
             rank = np.where(loose, controls.weight, -np.inf)
             self.by_others = best_in(controls.reference, rank, size)
-            holds = holds | (sums(lead, self.by_others, size) > 0)
+            holds = holds | (totals(lead, self.by_others, size) > 0)
         self.holds, self.start = holds.take(lead, axis=1), self.start.take(lead, axis=1)
 
     def generators_part(self, lacking: Array) -> Array:
@@ -52,7 +53,7 @@ class Voltages:
             up, down = (self._gen.qmax - self._qg)[several], (self._qg - self._gen.qmin)[several]
             # The floor shares equally where none has room, and the cap where several have no limit.
             room = np.clip(np.where(lacking[:, several] > 0, up, down), 1e-9, 1e9)
-            total = gather(sums(node, room * self._running[:, several], len(nodes)), node[None])
+            total = pick(totals(node, room * self._running[:, several], len(nodes)), node[None])
             part[:, several] *= room / np.where(total > 0, total, 1.0)
         return np.asarray(part)
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from coneopf.analysis.bound import enclosing_box
 from coneopf.compose.problem import Problem
-from coneopf.compose.subprogram import Subprogram
+from coneopf.compose.subprogram import Subprogram, substituted
 from coneopf.compose.tiling import common_rows
 from coneopf.network.schema import Array
-from coneopf_backends import ConicProgram, ProgramBatch, Varying
+from coneopf_backends import ProgramBatch
 from coneopf_backends.box import Box
 from coneopf_backends.matrices import owners
 
@@ -45,19 +45,7 @@ class Split:
 
     def subproblems(self, x: Array, table: Array) -> ProgramBatch:
         """The recourse programs for a first stage: b - A x takes the place of b."""
-        own, coupling = self.recourse.pick(table), self.coupling.pick(table)
-        b = own.program.b - coupling.program.A @ x
-        A, (positions, values) = coupling.program.A, coupling.changes("A")
-        rows = np.union1d(own.changes("b").positions, A.indices[positions])
-        sides = np.tile(own.program.b[rows], (len(table), 1))
-        sides[:, np.searchsorted(rows, own.changes("b").positions)] = own.changes("b").values
-        sides += (b - own.program.b)[rows]
-        change = (values - A.data[positions]) * x[owners(A.indptr)[positions]]
-        np.subtract.at(sides.T, np.searchsorted(rows, A.indices[positions]), change.T)
-        varying = {**own.varying, "b": Varying(rows, sides)}
-        program = own.program
-        moved = ConicProgram(program.P, program.c, program.A, b, program.cones, program.scale)
-        return ProgramBatch(moved, varying, np.zeros(len(table)), own.lazy)
+        return substituted(self.recourse.pick(table), self.coupling.pick(table), x)
 
     def slopes(self, z: Array, table: Array) -> Array:
         """Each sample's A'z over the first-stage columns: the slope of its cut, without scale."""
