@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -17,7 +17,7 @@ _TINY = 1e-100
 # These kernels allocate nothing. Counting references and passing `Work` would dominate their time.
 _step = partial(inner_kernel, _nrt=False, forceinline=True)
 # numba would compile a function once more for each literal integer that it is given.
-_ZERO, _ONE = np.int64(0), np.int64(1)
+_ZERO, _ONE = cast(int, np.int64(0)), cast(int, np.int64(1))
 
 
 class Work(NamedTuple):
