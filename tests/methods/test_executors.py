@@ -9,6 +9,7 @@ import pytest
 
 import coneopf as co
 from coneopf.methods.benders.search import Search
+from coneopf.output import solve_to_parquet
 from tests.methods.two_stage import DEMO, assert_closes, benders, demo, optimum, winds
 
 WORKERS = 2
@@ -64,6 +65,24 @@ def test_solve_many(executor):
     )
     assert runs.objective == pytest.approx(expected.objective, rel=1e-6, nan_ok=True)
     assert list(runs.errors) == [77]
+
+
+def test_exact_samples_in_memory_and_to_parquet(executor, tmp_path):
+    model, loads = co.compile(DEMO, "ac"), co.sample_loads(DEMO, 20, seed=1)
+    loads["bus.pd"][7] = float("nan")
+    loads["bus.pd"][11] *= 10
+    options = {"executor": executor, "keep": ["bus.lmp", "bound"]}
+    in_memory = model.solve_many(loads, chunk_size=8, **options)
+    on_disk = solve_to_parquet(model, loads, tmp_path / "runs", **options)
+    last = co.compile(DEMO.set({name: values[-1] for name, values in loads.items()}), "ac").solve()
+    for runs in (in_memory, on_disk):
+        assert runs.status[~runs.optimal].tolist() == ["failed", "infeasible"]
+        assert list(runs.errors) == [7]
+        assert runs.objective[-1] == pytest.approx(last.objective, rel=1e-6)
+        assert runs.bus.lmp[-1] == pytest.approx(last.bus.lmp, abs=1e-3)
+        assert runs.gap[-1] == pytest.approx(last.gap, abs=1e-5)
+    later = model.solve_many(loads, executor=executor, keep=[])
+    assert later.bound == pytest.approx(in_memory.bound, rel=1e-5, nan_ok=True)
 
 
 def test_a_workers_error_is_raised(executor, problem):

@@ -103,6 +103,42 @@ def test_monte_carlo(study, tmp_path, axes, parquet):
         assert summary[["scenario", "scenario_name"]].iloc[-1].tolist() == [2, "windy"]
 
 
+@pytest.mark.parametrize("axes", [(), *zip(SECTIONS), ("periods", "scenarios")], ids="+".join)
+def test_the_exact_formulation(study, tmp_path, axes):
+    exact, kind = model(axes, "ac"), KINDS[axes[-1]] if axes else "single"
+    out = study(text(kind, axes, formulation="ac"), **FILES)
+    assert (out["status"], out["formulation"]) == ("optimal", "ac")
+    assert out["objective"] == pytest.approx(exact.solve().objective)
+    pmax = np.tile(NET.gen.pmax, (2, 1))
+    pmax[:, 0] = 250, 120
+    expected = exact.solve_many({"gen.pmax": pmax})
+    assert expected.optimal.all()
+    for parquet in ("false", "true"):
+        samples = f'samples = {{ file = "limits.csv", parquet = {parquet} }}'
+        out = study(text("monte-carlo", axes, samples, formulation="ac"), **FILES)
+        assert out["objective"] == pytest.approx(expected.mean())
+        mean = stored(tmp_path)["mean"]["gen.pg"]
+        np.testing.assert_allclose(mean, expected.mean("gen.pg"), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("kind", "message"),
+    [
+        ("two-stage", '"benders" needs a convex formulation'),
+        ("monte-carlo", "clarabel needs a convex formulation"),
+        ("chance-constrained", "needs the formulation dc"),
+    ],
+)
+def test_what_the_exact_formulation_cannot_do_is_named(example, run, kind, message):
+    path = example(kind)
+    plain = path.read_text("utf-8").replace('formulation = "dc"\n', "")
+    plain += "" if "[model]" in plain else "[model]\n"
+    path.write_text(plain.replace("[model]\n", '[model]\nformulation = "ac"\n'), "utf-8")
+    code, out = run(path)
+    assert code == 2
+    assert message in out["message"]
+
+
 def test_a_table_of_samples_by_period(study):
     days = "sample,period,wind.available:bus 7\nmon,1,5\nmon,2,10\ntue,1,50\ntue,2,20\n"
     more = 'samples = { file = "days.csv" }', "periods = { hours = [8, 16] }"
