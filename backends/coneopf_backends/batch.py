@@ -110,6 +110,23 @@ class ProgramBatch:
         return self.varying.get(name) or Varying(np.zeros(0, np.int64), np.zeros((len(self), 0)))
 
 
+class Blocks(NamedTuple):
+    """The copies of one block that make up a program, and where their columns and rows are in it.
+
+    Copies are linked by the columns that they have in common. A row that several have in common
+    is the same in each. `copies` gives their A, and the whole program their b and their costs.
+    """
+
+    copies: ProgramBatch
+    columns: Ints  # (copies, the block's columns)
+    rows: Ints  # (copies, the block's rows)
+
+    @classmethod
+    def whole(cls, program: ConicProgram) -> "Blocks":
+        m, n = program.A.shape
+        return cls(ProgramBatch.single(program), np.arange(n)[None], np.arange(m)[None])
+
+
 class BatchResult(NamedTuple):
     """The fields of `ConicResult`, with a leading sample axis.
 
@@ -156,7 +173,7 @@ def with_values(
     """A program that shares this one's pattern."""
     P, A = _with_data(program.P, values["P"]), _with_data(program.A, values["A"])
     scale = program.scale if scale is None else scale
-    return ConicProgram(P, values["c"], A, values["b"], program.cones, scale, offset, program.start)
+    return replace(program, P=P, c=values["c"], A=A, b=values["b"], scale=scale, offset=offset)
 
 
 def _with_data(matrix: Csc, data: Floats) -> Csc:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from coneopf_backends.arrays import Bools, Floats, Ints
 from coneopf_backends.errors import ProgramError
 from coneopf_backends.matrices import Csc, owners
 from coneopf_backends.relations import KINDS, RelationKind
+
+if TYPE_CHECKING:
+    from coneopf_backends.batch import Blocks
 
 
 @dataclass(frozen=True)
@@ -132,6 +136,8 @@ class ConicProgram:
     offset: float = 0.0
     # With relations: where to start, if not from a flat profile.
     start: Floats | None = None
+    # What it was tiled from, for a back end that can use that.
+    blocks: Blocks | None = None
 
     def objective(self, x: Floats) -> float:
         """The objective at `x`, in the user's units."""

@@ -75,6 +75,11 @@ class JointProblem:
     def program(self) -> ConicProgram:
         return self._assembled[0] if self.additions else self.members[0].program
 
+    @property
+    def in_blocks(self) -> ConicProgram:
+        """`program`, with its blocks unless the user's rows may join them in any way."""
+        return self.program if self.additions else self.members[0].in_blocks
+
     def columns(self, member: int) -> slice:
         start = sum(len(problem.program.c) for problem in self.members[:member])
         return slice(start, start + len(self.members[member].program.c))

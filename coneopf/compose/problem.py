@@ -26,6 +26,7 @@ from coneopf.network.network import Network
 from coneopf.network.periods import Periods
 from coneopf.network.schema import Array
 from coneopf_backends import ConicProgram, ProgramBatch
+from coneopf_backends.batch import Blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,6 +140,15 @@ class Problem:
     def program(self) -> ConicProgram:
         _require_variables(self.block)
         return self.samples.program
+
+    @cached_property
+    def in_blocks(self) -> ConicProgram:
+        """`program`, with the copies of the block that make it up."""
+        if self.block.samples == 1:
+            return self.program
+        rows, columns = map(np.arange, self.assembly.program.A.shape)
+        at = positions(self.joins, "columns", columns), positions(self.joins, "rows", rows)
+        return replace(self.program, blocks=Blocks(self.assembly.batch, *at))
 
     def scenario_columns(self, local: Array) -> Array:
         """Where columns of the block are in one scenario's program, with a row for each period."""

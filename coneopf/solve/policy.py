@@ -12,7 +12,7 @@ from coneopf.results.problem_result import JointResult, ProblemResult
 from coneopf.solve.rare import with_rare_scenarios_solved
 from coneopf.solve.solver import Solver, backend_errors
 from coneopf.solve.starts import joint_start, started
-from coneopf_backends import ConicResult, Residuals, Settings, Status, backend_class
+from coneopf_backends import ConicProgram, ConicResult, Residuals, Settings, Status, backend_class
 
 # Nonzeros, about 1,000 buses. From here on a second solve costs enough to be planned for.
 LARGE = 50_000
@@ -119,7 +119,8 @@ def _exactly(
     settings, limited = solver.settings, is_limited(solver.settings)
 
     def once(native: Solver, own: Settings, last: JointResult | None) -> JointResult:
-        program = started(joint.program, joint_start(joint, last)) if last else joint.program
+        program = _stated_for(native, joint)
+        program = started(program, joint_start(joint, last)) if last else program
         return with_rare_scenarios_solved(JointResult.of(joint, native.solve(program, own)), solver)
 
     def attempt(native: Solver, own: Settings, last: JointResult | None) -> JointResult:
@@ -149,6 +150,10 @@ def _exactly(
     return _without_point(best, Status.FAILED, message)
 
 
+def _stated_for(solver: Solver, joint: JointProblem) -> ConicProgram:
+    return joint.in_blocks if solver.name == "lanes" else joint.program
+
+
 def _without_point(solved: JointResult, status: Status, message: str) -> JointResult:
     x, z = (np.full(len(vector), np.nan) for vector in (solved.result.x, solved.result.z))
     blank = replace(solved.result, x=x, z=z, objective=np.nan, residuals=Residuals(*[np.nan] * 3))
@@ -159,12 +164,12 @@ def _with_retries(joint: JointProblem, solver: Solver) -> JointResult:
     """A caller who sets a limit or the solver's options gets just that solve."""
     settings, clarabel = solver.settings, solver.name == "clarabel"
     if settings.max_iter or settings.time_limit or settings.options:
-        return JointResult.of(joint, solver.solve(joint.program))
+        return JointResult.of(joint, solver.solve(_stated_for(solver, joint)))
     large = clarabel and joint.program.A.nnz >= LARGE
     # Refining each step takes 40% of Clarabel's time, and most programs end as well without it.
     unrefined = {"iterative_refinement_enable": False}
     first = replace(settings, options=unrefined, tighten=False) if large else settings
-    best = JointResult.of(joint, solver.solve(joint.program, first))
+    best = JointResult.of(joint, solver.solve(_stated_for(solver, joint), first))
     if best.result.status in _SETTLED or not (clarabel or best.has_point):
         return best
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from coneopf_backends import Settings, SettingsError, Status, backend_class, solve
-from coneopf_backends.lanes import factor
+from coneopf_backends.lanes import pattern
 from coneopf_backends.residuals import measure
 from tests.backends.programs import INFEASIBLE, QP, batch_of, planted, program, relatives
 
@@ -128,7 +128,7 @@ def test_clarabel_certifies_infeasibility():
 
 
 def test_a_program_with_too_much_fill_goes_to_clarabel(monkeypatch):
-    monkeypatch.setattr(factor, "MOST_PRODUCTS", 10)
+    monkeypatch.setattr(pattern, "MOST_ENTRIES", 10)
     programs = relatives(planted(2).program, "b", 20)
     result = solve_batch(programs)
     assert_checked(result, programs)

@@ -10,6 +10,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from coneopf_backends.lanes import factor
+from coneopf_backends.lanes.pattern import analyse
 from coneopf_backends.lanes.vector import (
     WIDTH,
     absolute,
@@ -55,39 +56,54 @@ def test_a_tree_has_no_fill():
     children = np.arange(1, 200)
     parents = np.random.default_rng(0).integers(children)
     nodes = np.arange(200)
-    f, position = factor.analyse(np.r_[children, nodes], np.r_[parents, nodes], np.ones(200))
+    f, position = analyse(np.r_[children, nodes], np.r_[parents, nodes], np.ones(200))
     assert_array_equal(np.sort(position), nodes)
     assert len(f.row) == 200 + 199
 
 
 def test_fill_on_a_grid_is_near_superlus():
     K = grid(20)
-    f, _ = factor.analyse(K.row, K.col, np.ones(400))
+    f, _ = analyse(K.row, K.col, np.ones(400))
     assert len(f.row) < 1.15 * splu(K.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0).L.nnz
 
 
-def test_each_lane_solves_its_own_quasi_definite_system():
-    @numba.njit
-    def solve(f, matrix, right):
-        factor.factorise(pointers(f), pointers(matrix).lanes, True)
-        factor.solve(pointers(f), pointers(matrix).lanes, pointers(right).lanes)
+@numba.njit
+def solve(f, matrix, right):
+    pattern, (K, work), x = pointers(f), pointers(matrix), pointers(right).lanes
+    factor.factorise(pattern, K, work, True)
+    factor.forward(pattern, K, x)
+    factor.backward(pattern, K, x)
 
-    rng = np.random.default_rng(0)
-    E = np.eye(8, 25) + np.eye(8, 25, 9) + (rng.random((8, 25)) < 0.1)
-    pattern = np.block([[grid(5).toarray(), E.T], [E, np.zeros((8, 8))]])
+
+@pytest.mark.parametrize("border", [0, 7])
+@pytest.mark.parametrize("width", [1, WIDTH])
+@pytest.mark.parametrize("side", [5, 14])  # the larger has dense supernodes
+def test_each_lane_factorises_its_own_quasi_definite_system(side, width, border):
+    rng, n = np.random.default_rng(0), side * side
+    E = np.eye(8, n) + np.eye(8, n, 9) + (rng.random((8, n)) < 0.1)
+    pattern = np.block([[grid(side).toarray(), E.T], [E, np.zeros((8, 8))]])
     rows, columns = np.nonzero(np.tril(pattern))
-    shift = np.r_[np.full(25, 1e-7), np.full(8, -1e-9)]
-    f, position = factor.analyse(rows, columns, shift)
+    shift, last = np.r_[np.full(n, 1e-7), np.full(8, -1e-9)], np.zeros(n + 8, dtype=bool)
+    last[n - border : n] = True
+    f, position = analyse(rows, columns, shift, last)
 
-    values = pattern[rows, columns, None] * rng.uniform(0.95, 1.05, (len(rows), WIDTH))
-    right = rng.normal(size=(33, WIDTH))
-    K, x = lane_array(len(f.row)), lane_array(33)
+    values = pattern[rows, columns, None] * rng.uniform(0.95, 1.05, (len(rows), width))
+    right = rng.normal(size=(n + 8, width))
+    K, x, work = (lane_array(size, width=width) for size in (len(f.row), n + 8, f.longest))
     K[f.places(position[rows], position[columns])] = values
     K[f.places(position, position)] += shift[:, None]
     x[position] = right
-    solve(f, Operands(K, shift), Operands(x, shift))
-    for lane in range(WIDTH):
-        dense = np.zeros((33, 33))
-        dense[rows, columns] = dense[columns, rows] = values[:, lane]
-        expected = linalg.solve(dense + np.diag(shift), right[:, lane])
-        assert x[position, lane] == pytest.approx(expected, rel=1e-9, abs=1e-11)
+    lanes = [array.ravel() if width == 1 else array for array in (K, work, x)]
+    solve(f, Operands(*lanes[:2]), Operands(lanes[2], shift))
+    for lane in range(width):
+        dense = np.diag(shift)
+        dense[rows, columns] += values[:, lane]
+        dense[columns, rows] = dense[rows, columns]
+        if not border:
+            expected = linalg.solve(dense, right[:, lane])
+            assert x[position, lane] == pytest.approx(expected, rel=1e-9, abs=1e-11)
+            continue
+        schur = linalg.inv(linalg.inv(dense)[np.ix_(last, last)])
+        i, j = np.nonzero(np.abs(schur) > 1e-9)
+        found = K[f.places(position[last][i], position[last][j]), lane]
+        assert found == pytest.approx(schur[i, j], rel=1e-6, abs=1e-9)

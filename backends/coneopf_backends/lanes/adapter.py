@@ -13,15 +13,16 @@ from coneopf_backends.arrays import Bools, Floats
 from coneopf_backends.backend import Answer, Attempt, Backend
 from coneopf_backends.batch import BatchResult, ProgramBatch, repeated
 from coneopf_backends.errors import SettingsError, SolverUnavailableError
-from coneopf_backends.lanes.factor import TooDenseError
+from coneopf_backends.lanes.pattern import TooDenseError
 from coneopf_backends.lanes.planner import Planner
-from coneopf_backends.lanes.stream import Goal, LaneResults
+from coneopf_backends.lanes.progress import Goal
+from coneopf_backends.lanes.stream import LaneResults
 from coneopf_backends.pricing import MOST_PRICINGS, Pricing, Repriced
 from coneopf_backends.registry import backend_class
 from coneopf_backends.result import Status
 from coneopf_backends.spelling import unknown_name
 
-_OPTIONS = {"max_iter": int, "warm_start": bool, "screen": bool, "fallback": bool}
+_OPTIONS = {"max_iter": int, "warm_start": bool, "screen": bool, "fallback": bool, "workers": int}
 _TITLES = {"clarabel": "Clarabel", "ipopt": "IPOPT"}
 _MAX_ITER, _EXACT_MAX_ITER = 100, 200
 _NEARLY_FEASIBLE = 1e-4
@@ -45,9 +46,14 @@ class LanesBackend(Backend):
             options={},
             max_iter=options.get("max_iter", attempt.max_iter),
         )
-        choices = [options.get(name, True) for name in ("warm_start", "screen", "fallback")]
+        warm, screen, thorough = (
+            options.get(n, True) for n in ("warm_start", "screen", "fallback")
+        )
+        workers = options.get("workers", 1)
         # Duals differ from one pricing to another, so each has anchors of its own.
-        self._planners: dict[Pricing, Planner] = defaultdict(lambda: Planner(*choices))
+        self._planners: dict[Pricing, Planner] = defaultdict(
+            lambda: Planner(warm, screen, thorough, workers)
+        )
         self._too_dense = False
 
     @cached_property

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from coneopf_backends.arrays import Floats, Ints
+from coneopf_backends.arrays import Ints
 from coneopf_backends.batch import ProgramBatch
+from coneopf_backends.lanes.progress import PAIRS, TOL, Goal
 from coneopf_backends.lanes.starts import Starts
-from coneopf_backends.lanes.state import CAUTIOUS, PROGRESS, TOL, State
-from coneopf_backends.lanes.stream import Feed, Goal, LaneResults, run
-from coneopf_backends.lanes.structure import Structure
+from coneopf_backends.lanes.state import State
+from coneopf_backends.lanes.stream import Feed, LaneResults, run
+from coneopf_backends.lanes.structure import Structure, consecutive
 from coneopf_backends.lanes.vector import lane_array
 from coneopf_backends.pricing import SMALLEST_OBJECTIVE
 
@@ -16,40 +17,20 @@ class Engine:
     def __init__(self, structure: Structure, matrices_vary: bool) -> None:
         self.structure = structure
         self.matrices_vary = matrices_vary
-        rows, size = structure.rows, structure.factor.size
-        m, entries = len(structure.order), len(structure.source) + rows.squares
+        lengths = structure.lengths()
+        size, m, entries = lengths["c"], lengths["b"], lengths["values"]
         self._data = lane_array(size + m + entries * matrices_vary)
         self._iterate = lane_array(size + 2 * m)
         c, b, values = np.split(self._data, [size, size + m])
         u, s, z = np.split(self._iterate, [size, size + m])
-        work = dict.fromkeys(("ds", "dz", "residual", "v"), m) | dict.fromkeys(("du", "rhs"), size)
-        work |= {"K": len(structure.factor.row), "s_norm": rows.cones, "z_norm": rows.cones}
-        arrays = {name: lane_array(length) for name, length in work.items()}
-        values = values if matrices_vary else np.zeros(entries)
-        self._state = State(c, b, values, u, s, z, progress=lane_array(len(PROGRESS)), **arrays)
-
-        self._kept = kept = structure.order
-        self._z_at = _places(len(structure.kept), kept, size + m)
-        self._z_at[: rows.equalities] = rows.dual
+        work = (lane_array(lengths[name]) for name in State._fields[6:])
+        self._state = State(c, b, values if matrices_vary else np.zeros(entries), u, s, z, *work)
         self._in_data = {
             "c": structure.position,
-            "b": _places(len(structure.kept), kept, size),
-            "A": _places(len(structure.nonzero), structure.source, size + m),
-            "P": size + m + len(structure.source) + np.arange(rows.squares),
+            "b": consecutive(len(structure.kept), structure.order, size),
+            "A": consecutive(len(structure.nonzero), structure.source, size + m),
+            "P": size + m + len(structure.source) + np.arange(structure.rows.squares),
         }
-
-    def _pack(self, starts: Starts) -> Floats:
-        """Starts as rows of u, s and z. An equality's dual is in u, and its s and z are 0."""
-        size, rows = self.structure.factor.size, self.structure.rows
-        packed = np.zeros((len(starts.x), len(self._iterate)))
-        packed[:, self.structure.position] = starts.x
-        packed[:, self._z_at[self._kept]] = starts.z[:, self._kept]
-        packed[:, size + rows.equalities : size + rows.total] = starts.s[
-            :, self._kept[rows.equalities : rows.total]
-        ]
-        if held := self.structure.held:
-            packed[:, held.dual] = starts.z[:, self._kept[held.start[:-1]]]
-        return packed
 
     def solve(
         self,
@@ -62,13 +43,14 @@ class Engine:
     ) -> None:
         program, state = batch.program, self._state
         shared = program.values()
+        self.structure.regularise(goal.strict)
         state.c[self.structure.position] = program.c[:, None]
-        state.b[:] = program.b[self._kept, None]
+        state.b[:] = program.b[self.structure.order, None]
         matrices = np.concatenate([program.A.data[self.structure.source], program.P.data])
         state.values.T[:] = matrices
         # Lanes without a sample still compute, and must not crawl through denormal numbers.
         self._iterate[:] = np.nan
-        state.progress[TOL], state.progress[CAUTIOUS] = goal.tol, goal.cautious
+        state.progress[TOL], state.progress[PAIRS] = goal.tol, self.structure.rows.pairs
 
         flat = np.concatenate(list(shared.values()))
         ends = np.cumsum([len(values) for values in shared.values()])
@@ -84,10 +66,10 @@ class Engine:
             in_flat=np.concatenate([first[name] + at for name, at in changes.items()]),
             queue=np.array(queue, dtype=np.int64),
             start_of=np.array(start_of, dtype=np.int64),
-            starts=self._pack(starts),
+            starts=self.structure.packed(*starts),
             iterate=self._iterate,
             x_at=self.structure.position,
-            z_at=self._z_at,
+            z_at=self.structure.z_at,
         )
         patterns = [
             np.array(a, dtype=np.int32)
@@ -105,10 +87,3 @@ class Engine:
         )
         rows, held, factor = self.structure.rows, self.structure.held, self.structure.factor
         run(rows, held, factor, state, feed, goal, (before, after), out)
-
-
-def _places(count: int, items: Ints, first: int) -> Ints:
-    """Consecutive places for these items, and -1 for the others."""
-    places = np.full(count, -1, dtype=np.int64)
-    places[items] = first + np.arange(len(items))
-    return places

@@ -6,10 +6,19 @@ the equalities, and y A' curvature(r) A beside P. Its members are the unknowns t
 
 from typing import NamedTuple
 
-from coneopf_backends.arrays import Floats, Ints
+from coneopf_backends.arrays import Ints
 from coneopf_backends.jit import kernel
+from coneopf_backends.lanes.progress import DAMPING
 from coneopf_backends.lanes.state import row_times
-from coneopf_backends.lanes.vector import Pointers, Vector, absolute, angle, maximum, repeat, sqrt
+from coneopf_backends.lanes.vector import (
+    Pointers,
+    Vector,
+    absolute,
+    angle,
+    lane_kernel,
+    maximum,
+    sqrt,
+)
 from coneopf_backends.relations import ANGLE, NORM, OVER_ROOT, PRODUCT, SQUARES
 
 _SQUARES, _NORM, _PRODUCT, _ANGLE, _OVER_ROOT = (
@@ -35,14 +44,11 @@ class Held(NamedTuple):
     outer_place: Ints
     # For each entry of a row, which of its relation's members it belongs to.
     slot: Ints
-    # Room for two combinations of rows, by member.
-    p: Floats
-    q: Floats
 
 
-@kernel
+@lane_kernel
 def linearise(rows: Pointers, held: Pointers, state: Pointers) -> None:
-    s, slope, p, q = state.s, state.v, held.p, held.q
+    s, slope, p, q = state.s, state.v, state.p, state.q
     outer = 0
     for block in range(held.blocks):
         tag, head, end = held.tag[block], held.start[block], held.start[block + 1]
@@ -68,16 +74,19 @@ def linearise(rows: Pointers, held: Pointers, state: Pointers) -> None:
             _clear(q, curved)
             for side, combination in ((i, p), (i + 1, q)):
                 if side < end:
-                    _gather(rows, held, state, side, repeat(1.0), combination)
+                    _gather(rows, held, state, side, 1.0, combination)
                 if side < end and tag == _SQUARES:  # f - (f / w) w
                     _gather(rows, held, state, head + 1, -0.5 * slope[side], combination)
                 elif side < end and tag == _NORM:  # the part of f across the direction of all
                     for j in range(head + 1, end):
                         _gather(rows, held, state, j, -slope[side] * slope[j], combination)
             pp, pq, qq = _curvature(tag, s, slope, value, head)
+            # Damping adds a share of the curvature's size, which is convex whatever its sign.
+            size = state.progress[DAMPING] * absolute(y) * (absolute(pq) + absolute(qq))
+            pp, pq, qq = y * pp + size, y * pq, y * qq + size
             place = outer
             for a in range(curved):
-                by_p, by_q = y * (pp * p[a] + pq * q[a]), y * (pq * p[a] + qq * q[a])
+                by_p, by_q = pp * p[a] + pq * q[a], pq * p[a] + qq * q[a]
                 for b in range(a, curved):
                     state.K[held.outer_place[place]] += by_p * p[b] + by_q * q[b]
                     place += 1
@@ -87,7 +96,7 @@ def linearise(rows: Pointers, held: Pointers, state: Pointers) -> None:
 @kernel(inline="always")
 def _value_and_slopes(tag: int, s: Pointers, slope: Pointers, head: int, end: int) -> Vector:
     """What the first side must be, but for an angle, and the residual's slope by each side."""
-    slope[head], a, value = -1.0, s[head + 1], repeat(0.0)
+    slope[head], a, value = -1.0, s[head + 1], 0.0
     if tag == _SQUARES:
         inverse = 1.0 / a
         for i in range(head + 2, end):
@@ -117,17 +126,16 @@ def _curvature(
     tag: int, s: Pointers, slope: Pointers, value: Vector, head: int
 ) -> tuple[Vector, Vector, Vector]:
     """The second derivatives by p and p, p and q, and q and q."""
-    zero = repeat(0.0)
     if tag == _ANGLE:
         real, imag = slope[head + 1], slope[head + 2]
         return -2.0 * real * imag, real * real - imag * imag, 2.0 * real * imag
     if tag == _PRODUCT:
-        return zero, repeat(1.0), zero
+        return 0.0, 1.0, 0.0
     if tag == _OVER_ROOT:
         inverse = 1.0 / s[head + 2]
-        return zero, -0.5 * slope[head + 1] * inverse, 0.75 * value * inverse * inverse
+        return 0.0, -0.5 * slope[head + 1] * inverse, 0.75 * value * inverse * inverse
     even = 2.0 / s[head + 1] if tag == _SQUARES else 1.0 / value
-    return even, zero, even
+    return even, 0.0, even
 
 
 @kernel(inline="always")
@@ -144,14 +152,14 @@ def _gather(
         combination[held.slot[k]] += times * state.values[k]
 
 
-@kernel
+@lane_kernel
 def recover(rows: Pointers, held: Pointers, state: Pointers) -> tuple[Vector, Vector]:
     """Find ds from du. Returns the inverse step limit, and the largest move of a curved side."""
     s, ds = state.s, state.ds
-    limit = move = repeat(0.0)
+    limit = move = 0.0
     for block in range(held.blocks):
         tag, head, end = held.tag[block], held.start[block], held.start[block + 1]
-        largest = repeat(0.0)
+        largest = 0.0
         for i in range(head + 1, end):
             ds[i] = -row_times(rows, state, i, state.du)
             largest = maximum(largest, absolute(ds[i]))
@@ -165,7 +173,7 @@ def recover(rows: Pointers, held: Pointers, state: Pointers) -> tuple[Vector, Ve
     return limit, move
 
 
-@kernel
+@lane_kernel
 def advance(held: Pointers, state: Pointers, primal: Vector) -> None:
     """Move the sides along with x, and give each row its dual at the new point."""
     for block in range(held.blocks):

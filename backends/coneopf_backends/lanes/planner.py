@@ -6,8 +6,10 @@ from coneopf_backends.arrays import Bools, Floats, Ints
 from coneopf_backends.batch import ProgramBatch
 from coneopf_backends.lanes import starts
 from coneopf_backends.lanes.engine import Engine
+from coneopf_backends.lanes.linked import LinkedEngine
+from coneopf_backends.lanes.progress import Goal
 from coneopf_backends.lanes.starts import Anchors, Starts
-from coneopf_backends.lanes.stream import Goal, LaneResults
+from coneopf_backends.lanes.stream import LaneResults
 from coneopf_backends.lanes.structure import Structure
 from coneopf_backends.lanes.vector import WIDTH
 from coneopf_backends.relations import NORM
@@ -18,18 +20,21 @@ NEAR = 0.2
 FIRST_ROUND = 8 * WIDTH
 # Far from a point that meets the relations, many steps are short.
 EXACT_PATIENCE, WARM_EXACT_PATIENCE = 20, 10
+NEARLY_EXACT = 1e-3
 
 
 class Planner:
     """Keeps what it has learnt from one batch for the next, as long as the pattern is the same."""
 
-    def __init__(self, warm_start: bool, screen: bool, thorough: bool) -> None:
+    def __init__(self, warm_start: bool, screen: bool, thorough: bool, workers: int) -> None:
         """Unless `thorough`, a batch gets no cautious attempt: its caller has other means."""
         self._warm_start, self._screen, self._thorough = warm_start, screen, thorough
+        self._workers = workers
         self._anchors: Anchors | None = None
         # The rows that samples have come near, once any sample has been solved.
         self._near: Bools | None = None
         self._engines: dict[tuple[bool, bool], Engine] = {}
+        self._linked: LinkedEngine | None = None
 
     def solve(self, batch: ProgramBatch, goal: Goal) -> LaneResults:
         out, everyone = _blank(batch), np.arange(len(batch))
@@ -60,13 +65,15 @@ class Planner:
             queue = self._attempt(batch, queue, points, labels * self._warm_start, own, out, True)
         goals = [goal]
         if program.cones.kinds:
-            goals = [goal._replace(patience=EXACT_PATIENCE, cautious=c) for c in (False, True)]
-            goals = goals if self._thorough or len(batch) == 1 else goals[:1]
+            goals = [goal._replace(patience=EXACT_PATIENCE)]
+            if self._thorough or len(batch) == 1:
+                goals += [goals[0]._replace(cautious=True, strict=last) for last in (False, True)]
         for own in goals:
+            if own.strict and not program.blocks:  # it only helps with the last digits
+                queue = queue[out.measures[queue, 0] <= NEARLY_EXACT]
             if len(queue) and not goal.stop.any():
-                queue = self._attempt(
-                    batch, queue, starts.cold(program), 0 * queue, own, out, False
-                )
+                points = starts.cold(program, own.cautious)
+                queue = self._attempt(batch, queue, points, 0 * queue, own, out, False)
 
     def _attempt(
         self,
@@ -126,8 +133,11 @@ class Planner:
             return np.ones(len(batch.program.b), dtype=bool)
         return ~batch.lazy | self._near
 
-    def _engine(self, batch: ProgramBatch, screened: bool, holds: Bools) -> Engine:
+    def _engine(self, batch: ProgramBatch, screened: bool, holds: Bools) -> Engine | LinkedEngine:
         """The symbolic work is redone only when rows or nonzero entries are missing."""
+        if len(batch) == 1:
+            self._linked = LinkedEngine.serving(batch[0], holds, self._workers, self._linked)
+            return self._linked
         kept = self._kept(batch) | (not screened)
         nonzero = batch.program.A.data != 0
         nonzero[batch.changes("A").positions] = True

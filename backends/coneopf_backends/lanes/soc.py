@@ -6,26 +6,26 @@ W^-2 = (z_norm / s_norm) (2vv' - J), and the scaled point lambda is kept at norm
 
 from coneopf_backends.jit import kernel
 from coneopf_backends.lanes.state import add_row_square, row_times, subtract_row
-from coneopf_backends.lanes.vector import Pointers, Vector, maximum, repeat, sqrt
+from coneopf_backends.lanes.vector import Pointers, Vector, lane_kernel, maximum, minimum, sqrt
 
 
 @kernel(inline="always")
 def _tail(a: Pointers, b: Pointers, head: int, end: int) -> Vector:
     """The dot product of two points of a cone, without their first entries."""
-    total = repeat(0.0)
+    total = 0.0
     for i in range(head + 1, end):
         total += a[i] * b[i]
     return total
 
 
-@kernel
+@lane_kernel
 def linearise(rows: Pointers, state: Pointers) -> None:
     s, z, v, residual = state.s, state.z, state.v, state.residual
     gathered = state.du  # -G'v, which is all zeros between cones
     product = 0
     for cone in range(rows.cones):
         head, end = rows.cone_start[cone], rows.cone_start[cone + 1]
-        ss = zz = sz = repeat(0.0)
+        ss = zz = sz = 0.0
         for i in range(head + 1, end):
             ss, zz, sz = ss + s[i] * s[i], zz + z[i] * z[i], sz + s[i] * z[i]
         s_norm, z_norm = sqrt(s[head] * s[head] - ss), sqrt(z[head] * z[head] - zz)
@@ -34,7 +34,7 @@ def linearise(rows: Pointers, state: Pointers) -> None:
         unit = 1.0 / sqrt(2.0 * both * (both + s[head] * z[head] + sz))
         of_s, of_z, weight = z_norm * unit, s_norm * unit, z_norm / s_norm
 
-        along = repeat(0.0)
+        along = 0.0
         for i in range(head, end):
             v[i] = z[i] * of_z + s[i] * (of_s if i == head else -of_s)
             residual[i] = row_times(rows, state, i, state.u) + s[i] - state.b[i]
@@ -55,11 +55,11 @@ def linearise(rows: Pointers, state: Pointers) -> None:
             gathered[rows.member[a]] = 0.0
 
 
-@kernel
+@lane_kernel
 def predict(rows: Pointers, state: Pointers) -> tuple[Vector, Vector, Vector, Vector]:
     s, z, v = state.s, state.z, state.v
     a, scaled = state.ds, state.dz  # W^-1 ds and lambda, until the correction replaces the latter
-    primal = dual = along = squared = repeat(0.0)
+    primal = dual = along = squared = 0.0
     for cone in range(rows.cones):
         head, end = rows.cone_start[cone], rows.cone_start[cone + 1]
         z_norm, both = state.z_norm[cone], state.s_norm[cone] * state.z_norm[cone]
@@ -75,7 +75,7 @@ def predict(rows: Pointers, state: Pointers) -> tuple[Vector, Vector, Vector, Ve
         of_z = (lambda0 + s0) * per_z * bend / (2.0 * lambda0)
         va = _tail(v, a, head, end)
         a0, shear = v0 * a[head] + va, a[head] + va * bend
-        aa = la = repeat(0.0)
+        aa = la = 0.0
         for i in range(head + 1, end):
             a[i], scaled[i] = a[i] + shear * v[i], s[i] * of_s + z[i] * of_z
             aa, la = aa + a[i] * a[i], la + scaled[i] * a[i]
@@ -100,7 +100,7 @@ def predict(rows: Pointers, state: Pointers) -> tuple[Vector, Vector, Vector, Ve
     return primal, dual, along, squared
 
 
-@kernel
+@lane_kernel
 def correct(rows: Pointers, state: Pointers, target: Vector, trust: Vector) -> None:
     for cone in range(rows.cones):
         head, end = rows.cone_start[cone], rows.cone_start[cone + 1]
@@ -110,16 +110,16 @@ def correct(rows: Pointers, state: Pointers, target: Vector, trust: Vector) -> N
             subtract_row(rows, state, i, state.dz[i], state.du)
 
 
-@kernel
+@lane_kernel
 def recover(rows: Pointers, state: Pointers) -> tuple[Vector, Vector]:
     s, z, v, ds, dz = state.s, state.z, state.v, state.ds, state.dz
-    primal = dual = repeat(0.0)
+    primal = dual = 0.0
     for cone in range(rows.cones):
         head, end = rows.cone_start[cone], rows.cone_start[cone + 1]
         s_norm, z_norm = state.s_norm[cone], state.z_norm[cone]
         inverse = 1.0 / (s_norm * z_norm)
         per_s, per_z = z_norm * inverse, s_norm * inverse
-        along, weight = repeat(0.0), z_norm * per_s
+        along, weight = 0.0, z_norm * per_s
         for i in range(head, end):
             ds[i] = -state.residual[i] - row_times(rows, state, i, state.du)
             along += v[i] * ds[i]
@@ -128,6 +128,20 @@ def recover(rows: Pointers, state: Pointers) -> tuple[Vector, Vector]:
         primal = maximum(primal, _inverse_step(s, ds, per_s * per_s, head, end))
         dual = maximum(dual, _inverse_step(z, dz, per_z * per_z, head, end))
     return primal, dual
+
+
+@lane_kernel
+def recentre(rows: Pointers, state: Pointers, least: Vector) -> Vector:
+    """Push s and z off the boundary, where steps along it would jam. Returns the gap added."""
+    s, z, added = state.s, state.z, 0.0
+    for cone in range(rows.cones):
+        head, end = rows.cone_start[cone], rows.cone_start[cone + 1]
+        s0, z0 = s[head], z[head]
+        margin = minimum(maximum(0.5 * least / (s0 * z0), 1e-14), 1.0)
+        s[head] = maximum(s0, sqrt(_tail(s, s, head, end)) + margin * s0)
+        z[head] = maximum(z0, sqrt(_tail(z, z, head, end)) + margin * z0)
+        added += s[head] * z[head] - s0 * z0
+    return added
 
 
 @kernel(inline="always")

@@ -9,12 +9,17 @@ from coneopf_backends.arrays import Bools, Floats, Ints
 from coneopf_backends.batch import ProgramBatch
 from coneopf_backends.flat_start import flat_start
 from coneopf_backends.jit import kernel
+from coneopf_backends.matrices import owners
 from coneopf_backends.program import Cones, ConicProgram
 from coneopf_backends.relations import NORM
 
 COLD_SLACK, COLD_GAP = 10.0, 10.0
 # With relations: the least slack and the gap of each limit, at a flat start and at a given one.
 FLAT_SLACK, FLAT_GAP, GIVEN_SLACK, GIVEN_GAP = 1.0, 1.0, 0.1, 0.01
+# A cautious start has so many times that gap.
+CAUTIOUS_GAP = 10.0
+# Ordinary prices are scaled to 1 at most.
+PENALTY = 2.0
 # An optimum lies on the cones' boundary, where no step fits. It is pushed in by this much.
 WARM_SLACK, WARM_DUAL = 2e-2, 3e-4
 # With relations, and further if the matrix varies too: an outage moves the optimum far.
@@ -31,10 +36,10 @@ class Starts(NamedTuple):
     z: Floats
 
 
-def cold(program: ConicProgram) -> Starts:
+def cold(program: ConicProgram, cautious: bool = False) -> Starts:
     """Every cone at its centre, with the same gap in each however far away its bound is."""
     if program.cones.kinds:
-        return _guessed(program)
+        return _guessed(program, CAUTIOUS_GAP if cautious else 1.0)
     heads = program.cones.heads
     s, z = np.zeros((2, 1, len(program.b)))
     s[0, heads] = np.maximum(np.abs(program.b[heads]), COLD_SLACK)
@@ -42,7 +47,7 @@ def cold(program: ConicProgram) -> Starts:
     return Starts(np.zeros((1, len(program.c))), s, z)
 
 
-def _guessed(program: ConicProgram) -> Starts:
+def _guessed(program: ConicProgram, widening: float) -> Starts:
     """Relations need an x at which they are defined. Every multiplier starts at 0."""
     cones, given = program.cones, program.start is not None
     x = flat_start(program) if program.start is None else program.start
@@ -50,7 +55,16 @@ def _guessed(program: ConicProgram) -> Starts:
     least, gap = (GIVEN_SLACK, GIVEN_GAP) if given else (FLAT_SLACK, FLAT_GAP)
     margins = cones.margins(s)[heads]
     s[cones.heads[heads]] += np.maximum(least - margins, 0.0)
-    z[cones.heads[heads]] = gap / np.maximum(margins, least)
+    z[cones.heads[heads]] = widening * gap / np.maximum(margins, least)
+    # A bound that holds back a penalty starts with that price, and with a slack to suit it.
+    A = program.A
+    alone = (np.bincount(A.indices, minlength=len(s)) == 1) & (cones.sections == 1)
+    entries = np.flatnonzero(alone[A.indices] & (A.data != 0))
+    rows, columns = A.indices[entries], owners(A.indptr)[entries]
+    price = -program.c[columns] / A.data[entries]
+    rows, price = rows[price > PENALTY], price[price > PENALTY]
+    z[rows] = np.maximum(z[rows], price)
+    s[rows] = np.maximum((program.b - A @ x)[rows], widening * gap / z[rows])
     return Starts(x[None], s[None], z[None])
 
 

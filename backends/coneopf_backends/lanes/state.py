@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 from coneopf_backends.arrays import Floats
 from coneopf_backends.jit import kernel
-from coneopf_backends.lanes.vector import Pointers, Vector, repeat
+from coneopf_backends.lanes.vector import Pointers, Vector
 
 
 class State(NamedTuple):
-    """Arrays of shape (entries, WIDTH)."""
+    """Arrays of shape (entries, WIDTH), or (groups, entries, WIDTH), or flat for one lane."""
 
     # The sample. `values` is flat if all samples share A and P.
     c: Floats
@@ -29,18 +29,17 @@ class State(NamedTuple):
     v: Floats
     s_norm: Floats
     z_norm: Floats
-    # Each lane's gap s'z, the size of its objective, its last step's length, its tolerance, and
-    # its objective's offset. With relations also: what is added to the pivots to mend the inertia,
-    # how far the last step moved a curved side and an equality's dual, and 1 for cautious steps.
+    # Room for two combinations of a relation's rows, and for a column of the factor.
+    p: Floats
+    q: Floats
+    column: Floats
+    # One entry for each name in `progress.py`.
     progress: Floats
-
-
-GAP, SIZE, STEP, TOL, OFFSET, DAMPING, MOVE, DUAL_MOVE, CAUTIOUS = PROGRESS = range(9)
 
 
 @kernel(inline="always")
 def row_times(rows: Pointers, state: Pointers, i: int, x: Pointers) -> Vector:
-    total = repeat(0.0)
+    total = 0.0
     for k in range(rows.start[i], rows.start[i + 1]):
         total += state.values[k] * x[rows.unknown[k]]
     return total

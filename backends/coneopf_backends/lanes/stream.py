@@ -6,19 +6,14 @@ import numpy as np
 
 from coneopf_backends.arrays import Bools, Floats, Ints
 from coneopf_backends.jit import kernel, unsigned
-from coneopf_backends.lanes.factor import Factor
 from coneopf_backends.lanes.held import Held
-from coneopf_backends.lanes.iteration import exact_step, step
-from coneopf_backends.lanes.state import DAMPING, DUAL_MOVE, GAP, MOVE, OFFSET, SIZE, STEP, State
+from coneopf_backends.lanes.iteration import step
+from coneopf_backends.lanes.pattern import Factor
+from coneopf_backends.lanes.progress import Goal, after_check, after_step, begin
+from coneopf_backends.lanes.state import State
 from coneopf_backends.lanes.structure import Rows
 from coneopf_backends.lanes.vector import WIDTH, pointers
-from coneopf_backends.residuals import ACCEPTED_TOL_MULTIPLE, residual_kernel
-
-SHORT_STEP, NEAR_MOVE = 0.02, 100.0
-# Duals that are not unique never settle, so a lane waits for them only so long.
-SETTLED, MOST_WAITS = 100.0, 3
-# A point that needs more damping than this curves downwards, and is no local optimum.
-FLAT = 1e-4
+from coneopf_backends.residuals import residual_kernel
 
 
 class Feed(NamedTuple):
@@ -40,18 +35,6 @@ class Feed(NamedTuple):
     iterate: Floats
     x_at: Ints
     z_at: Ints
-
-
-class Goal(NamedTuple):
-    tol: float
-    max_iter: int
-    # Flags that another thread may raise: on an interrupt, and at the time limit.
-    stop: Bools
-    late: Bools
-    # A lane gives up at so many short steps, or before so many checks fail with its gap closed.
-    patience: int = 5
-    # Whether steps keep well away from the limits.
-    cautious: bool = False
 
 
 class LaneResults(NamedTuple):
@@ -76,53 +59,26 @@ def run(
 ) -> None:
     """`program` is the check's arguments before x and z and after, as views of `feed.flat`."""
     job = np.full(WIDTH, -1)
-    steps, short_steps, checks, waits = np.zeros((4, WIDTH), dtype=np.int64)
-    dual_moves = np.ones(WIDTH)
     taken = busy = 0
     while not (goal.stop[0] or goal.late[0]):
         for lane in range(WIDTH):
             if job[lane] < 0 and taken < len(feed.queue):
                 _load(feed, state, taken, lane)
-                job[lane], steps[lane], short_steps[lane], checks[lane] = taken, 0, 0, 0
-                waits[lane], dual_moves[lane] = 0, 1.0
-                taken, busy = taken + 1, busy + 1
+                job[lane], taken, busy = taken, taken + 1, busy + 1
         if not busy:
             return
-        if held is None:
-            step(pointers(rows), pointers(factor), pointers(state))
-        else:
-            exact_step(pointers(rows), pointers(held), pointers(factor), pointers(state))
+        step(pointers(rows), pointers(held), pointers(factor), pointers(state), goal.cautious)
 
         for lane in range(WIDTH):
             if job[lane] < 0:
                 continue
-            sample = feed.queue[job[lane]]
-            steps[lane] += 1
+            sample, progress = feed.queue[job[lane]], state.progress[:, lane]
             out.iterations[sample] += 1
-            short_steps[lane] += state.progress[STEP, lane] < SHORT_STEP
-            gap = state.progress[GAP, lane] / state.progress[SIZE, lane]
-            stuck = not gap < np.inf or short_steps[lane] >= goal.patience
-            stuck = stuck or steps[lane] >= goal.max_iter
-            done = False
-            # Newton's error is about the square of its last move.
-            near = gap <= goal.tol and state.progress[MOVE, lane] ** 2 <= NEAR_MOVE * goal.tol
-            # The duals' error is about their next move, if their moves go on shrinking as they do.
-            last, dual_moves[lane] = dual_moves[lane], state.progress[DUAL_MOVE, lane]
-            if (
-                near
-                and dual_moves[lane] ** 2 > SETTLED * goal.tol * last
-                and waits[lane] < MOST_WAITS
-            ):
-                near, waits[lane] = False, waits[lane] + 1
-            if state.progress[DAMPING, lane] <= FLAT and (near or (stuck and gap < np.inf)):
+            due, over = after_step(progress, goal)
+            if due:
                 worst = _check(feed, program, out, sample, lane)
-                checks[lane] += 1
-                stuck = stuck or checks[lane] + 1 >= goal.patience
-                done = worst <= goal.tol * (
-                    ACCEPTED_TOL_MULTIPLE if checks[lane] > 1 or stuck else 1
-                )
-                out.solved[sample] = done
-            if done or stuck:
+                out.solved[sample], over = after_check(progress, goal, worst, over)
+            if over:
                 job[lane], busy = -1, busy - 1
 
 
@@ -138,8 +94,7 @@ def _load(feed: Feed, state: State, job: int, lane: int) -> None:
     gap = 0.0
     for i in range(len(z)):
         gap += s[i] * z[i]
-    state.progress[DAMPING, lane] = 0.0
-    state.progress[GAP, lane], state.progress[OFFSET, lane] = gap, feed.offsets[feed.queue[job]]
+    begin(state.progress[:, lane], gap, feed.offsets[feed.queue[job]])
 
 
 @kernel

@@ -5,19 +5,22 @@ equalities, inequalities, cones, then the relations that are held, whose duals a
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from coneopf_backends.arrays import Bools, Ints
-from coneopf_backends.lanes.factor import MOST_PRODUCTS, Factor, TooDenseError, analyse
+from coneopf_backends.arrays import Bools, Floats, Ints
 from coneopf_backends.lanes.held import Held
-from coneopf_backends.lanes.vector import lane_array
+from coneopf_backends.lanes.pattern import MOST_ENTRIES, Factor, TooDenseError, analyse
+from coneopf_backends.lanes.progress import ENTRIES
 from coneopf_backends.matrices import owners
 from coneopf_backends.program import ConicProgram
 
 # Each step is a proximal one, so these slow it a little but do not move the answer.
 PRIMAL_REGULARISATION, DUAL_REGULARISATION = 1e-7, 1e-9
+# Less lets very large multipliers settle, but makes rounding errors larger.
+STRICT_DUAL_REGULARISATION = 1e-11
 
 
 class Rows(NamedTuple):
@@ -46,6 +49,11 @@ class Rows(NamedTuple):
     square_column: Ints
     square_place: Ints
 
+    @property
+    def pairs(self) -> int:
+        """How many inequalities and cones share the gap."""
+        return max(self.linear - self.equalities + self.cones, 1)
+
 
 @dataclass(frozen=True, eq=False)
 class Structure:
@@ -64,10 +72,15 @@ class Structure:
 
     @classmethod
     def of(
-        cls, program: ConicProgram, kept: Bools, nonzero: Bools, holds: Bools | None = None
+        cls,
+        program: ConicProgram,
+        kept: Bools,
+        nonzero: Bools,
+        holds: Bools,
+        border: Bools | None = None,
     ) -> "Structure":
+        """The `border` columns come last, and the factorisation stops before them."""
         A, P, cones = program.A, program.P, program.cones
-        holds = np.zeros(len(cones.soc), dtype=bool) if holds is None else holds
         n, equalities, linear = A.shape[1], cones.zero, int(kept[: cones.linear].sum())
         in_relation = np.pad(np.repeat(holds, cones.soc_sizes), (cones.linear, 0))
         order = np.concatenate(
@@ -102,8 +115,9 @@ class Structure:
         primal = PRIMAL_REGULARISATION * np.minimum(largest, 1.0) ** 4
         duals = equalities + len(held_start) - 1
         shift = np.pad(primal, (0, duals), constant_values=-DUAL_REGULARISATION)
+        last = None if border is None else np.pad(border, (0, duals))
         all_rows, all_columns = (np.concatenate(side) for side in zip(*entries, strict=True))
-        factor, at = analyse(all_rows, all_columns, shift)
+        factor, at = analyse(all_rows, all_columns, shift, last)
         places = [factor.places(at[i], at[j]) for i, j in entries]
 
         rows = Rows(
@@ -127,7 +141,6 @@ class Structure:
             square_column=_narrow(at[entries[3][1]]),
             square_place=places[3],
         )
-        most = int(np.diff(relation.start).max(initial=1))
         held = Held(
             blocks=len(held_start) - 1,
             tag=cones.tags[kept[cones.soc_heads] & holds],
@@ -139,11 +152,55 @@ class Structure:
             place=places[4],
             outer_place=places[5],
             slot=_narrow(np.pad(relation.slot, (start[total], 0))),
-            p=lane_array(most),
-            q=lane_array(most),
         )
         exact = held if cones.kinds else None
         return cls(rows, exact, factor, kept, nonzero, holds, order, at[:n], source)
+
+    def regularise(self, strict: bool) -> None:
+        shift = self.factor.shift
+        shift[shift < 0] = -(STRICT_DUAL_REGULARISATION if strict else DUAL_REGULARISATION)
+
+    def lengths(self) -> dict[str, int]:
+        """How many entries each array of a `State` has."""
+        rows, factor = self.rows, self.factor
+        members = int(np.diff(self.held.member_start).max(initial=1)) if self.held else 1
+        return {
+            **dict.fromkeys(("c", "u", "du", "rhs"), factor.size),
+            **dict.fromkeys(("b", "s", "z", "ds", "dz", "residual", "v"), len(self.order)),
+            **dict.fromkeys(("s_norm", "z_norm"), rows.cones),
+            **dict.fromkeys(("p", "q"), members),
+            "values": rows.entries + rows.squares,
+            "K": len(factor.row),
+            "column": factor.longest,
+            "progress": ENTRIES,
+        }
+
+    def packed(self, x: Floats, s: Floats, z: Floats) -> Floats:
+        """Points as rows of u, s and z. An equality's dual is in u, and its s and z are 0."""
+        size, rows, kept = self.factor.size, self.rows, self.order
+        packed = np.zeros((len(x), size + 2 * len(kept)))
+        packed[:, self.position] = x
+        packed[:, self.z_at[kept]] = z[:, kept]
+        packed[:, size + rows.equalities : size + rows.total] = s[
+            :, kept[rows.equalities : rows.total]
+        ]
+        if self.held:
+            packed[:, self.held.dual] = z[:, kept[self.held.start[:-1]]]
+        return packed
+
+    @cached_property
+    def z_at(self) -> Ints:
+        """Where each row's dual is in a packed point; -1 for a row that is left out."""
+        at = consecutive(len(self.kept), self.order, self.factor.size + len(self.order))
+        at[: self.rows.equalities] = self.rows.dual
+        return at
+
+
+def consecutive(count: int, items: Ints, first: int) -> Ints:
+    """Consecutive places for these items, and -1 for the others."""
+    places = np.full(count, -1, dtype=np.int64)
+    places[items] = first + np.arange(len(items))
+    return places
 
 
 class _Members(NamedTuple):
@@ -185,7 +242,7 @@ def _starts(counts: Ints) -> Ints:
 def _pairs(start: Ints) -> tuple[Ints, Ints, Ints]:
     """Every a <= b within each stretch, a first, and how many pairs each stretch has."""
     length = np.diff(start)
-    if (length * length).sum() > MOST_PRODUCTS // 4:
+    if (length * length).sum() > MOST_ENTRIES:
         raise TooDenseError
     item = np.arange(start[0], start[-1])
     partners = np.repeat(start[1:], length) - item

@@ -24,6 +24,8 @@ from coneopf_backends import Settings, Status
 # Outages, and copies of the block, in one batch.
 SCREENED_AT_ONCE, COPIES_AT_ONCE = 128, 1024
 ADDED_AT_ONCE = 8
+# If the worst outages leave this share of the others violated, screening does not pay.
+HOPELESS = 0.25
 # A few stragglers would otherwise take most of the time.
 EXACT_SCREENING = Settings(1e-8, max_iter=60)
 
@@ -69,8 +71,12 @@ class CopyScreening(Screening):
         highest = violation.max(axis=0)
         worst = np.argsort(-highest, kind="stable")
         own = violation.argmax(axis=1)[violation.max(axis=1) > VIOLATED]
-        # An exact round is dear, so their number is kept low by doubling what is held.
-        most = max(ADDED_AT_ONCE, len(self._held) * self._block.options.held)
+        most = ADDED_AT_ONCE
+        if self._block.options.held:  # a round is dear, so their number is kept low
+            if self._held and np.mean(highest > VIOLATED) > HOPELESS:
+                self._held += rest.tolist()
+                return True
+            most = 3 * max(ADDED_AT_ONCE, len(self._held))
         chosen = (np.arange(len(rest)) < most) | np.isin(worst, own)
         added = rest[worst[chosen & (highest[worst] > VIOLATED)]].tolist()
         self._held += added
