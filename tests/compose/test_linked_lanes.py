@@ -1,0 +1,98 @@
+"""Coupled problems as linked blocks in the lanes, against solvers that see only the whole."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import coneopf as co
+from coneopf_backends import Settings, backend_class, solve
+from coneopf_backends.lanes import linked
+
+ALONE = {"fallback": False}
+
+
+def coupled(seed, formulation, periods, scenarios, outages=False):
+    """The demo, with its converters and wind, and with storage and ramps."""
+    random, net = np.random.default_rng(seed), co.read("demo")
+    ramp = random.uniform(0.1, 0.4) * net.gen.pmax
+    net = net.set({"gen.ramp_up": ramp, "gen.ramp_down": ramp})
+    net = net.add("storage", bus=net.bus.id[2], pmin=-20.0, pmax=20.0, emax=60.0)
+    axes = {}
+    if periods:
+        load = net.bus.pd * random.uniform(0.7, 1.0, (periods, 1))
+        axes["periods"] = co.Periods({"bus.pd": load}, random.uniform(0.5, 2, periods))
+    if scenarios:
+        wind = net.wind.rating * random.random((scenarios, len(net.wind)))
+        chance = random.dirichlet(np.full(scenarios, 9.0))
+        axes |= {"scenarios": co.Scenarios({"wind.available": wind}, chance)}
+        axes |= {"first_stage": {"gen.pg": [0]}}
+    if outages:
+        axes |= {"contingencies": {"branch": [0, 3]}, "violation_cost": 200.0}
+    return co.compile(net, formulation, shed_cost=300.0, **axes)
+
+
+@settings(max_examples=12)
+@given(
+    st.integers(0, 1000),
+    st.sampled_from(["dc", "loop", "soc"]),
+    st.sampled_from([(9, 0), (0, 11), (3, 3), (2, 0)]),
+    st.booleans(),
+)
+def test_convex_answers_equal_clarabels(seed, formulation, axes, outages):
+    model = coupled(seed, formulation, *axes, outages)
+    ours = model.solve("lanes", 1e-7, options=ALONE, method="extensive")
+    theirs = model.solve("clarabel", method="extensive")
+    assert (ours.status, ours.solver) == ("optimal", "lanes")
+    assert ours.objective == pytest.approx(theirs.objective, rel=2e-6)
+
+
+@pytest.mark.parametrize("axes", [(4, 0), (0, 3), (2, 2)])
+def test_exact_answers_equal_ipopts(axes):
+    model = coupled(1, "ac", *axes)
+    ours, theirs = model.solve("lanes", options=ALONE), model.solve("ipopt")
+    assert (ours.status, ours.solver, ours.check().physical) == ("optimal", "lanes", True)
+    assert ours.objective == pytest.approx(theirs.objective, rel=1e-5)
+
+
+def test_only_one_block_is_analysed(monkeypatch):
+    model, sizes, of = coupled(0, "loop", 20, 0), [], linked.Structure.of
+    monkeypatch.setattr(linked.Structure, "of", lambda p, *a: sizes.append(len(p.c)) or of(p, *a))
+    assert model.solve("lanes", options=ALONE).status == "optimal"
+    assert max(sizes) < len(model.program.c) / 15
+
+
+def test_workers_do_not_change_the_answer():
+    model = coupled(0, "loop", 30, 0)
+    one, two = (model.solve("lanes", options=ALONE | {"workers": n}) for n in (1, 2))
+    assert np.array_equal(one.gen.pg, two.gen.pg)
+
+
+def test_an_update_reaches_every_block():
+    model = coupled(0, "loop", 10, 0)
+    model.solve("lanes", options=ALONE)
+    model.update({"gen.c1": 2 * model.network.gen.c1, "branch.x": 1.1 * model.network.branch.x})
+    again = model.solve("lanes", options=ALONE)
+    assert again.objective == pytest.approx(model.solve("clarabel").objective, rel=1e-6)
+
+
+def test_blocks_that_no_longer_match_the_program_give_no_wrong_optimum():
+    program = coupled(0, "loop", 10, 0)._problem.in_blocks
+    A = program.A.copy()
+    A.data *= np.random.default_rng(0).uniform(0.999, 1.001, A.nnz)
+    stale = replace(program, A=A)
+    assert backend_class("lanes")(stale, Settings(options=ALONE)).solve().status != "optimal"
+    assert solve(stale, "lanes").objective == pytest.approx(solve(stale).objective, rel=1e-6)
+
+
+def test_exact_n_1_with_many_priced_violations():
+    """Several of its outages are nonconvex, so that Mehrotra's steps jam."""
+    net = co.read("case60_c")
+    model = co.compile(net, "ac", contingencies="branch", violation_cost=1000.0)
+    sol = model.solve(tol=1e-7, options=ALONE)
+    assert (sol.status, sol.check().physical) == ("optimal", True)
+    assert sol.security.insecure
+    relaxed = co.compile(net, "soc", contingencies="branch", violation_cost=1000.0).solve()
+    assert relaxed.objective <= sol.objective
