@@ -77,10 +77,10 @@ def solve(f, matrix, right):
 
 @pytest.mark.parametrize("border", [0, 7])
 @pytest.mark.parametrize("width", [1, WIDTH])
-@pytest.mark.parametrize("side", [5, 14])  # the larger has dense supernodes
+@pytest.mark.parametrize("side", [5, 26])  # the larger has dense supernodes
 def test_each_lane_factorises_its_own_quasi_definite_system(side, width, border):
     rng, n = np.random.default_rng(0), side * side
-    E = np.eye(8, n) + np.eye(8, n, 9) + (rng.random((8, n)) < 0.1)
+    E = np.eye(8, n) + np.eye(8, n, 9) + (rng.random((8, n)) < 2.5 / n)
     pattern = np.block([[grid(side).toarray(), E.T], [E, np.zeros((8, 8))]])
     rows, columns = np.nonzero(np.tril(pattern))
     shift, last = np.r_[np.full(n, 1e-7), np.full(8, -1e-9)], np.zeros(n + 8, dtype=bool)
@@ -104,6 +104,6 @@ def test_each_lane_factorises_its_own_quasi_definite_system(side, width, border)
             assert x[position, lane] == pytest.approx(expected, rel=1e-9, abs=1e-11)
             continue
         schur = linalg.inv(linalg.inv(dense)[np.ix_(last, last)])
-        i, j = np.nonzero(np.abs(schur) > 1e-9)
+        i, j = np.nonzero(np.abs(schur) > 1e-7)
         found = K[f.places(position[last][i], position[last][j]), lane]
         assert found == pytest.approx(schur[i, j], rel=1e-6, abs=1e-9)

@@ -5,7 +5,7 @@ left with their Schur complement.
 """
 
 from coneopf_backends.jit import kernel
-from coneopf_backends.lanes.pattern import DENSE_COLUMNS, DENSE_ROWS
+from coneopf_backends.lanes.pattern import DENSE
 from coneopf_backends.lanes.vector import Pointers, Vector, absolute, copysign, lane_kernel, maximum
 
 
@@ -24,7 +24,7 @@ def factorise(f: Pointers, K: Pointers, work: Pointers, signs_known: bool) -> No
     while j < f.interior:
         stop = f.run_end[j]
         first, end = f.column[stop - 1] + 1, f.column[stop]
-        if stop - j >= DENSE_COLUMNS or end - first >= DENSE_ROWS:
+        if f.column[j + 1] - f.column[j] >= DENSE:
             product = _eliminate_dense(f, K, work, j, product, signs_known)
         elif stop == j + 1:
             inverse = _invert_pivot(f, K, j, signs_known)

@@ -25,7 +25,7 @@ def minimum_degree(
     before, after = np.empty(n + latest + 1, np.int64), np.empty(n + latest + 1, np.int64)
     for v in range(len(before)):
         before[v] = after[v] = v
-    for v in range(n):
+    for v in range(n - 1, -1, -1):
         start[v], degree[v], room[v] = indptr[v], indptr[v + 1] - indptr[v], 0
         key = 0
         for k in range(indptr[v], indptr[v + 1]):
@@ -102,9 +102,10 @@ _MOST_KEY = 8192
 
 @kernel(inline="always")
 def _enqueue(before: Ints, after: Ints, node: int, head: int) -> None:
-    tail = before[unsigned(head)]
-    before[unsigned(node)], after[unsigned(node)] = tail, head
-    after[unsigned(tail)] = before[unsigned(head)] = node
+    """At the front: what was touched last is still in the cache, here and in the factor."""
+    second = after[unsigned(head)]
+    before[unsigned(node)], after[unsigned(node)] = head, second
+    after[unsigned(head)] = before[unsigned(second)] = node
 
 
 @kernel(inline="always")

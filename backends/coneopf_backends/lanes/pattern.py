@@ -14,8 +14,8 @@ from coneopf_backends.lanes.ordering import minimum_degree
 
 # Of one factor. In 8 lanes they take 3.2 GB.
 MOST_ENTRIES = 50_000_000
-# A supernode counts as dense with so many columns, or with so many rows below it.
-DENSE_COLUMNS, DENSE_ROWS = 3, 24
+# A supernode whose first column is this long is eliminated as a dense matrix.
+DENSE = 32
 
 
 class TooDenseError(Exception):
@@ -167,13 +167,19 @@ def _targets(column: Ints, row: Ints, interior: int) -> tuple[Ints, Ints]:
         below = column[j + 1] - column[j] - 1
         joins = j + 1 < interior and below and row[column[j] + 1] == j + 1
         run_end[j] = run_end[j + 1] if joins and below == column[j + 2] - column[j + 1] else j + 1
+    j = 0
+    while j < interior:  # short columns are quicker in pairs
+        stop = run_end[j]
+        for k in range(j, stop if column[j + 1] - column[j] < DENSE else j):
+            run_end[k] = min(k + 2 - (k - j) % 2, stop)
+        j = stop
     target = np.empty(0, dtype=np.int32)
     for counting in (True, False):
         j = count = 0
         while j < interior:
             stop = run_end[j]
             first, end = column[stop - 1] + 1, column[stop]
-            dense = stop - j >= DENSE_COLUMNS or end - first >= DENSE_ROWS
+            dense = column[j + 1] - column[j] >= DENSE
             for a in range(first, end):
                 if dense and a > first and run_end[row[a]] == run_end[row[a - 1]]:
                     continue
