@@ -106,12 +106,9 @@ class PolarModel:
     def solver(self, tol=1e-7, warm=False):
         """IPOPT with these settings. Ask for it beforehand to keep its set-up out of a timing."""
         if (tol, warm) not in self._solvers:
-            native = {"tol": tol, "max_iter": self._max_iter, "print_level": 0, "sb": "yes"}
-            native |= {"bound_relax_factor": min(1e-8, tol / 10), **(_WARM if warm else {})}
-            options = {"print_time": False, "no_nlp_grad": True, "calc_lam_p": False}
+            options = _options(tol, self._max_iter, warm)
             if built := next(iter(self._solvers.values()), None):
                 options |= {name: built.get_function(own) for name, own in _DERIVATIVES.items()}
-            options["ipopt"] = native
             self._solvers[tol, warm] = ca.nlpsol("polar", "ipopt", self._problem, options)
         return self._solvers[tol, warm]
 
@@ -120,19 +117,12 @@ class PolarModel:
         bus, base = self.net.bus, self.net.base_mva
         pd, qd = bus.pd if pd is None else pd, bus.qd if qd is None else qd
         status = self.net.branch.status if status is None else status
-        closed = (status > 0) & self._live[self._from] & self._live[self._to]
-        ends = (self._from[closed], self._to[closed])
-        graph = sparse.coo_array((np.ones(closed.sum()), ends), shape=(len(bus), len(bus)))
-        island = connected_components(graph, directed=False)[1]
-        dark = ~np.isin(island, island[self._at[self._running]])
+        closed, island, dark = self._topology(status)
         low, high = self._variable_ranges(island, dark)
         below, above = self._row_ranges(closed, dark)
-        flat = np.concatenate([np.zeros(len(bus)), np.ones(len(bus)), np.zeros(2 * len(self._at))])
-        bounded = np.isfinite(low) & np.isfinite(high) & (np.arange(len(low)) >= 2 * len(bus))
-        flat[bounded] = (low[bounded] + high[bounded]) / 2
 
         solver = self.solver(tol, warm=start is not None)
-        first = {"x0": flat.clip(low, high)} if start is None else start.iterate
+        first = {"x0": self._flat(low, high)} if start is None else start.iterate
         data = np.concatenate([pd / base, qd / base, closed])
         found = solver(p=data, lbx=low, ubx=high, lbg=below, ubg=above, **first)
         stats, n = solver.stats(), len(bus)
@@ -151,6 +141,24 @@ class PolarModel:
             island,
             {f"{name}0": found[name] for name in ("x", "lam_x", "lam_g")},
         )
+
+    def _topology(self, status):
+        """The closed branches, each bus's island, and the buses that no generator reaches."""
+        closed, count = (
+            (status > 0) & self._live[self._from] & self._live[self._to],
+            len(self._live),
+        )
+        ends = (self._from[closed], self._to[closed])
+        graph = sparse.coo_array((np.ones(closed.sum()), ends), shape=(count, count))
+        island = connected_components(graph, directed=False)[1]
+        return closed, island, ~np.isin(island, island[self._at[self._running]])
+
+    def _flat(self, low, high):
+        count = len(self._live)
+        flat = np.concatenate([np.zeros(count), np.ones(count), np.zeros(2 * len(self._at))])
+        bounded = np.isfinite(low) & np.isfinite(high) & (np.arange(len(low)) >= 2 * count)
+        flat[bounded] = (low[bounded] + high[bounded]) / 2
+        return flat.clip(low, high)
 
     def _variable_ranges(self, island, dark):
         """Each island has one fixed angle. One without generators is taken out of the problem."""
@@ -183,6 +191,65 @@ class PolarModel:
             np.concatenate([-balance, -balance, free, angmin]),
             np.concatenate([balance, balance, rating, rating, angmax]),
         )
+
+
+class PolarHorizon:
+    """Hours of the polar model, linked by ramps and by storage that ends as it began.
+
+    `storage` has the columns bus, pmin, pmax, emax, eta_charge and eta_discharge.
+
+    solved, cost = PolarHorizon(net, storage, pd, qd).solve()
+    """
+
+    def __init__(self, net, storage, pd, qd, tol=1e-7, max_iter=500):
+        hour, base, hours = PolarModel(net), net.base_mva, len(pd)
+        closed, island, dark = hour._topology(net.branch.status)
+        low, high = hour._variable_ranges(island, dark)
+        own = hour._problem
+        state = ca.Function("hour", [own["x"], own["p"]], [own["f"], own["g"]])
+        at = np.array([np.flatnonzero(net.bus.id == bus)[0] for bus in storage["bus"]])
+        store = {name: np.broadcast_to(values, at.shape) for name, values in storage.items()}
+        x = ca.SX.sym("x", len(low), hours)
+        charge, discharge, energy = (ca.SX.sym(name, len(at), hours) for name in "cde")
+
+        drawn = ca.DM(pd.T / base) + hour._gather(at, charge - discharge)
+        data = ca.vertcat(drawn, ca.DM(qd.T / base), ca.repmat(_column(closed), 1, hours))
+        costs, rows = state.map(hours)(x, data)
+        gained = ca.diag(_column(store["eta_charge"])) @ charge
+        gained -= ca.diag(_column(1 / store["eta_discharge"])) @ discharge
+        carried = energy - energy[:, np.roll(np.arange(hours), 1).tolist()] - gained
+        gen = net.gen
+        slow = np.flatnonzero(hour._running & np.isfinite(np.minimum(gen.ramp_up, gen.ramp_down)))
+        pg = x[(2 * len(net.bus) + slow).tolist(), :]
+
+        below, above = hour._row_ranges(closed, dark)
+        most = [np.tile(v / base, hours) for v in (-store["pmin"], store["pmax"], store["emax"])]
+        most, level = np.concatenate(most), np.zeros(carried.numel())
+        down, up = (np.tile(v[slow] / base, hours - 1) for v in (gen.ramp_down, gen.ramp_up))
+        self._ranges = {
+            "x0": np.append(np.tile(hour._flat(low, high), hours), most / 2),
+            "lbx": np.append(np.tile(low, hours), 0 * most),
+            "ubx": np.append(np.tile(high, hours), most),
+            "lbg": np.concatenate([np.tile(below, hours), level, -down]),
+            "ubg": np.concatenate([np.tile(above, hours), level, up]),
+        }
+        problem = {
+            "x": ca.veccat(x, charge, discharge, energy),
+            "f": ca.sum2(costs),
+            "g": ca.veccat(rows, carried, pg[:, 1:] - pg[:, :-1]),
+        }
+        self._solver = ca.nlpsol("horizon", "ipopt", problem, _options(tol, max_iter))
+
+    def solve(self):
+        """Whether it found an optimum, and the total cost."""
+        found = self._solver(**self._ranges)
+        return self._solver.stats()["success"], float(found["f"])
+
+
+def _options(tol, max_iter, warm=False):
+    native = {"tol": tol, "max_iter": max_iter, "print_level": 0, "sb": "yes"}
+    native |= {"bound_relax_factor": min(1e-8, tol / 10), **(_WARM if warm else {})}
+    return {"print_time": False, "no_nlp_grad": True, "calc_lam_p": False, "ipopt": native}
 
 
 def _column(values):
