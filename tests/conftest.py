@@ -9,13 +9,23 @@ settings.register_profile("quick", derandomize=True, max_examples=40, deadline=N
 settings.load_profile("quick")
 
 STAND_IN = "mosek with a stand-in optimiser"
-# IPOPT is a local solver without certificates, and has tests of its own.
-CONIC_SOLVERS = [name for name in backend_names() if name != "ipopt"]
+# IPOPT is a local solver without certificates, and has tests of its own. HiGHS takes no cones.
+CONIC_SOLVERS = [name for name in backend_names() if name not in ("ipopt", "highs")]
 
 
 @pytest.fixture(params=[*CONIC_SOLVERS, STAND_IN])
 def solver(request, monkeypatch):
     """The name of each conic back end in turn."""
+    return usable(request, monkeypatch)
+
+
+@pytest.fixture(params=[*CONIC_SOLVERS, "highs", STAND_IN])
+def convex_solver(request, monkeypatch):
+    """The same, and those that take only linear constraints."""
+    return usable(request, monkeypatch)
+
+
+def usable(request, monkeypatch):
     if request.param not in ("mosek", STAND_IN):
         return request.param
     mosek = pytest.importorskip("mosek")

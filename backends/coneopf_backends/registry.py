@@ -14,6 +14,7 @@ _backends: dict[str, type[Backend] | str] = {
     "clarabel": "ClarabelBackend",
     "scs": "ScsBackend",
     "lanes": "LanesBackend",
+    "highs": "HighsBackend",
     "mosek": "MosekBackend",
     "qoco": "QocoBackend",
     "ecos": "EcosBackend",

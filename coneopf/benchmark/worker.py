@@ -28,16 +28,23 @@ from coneopf_backends import (
     backend_class,
 )
 
+_NO_CONES = {"status": NOT_RUN, "message": "it takes linear constraints only, not cones"}
+
 
 def _steps(job: Job) -> Iterator[dict[str, Any]]:
     solver = backend_class(job.solver)
-    exact = job.formulation == "ac" if job.formulation else any(load_program(job.case).cones.kinds)
+    cones = None if job.formulation else load_program(job.case).cones
+    exact = any(cones.kinds) if cones else job.formulation == "ac"
     if exact and not solver.exact:
         yield {"status": NOT_RUN, "message": "it takes convex programs only, not exact ones"}
         return
+    if not solver.conic and (cones.soc if cones else job.formulation != "dc"):
+        yield _NO_CONES
+        return
     alone = {"fallback": False} if job.solver == "lanes" else {}
     # A throwaway solve loads or compiles the kernels, and checks out any licence.
-    small = compile(read("demo"), job.formulation or ("ac" if exact else "soc")).program
+    like = "ac" if exact else "soc" if solver.conic else "dc"
+    small = compile(read("demo"), job.formulation or like).program
     settings = Settings(job.tol, 100, PREPARATION_LIMIT, options=alone, tighten=False)
     try:
         solver(small, settings).solve()
@@ -52,6 +59,9 @@ def _steps(job: Job) -> Iterator[dict[str, Any]]:
         program = load_program(job.case)
     else:
         program = compile(network, job.formulation).program
+    if program.cones.soc and not solver.conic:  # a device may bring cones to `dc`
+        yield _NO_CONES
+        return
     rows, columns = program.A.shape
     size = {"rows": int(rows), "columns": int(columns), "nonzeros": int(program.A.nnz)}
     yield {"compile_time": perf_counter() - start, **size}

@@ -16,6 +16,7 @@ _PACKAGES = (
     "numba",
     "clarabel",
     "scs",
+    "highspy",
     "mosek",
     "qoco",
     "ecos",

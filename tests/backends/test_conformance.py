@@ -35,14 +35,30 @@ ITERATION_OPTION = {
     "mosek": "MSK_IPAR_INTPNT_MAX_ITERATIONS",
     "qoco": "max_iters",
     "ecos": "max_iters",
+    "highs": "qp_iteration_limit",
 }
 WITHOUT_CERTIFICATES = {"qoco"}
 WITHOUT_TIME_LIMIT = {"qoco", "ecos"}
 
 
 @pytest.fixture
-def backend(solver):
-    return backend_class(solver)
+def backend(convex_solver):
+    return backend_class(convex_solver)
+
+
+def planted_for(backend, seed, columns=12, zero=3, nonneg=10, soc=(3, 4, 3), quadratic=True):
+    """Inequalities stand in for the cones that a back end does not take."""
+    if not backend.conic:
+        nonneg, soc = nonneg + sum(soc), ()
+    return planted(seed, columns, zero, nonneg, soc, quadratic)
+
+
+def refuses_cones(backend, program):
+    if backend.conic or not program.cones.soc:
+        return False
+    with pytest.raises(ProgramError, match=f"solver {backend.name} .* second-order cones"):
+        backend(program)
+    return True
 
 
 def same_objective(backend, expected):
@@ -52,6 +68,8 @@ def same_objective(backend, expected):
 @pytest.mark.parametrize("name", KNOWN)
 def test_optimum_and_duals(backend, name):
     known = KNOWN[name]
+    if refuses_cones(backend, known.program):
+        return
     result = backend(known.program).solve()
     assert (result.status, result.solver) == (Status.OPTIMAL, backend.name)
     assert result.objective == same_objective(backend, known.objective)
@@ -62,7 +80,10 @@ def test_optimum_and_duals(backend, name):
 
 @pytest.mark.parametrize("name", INFEASIBLE | UNBOUNDED)
 def test_no_solution(backend, name):
-    result = backend((INFEASIBLE | UNBOUNDED)[name]).solve()
+    program = (INFEASIBLE | UNBOUNDED)[name]
+    if refuses_cones(backend, program):
+        return
+    result = backend(program).solve()
     if backend.name in WITHOUT_CERTIFICATES:
         assert result.status in (Status.LIMIT, Status.FAILED, Status.INACCURATE)
         return
@@ -71,7 +92,9 @@ def test_no_solution(backend, name):
 
 
 def test_iteration_limit_keeps_the_last_iterate(backend):
-    result = backend(planted(0).program, Settings(max_iter=2)).solve()
+    # HiGHS does not limit its search for a quadratic program's first feasible point.
+    program = planted_for(backend, 0, quadratic=backend.name != "highs").program
+    result = backend(program, Settings(max_iter=2)).solve()
     assert result.status is Status.LIMIT
     assert result.iterations <= 2
     assert np.isnan(result.objective)
@@ -79,7 +102,7 @@ def test_iteration_limit_keeps_the_last_iterate(backend):
 
 
 def test_time_limit(backend):
-    program = planted(0, columns=60, nonneg=80).program
+    program = planted_for(backend, 0, columns=60, nonneg=80).program
     if backend.name in WITHOUT_TIME_LIMIT:
         with pytest.raises(SettingsError, match="no time limit"):
             backend(program, Settings(time_limit=1e-9))
@@ -89,7 +112,9 @@ def test_time_limit(backend):
 
 
 def test_tolerance_reaches_the_solver(backend):
-    program = planted(1).program
+    if backend.name == "highs":
+        pytest.skip("it ends at a vertex whatever the tolerance; see test_highs.py")
+    program = planted_for(backend, 1).program
     loose, tight = (backend(program, Settings(tol=tol)).solve() for tol in (1e-2, 1e-8))
     assert loose.status is tight.status is Status.OPTIMAL
     assert loose.iterations < tight.iterations
@@ -99,7 +124,9 @@ def test_native_options_take_precedence(backend):
     if backend.name not in ITERATION_OPTION:
         pytest.skip("no native iteration option")
     option = ITERATION_OPTION[backend.name]
-    result = backend(planted(0).program, Settings(max_iter=500, options={option: 2})).solve()
+    result = backend(
+        planted_for(backend, 0).program, Settings(max_iter=500, options={option: 2})
+    ).solve()
     assert result.status is Status.LIMIT
     with pytest.raises(SettingsError):
         backend(LP.program, Settings(options={option: "many"}))
@@ -117,7 +144,7 @@ def test_silent_by_default(backend, capfd):
 
 @pytest.mark.parametrize("names", [["P"], ["c"], ["A"], ["b"], ["scale"], ["P", "c", "A", "b"]])
 def test_update_equals_fresh(backend, names):
-    first = planted(2).program
+    first = planted_for(backend, 2).program
     second = replace(first, **{name: getattr(first, name) * 1.1 for name in names})
     held = backend(first)
     before = held.solve()
@@ -174,7 +201,7 @@ def test_empty_rows_and_columns(backend):
 
 
 def test_read_only_data(backend):
-    program, _, _, objective = planted(3)
+    program, _, _, objective = planted_for(backend, 3)
     for matrix in (program.P, program.A):
         matrix.indices.flags.writeable = matrix.indptr.flags.writeable = False
     for values in program.values().values():
@@ -198,7 +225,7 @@ def test_read_only_data(backend):
     quadratic=st.booleans(),
 )
 def test_planted_optimum(backend, seed, columns, zero, nonneg, soc, quadratic):
-    known = planted(seed, columns, zero, nonneg, soc, quadratic)
+    known = planted_for(backend, seed, columns, zero, nonneg, soc, quadratic)
     result = backend(known.program).solve()
     assert result.status is Status.OPTIMAL, result.message
     assert result.objective == same_objective(backend, known.objective)
@@ -206,7 +233,7 @@ def test_planted_optimum(backend, seed, columns, zero, nonneg, soc, quadratic):
 
 @pytest.mark.parametrize("names", ["", "b", "c", "A", "P", "PcAb"])
 def test_batch_equals_one_by_one(backend, names):
-    programs = relatives(planted(2).program, names, 19)
+    programs = relatives(planted_for(backend, 2).program, names, 19)
     batch = batch_of(programs)
     result = backend(batch.program).solve_batch(batch)
     assert list(result.status) == [Status.OPTIMAL] * 19
@@ -237,7 +264,7 @@ def test_batch_with_samples_that_have_no_solution(backend):
 
 
 def test_stopped_batch_is_blank_and_leaves_the_back_end_usable(backend):
-    batch = batch_of(relatives(planted(2).program, "b", 20))
+    batch = batch_of(relatives(planted_for(backend, 2).program, "b", 20))
     held = backend(batch.program)
     result = held.solve_batch(batch, np.ones(1, dtype=bool))
     assert (set(result.status), set(result.solver)) == ({Status.LIMIT}, {""})

@@ -1,0 +1,122 @@
+"""HiGHS: simplex for linear programs, from the last basis, and active sets for quadratic ones."""
+
+from time import perf_counter
+
+import numpy as np
+from scipy import sparse
+
+from coneopf_backends.arrays import Floats
+from coneopf_backends.backend import Answer, Attempt, Backend
+from coneopf_backends.highs_native import NativeHighs
+from coneopf_backends.ranges import Ranges
+from coneopf_backends.result import Status
+
+_STATUSES = {
+    "Optimal": Status.OPTIMAL,
+    "ModelEmpty": Status.OPTIMAL,
+    "TimeLimit": Status.LIMIT,
+    "IterationLimit": Status.LIMIT,
+}
+_MAY_BE_INFEASIBLE = ("Infeasible", "UnboundedOrInfeasible")
+_MAY_BE_UNBOUNDED = ("Unbounded", "UnboundedOrInfeasible")
+# Only the simplex method leaves a ray, and only on the program as it was given.
+_FOR_RAYS = {"presolve": "off", "solver": "simplex", "simplex_strategy": 1}
+
+
+class HighsBackend(Backend):
+    name = "highs"
+    conic = False
+
+    def _set_up(self, attempt: Attempt) -> None:
+        self._solver = NativeHighs(self.settings)
+        self._load()
+
+    def _load(self) -> None:
+        self._ranges = ranges = Ranges(self.program)
+        self._solver.load(self.program.c, ranges.matrix, ranges.lower, ranges.upper, self.program.P)
+
+    def _update(self, changes: dict[str, Floats]) -> None:
+        api, ranges = self._solver.api, self._ranges
+        if "A" in changes or "P" in changes:
+            basis = api.getBasis()
+            self._load()
+            if basis.valid and np.array_equal(ranges.target, self._ranges.target):
+                api.setBasis(basis)
+            return
+        columns = np.arange(n := ranges.columns, dtype=np.int32)
+        if "c" in changes:
+            api.changeColsCost(n, columns, changes["c"])
+        if "b" in changes:
+            old_lower, old_upper = ranges.lower, ranges.upper
+            ranges.set_bounds(changes["b"])
+            lower, upper = ranges.lower, ranges.upper
+            moved = (lower != old_lower) | (upper != old_upper)
+            statuses = [api.changeColsBounds(n, columns, lower[:n], upper[:n])]
+            for row in np.flatnonzero(moved[n:]).tolist():
+                statuses.append(api.changeRowBounds(row, lower[n + row], upper[n + row]))
+            if any(status.name == "kError" for status in statuses):
+                self._load()
+
+    def _run(self, attempt: Attempt) -> Answer:
+        ranges, api = self._ranges, self._solver.api
+        x, z = np.zeros(ranges.columns), np.zeros(self.program.b.size)
+        if (ray := ranges.contradiction(attempt.tol)) is not None:
+            return Answer(Status.INFEASIBLE, x, ray, 0, "the bounds contradict each other")
+        budget = _Budget(attempt)
+        ending = budget.run(self._solver)
+        if ending in _MAY_BE_INFEASIBLE:
+            ending, ray = self._dual_ray(ending, budget)
+            if ray is not None:
+                return Answer(Status.INFEASIBLE, x, ray, budget.iterations, ending)
+        if ending in _MAY_BE_UNBOUNDED:
+            ending, ray = self._primal_ray(budget)
+            if ray is not None:
+                return Answer(Status.UNBOUNDED, ray, z, budget.iterations, ending)
+        solution = api.getSolution()
+        if solution.value_valid:
+            x = np.array(solution.col_value)
+        if solution.dual_valid:
+            z = ranges.duals(np.array(solution.col_dual + solution.row_dual))
+        return Answer(_STATUSES.get(ending, Status.FAILED), x, z, budget.iterations, ending)
+
+    def _dual_ray(self, ending: str, budget: "_Budget") -> tuple[str, Floats | None]:
+        """Presolve and the active-set method leave none, so then the rows are solved alone."""
+        ranges, solver = self._ranges, self._solver
+        if not solver.api.getDualRayExist()[1]:
+            solver = NativeHighs(self.settings, _FOR_RAYS)
+            solver.load(np.zeros(ranges.columns), ranges.matrix, ranges.lower, ranges.upper, None)
+            if (found := budget.run(solver)) == "Optimal":
+                return ending if ending in _MAY_BE_UNBOUNDED else f"{ending}, wrongly", None
+            if not solver.api.getDualRayExist()[1]:
+                return found, None
+        return "Infeasible", ranges.ray(np.asarray(solver.api.getDualRay()[2]))
+
+    def _primal_ray(self, budget: "_Budget") -> tuple[str, Floats | None]:
+        """The steepest direction in the unit box that no bound stops, and on which `Px = 0`."""
+        ranges, P, n = self._ranges, self.program.P, self._ranges.columns
+        rows = sparse.vstack([ranges.matrix, P + sparse.triu(P, 1).T], format="csr")
+        reach = np.concatenate([np.ones(n), np.full(ranges.matrix.shape[0], np.inf)])
+        lower = np.concatenate([np.where(np.isinf(ranges.lower), -reach, 0), np.zeros(n)])
+        upper = np.concatenate([np.where(np.isinf(ranges.upper), reach, 0), np.zeros(n)])
+        solver = NativeHighs(self.settings)
+        solver.load(self.program.c, rows, lower, upper, None)
+        if (ending := budget.run(solver)) != "Optimal":
+            return ending, None
+        return "Unbounded", np.array(solver.api.getSolution().col_value)
+
+
+class _Budget:
+    """The limits of one attempt, which the solve shares with the search for a ray."""
+
+    def __init__(self, attempt: Attempt) -> None:
+        self._attempt, self._start, self.iterations = attempt, perf_counter(), 0
+
+    def run(self, solver: NativeHighs) -> str:
+        tol, max_iter, seconds = self._attempt
+        if max_iter is not None and (max_iter := max_iter - self.iterations) <= 0:
+            return "IterationLimit"
+        if seconds is not None and (seconds := seconds - (perf_counter() - self._start)) <= 0:
+            return "TimeLimit"
+        ending, iterations = solver.run(Attempt(tol, max_iter, seconds))
+        self.iterations += iterations
+        return ending

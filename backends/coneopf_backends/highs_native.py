@@ -1,0 +1,132 @@
+"""One HiGHS instance: its options, its model, and a run within limits that Ctrl-C can end."""
+
+import math
+import signal
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from coneopf_backends.arrays import Floats
+from coneopf_backends.backend import Attempt, Settings
+from coneopf_backends.errors import SettingsError
+from coneopf_backends.matrices import Csc
+from coneopf_backends.spelling import unknown_name
+
+_DEFAULTS = {
+    "threads": 1,
+    # HiGHS would drop entries under 1e-9, refuse those over 1e15, and take 1e20 for infinite.
+    "small_matrix_value": 1e-12,
+    "large_matrix_value": math.inf,
+    "infinite_cost": math.inf,
+}
+_TOLERANCES = (
+    "primal_feasibility_tolerance",
+    "dual_feasibility_tolerance",
+    "ipm_optimality_tolerance",
+)
+_TIGHTEST_TOL = 1e-10
+_METHODS = ("simplex", "ipm", "qp", "pdlp")
+_NO_ITERATION_LIMIT = 2**31 - 1
+# A smaller model is solved before Ctrl-C is missed, and is spared a callback in each iteration.
+_WATCHED_NONZEROS = 5_000
+_INTERRUPTS = ("kCallbackSimplexInterrupt", "kCallbackIpmInterrupt", "kCallbackQpInterrupt")
+_ERROR = highspy.HighsStatus.kError
+
+
+class NativeHighs:
+    def __init__(self, settings: Settings, overrides: Mapping[str, Any] | None = None) -> None:
+        # The subclass `Highs` adds a modelling layer, whose callbacks keep it from being freed.
+        self.api = highspy._core._Highs()
+        self._chosen = {**settings.options, **(overrides or {})}
+        self._loaded = False
+        defaults = {"output_flag": bool(settings.verbose), **_DEFAULTS}
+        for name, value in (defaults | self._chosen).items():
+            self._set(name, value)
+
+    def _set(self, name: str, value: Any) -> None:
+        if self.api.getOptionType(name)[0] == _ERROR:
+            raise unknown_name("HiGHS option", name, dir(highspy.HighsOptions))
+        value = value.item() if isinstance(value, np.generic) else value
+        is_scalar = isinstance(value, bool | int | float | str)
+        # HiGHS reads text as the option's own type, so 5 will do for 5.0.
+        if not is_scalar or self.api.setOptionValue(name, str(value)) == _ERROR:
+            raise SettingsError(f"HiGHS refused the value of its option {name}={value!r}")
+
+    def load(self, c: Floats, rows: Any, lower: Floats, upper: Floats, P: "Csc | None") -> None:
+        """`rows` is a CSR matrix, and the bounds are those of the columns, then of the rows."""
+        n = c.size
+        # The upper triangle by rows is the lower one by columns.
+        Q = sparse.csr_array((n, n) if P is None else P, copy=True)
+        Q.eliminate_zeros()
+        status = self.api.passModel(
+            *(n, rows.shape[0], rows.nnz, Q.nnz),
+            int(highspy.MatrixFormat.kRowwise),
+            int(highspy.HessianFormat.kTriangular),
+            int(highspy.ObjSense.kMinimize),
+            0.0,
+            *(c, lower[:n], upper[:n], lower[n:], upper[n:]),
+            *(rows.indptr, rows.indices, rows.data, Q.indptr, Q.indices, Q.data),
+            np.zeros(n, np.int32),  # every column is continuous
+        )
+        self._loaded = status != _ERROR
+
+    def run(self, attempt: Attempt) -> tuple[str, int]:
+        """The name of HiGHS's model status, and the iterations taken."""
+        if not self._loaded:
+            return "ModelError", 0
+        limit = int(attempt.max_iter or _NO_ITERATION_LIMIT)
+        native = {
+            **dict.fromkeys(_TOLERANCES, max(attempt.tol, _TIGHTEST_TOL)),
+            **{f"{method}_iteration_limit": limit for method in _METHODS},
+            "qp_regularization_value": attempt.tol / 1000,
+        }
+        for name, value in native.items():
+            if name not in self._chosen:
+                self.api.setOptionValue(name, value)
+        # HiGHS holds the limit against the time of all the instance's runs.
+        seconds = float(self._chosen.get("time_limit", attempt.time_limit or math.inf))
+        self.api.setOptionValue("time_limit", self.api.getRunTime() + seconds)
+        with self._interruptible():
+            if self.api.run() == _ERROR and self._status() == "Notset":
+                # The calling thread's scheduler was started with another number of threads.
+                self.api.resetGlobalScheduler(True)
+                self.api.run()
+        info = self.api.getInfo()
+        counts = (getattr(info, f"{method}_iteration_count") for method in _METHODS)
+        return self._status(), sum(max(count, 0) for count in counts)
+
+    def _status(self) -> str:
+        return str(self.api.getModelStatus().name.removeprefix("k"))
+
+    @contextmanager
+    def _interruptible(self) -> Iterator[None]:
+        """Python handles a signal only when called back, and must not raise through HiGHS."""
+        if (
+            self.api.getNumNz() < _WATCHED_NONZEROS
+            or threading.current_thread() is not threading.main_thread()
+            or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
+        ):
+            yield
+            return
+        signals: list[int] = []
+
+        def poll(kind: int, message: str, report: Any, reply: Any, data: Any) -> None:
+            reply.user_interrupt = bool(signals)
+
+        self.api.setCallback(poll, None)
+        for name, kind in highspy.cb.HighsCallbackType.__members__.items():
+            if name in _INTERRUPTS:
+                self.api.startCallback(kind)
+        signal.signal(signal.SIGINT, lambda number, _: signals.append(number))
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+            self.api.setCallback(None, None)
+        if signals:
+            raise KeyboardInterrupt
