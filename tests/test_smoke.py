@@ -26,6 +26,15 @@ def test_solvers_agree(name):
     assert model.solve_many(loads, name).objective == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.parametrize("c2", [0.0, 0.02])
+def test_highs_agrees(c2):
+    model, loads = co.compile(NET.set({"gen.c2": c2}), "dc"), co.sample_loads(NET, 4)
+    loads["bus.pd"][2] *= 10
+    runs, expected = (model.solve_many(loads, name) for name in ("highs", "clarabel"))
+    assert list(runs.status) == ["optimal", "optimal", "infeasible", "optimal"]
+    assert runs.objective == pytest.approx(expected.objective, rel=1e-6, nan_ok=True)
+
+
 @pytest.mark.parametrize("kind", ["single", "multi-period", "monte-carlo", "two-stage"])
 def test_an_example_study_writes_its_report(kind, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

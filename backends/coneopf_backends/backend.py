@@ -98,14 +98,12 @@ class Backend(ABC):
     default_tol: ClassVar[float] = 1e-8
     # Whether it takes programs with relations, of which it then finds a local optimum.
     exact: ClassVar[bool] = False
-    # Whether it takes second-order cones.
+    # Whether it takes second-order cones. If not, `_set_up` refuses them.
     conic: ClassVar[bool] = True
 
     def __init__(self, program: ConicProgram, settings: Settings | None = None) -> None:
         start = perf_counter()
         program.validate()
-        if not self.conic:
-            program.cones.require_linear(f"the solver {self.name}")
         if not self.exact:
             program.cones.require_convex(f"the solver {self.name}")
         self.program = program

@@ -9,6 +9,10 @@ class ProgramError(BackendError):
     """The program's data is malformed, or an update changes its structure."""
 
 
+class CurvedConeError(ProgramError):
+    """The program holds a cone, and the solver takes only linear constraints."""
+
+
 class SettingsError(BackendError):
     """An unknown solver, a bad tolerance or limit, or a bad native option."""
 

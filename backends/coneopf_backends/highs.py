@@ -7,9 +7,10 @@ from scipy import sparse
 
 from coneopf_backends.arrays import Floats
 from coneopf_backends.backend import Answer, Attempt, Backend
-from coneopf_backends.highs_native import NativeHighs
+from coneopf_backends.highs_native import FAR, NativeHighs
 from coneopf_backends.ranges import Ranges
 from coneopf_backends.result import Status
+from coneopf_backends.wedges import wedge_sides
 
 _STATUSES = {
     "Optimal": Status.OPTIMAL,
@@ -37,7 +38,8 @@ class HighsBackend(Backend):
 
     def _update(self, changes: dict[str, Floats]) -> None:
         api, ranges = self._solver.api, self._ranges
-        if "A" in changes or "P" in changes:
+        same_wedges = np.array_equal(wedge_sides(self.program), ranges.sides)
+        if "A" in changes or "P" in changes or not same_wedges:
             basis = api.getBasis()
             self._load()
             if basis.valid and np.array_equal(ranges.target, self._ranges.target):
@@ -77,6 +79,11 @@ class HighsBackend(Backend):
             x = np.array(solution.col_value)
         if solution.dual_valid:
             z = ranges.duals(np.array(solution.col_dual + solution.row_dual))
+        # Regularisation gives an unbounded quadratic program an optimum, far out.
+        if ending == "Optimal" and self.program.P.nnz and np.abs(x).max() > FAR:
+            ray = self._primal_ray(budget)[1]
+            if ray is not None and self.program.c @ ray < -attempt.tol:
+                return Answer(Status.UNBOUNDED, ray, z, budget.iterations, "Unbounded")
         return Answer(_STATUSES.get(ending, Status.FAILED), x, z, budget.iterations, ending)
 
     def _dual_ray(self, ending: str, budget: "_Budget") -> tuple[str, Floats | None]:

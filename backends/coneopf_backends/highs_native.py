@@ -30,6 +30,8 @@ _TOLERANCES = (
     "ipm_optimality_tolerance",
 )
 _TIGHTEST_TOL = 1e-10
+# Up to this size of x, the regularisation of a quadratic program stays within the tolerance.
+FAR = 1e3
 _METHODS = ("simplex", "ipm", "qp", "pdlp")
 _NO_ITERATION_LIMIT = 2**31 - 1
 # A smaller model is solved before Ctrl-C is missed, and is spared a callback in each iteration.
@@ -83,7 +85,7 @@ class NativeHighs:
         native = {
             **dict.fromkeys(_TOLERANCES, max(attempt.tol, _TIGHTEST_TOL)),
             **{f"{method}_iteration_limit": limit for method in _METHODS},
-            "qp_regularization_value": attempt.tol / 1000,
+            "qp_regularization_value": attempt.tol / FAR,
         }
         for name, value in native.items():
             if name not in self._chosen:

@@ -93,19 +93,6 @@ class Cones:
                 f"{user} needs a convex program, but this one holds nonconvex relations: {names}"
             )
 
-    def require_linear(self, user: str) -> None:
-        """Raise `ProgramError` if there is any cone or relation."""
-        if not self.soc:
-            return
-        held, others = f"second-order cones ({len(self.soc):,})", "'clarabel' or 'lanes'"
-        if any(self.kinds):
-            names = ", ".join(KINDS[tag].name for tag in sorted(set(self.kinds) & set(KINDS)))
-            held, others = f"nonconvex relations: {names}", "'lanes' or 'ipopt'"
-        raise ProgramError(
-            f"{user} needs a convex program with linear constraints, but this one holds {held}; "
-            f"use the formulation 'dc', or the solver {others}"
-        )
-
     def whole(self, marked: Bools) -> Bools:
         """A mask of rows, widened to all of each cone that it touches."""
         touched = np.logical_or.reduceat(marked, self.soc_heads)

@@ -1,4 +1,4 @@
-"""A program without cones as simplex solvers take it: bounds on columns, and on ranged rows.
+"""A linear program as simplex solvers take it: bounds on columns, and on ranged rows.
 
 A row of one entry becomes a bound on its column, and rows that are equal but for their sign
 become one range. Columns and ranges together are the quantities, columns first.
@@ -12,6 +12,7 @@ from scipy import sparse
 from coneopf_backends.arrays import Floats, Ints
 from coneopf_backends.matrices import owners
 from coneopf_backends.program import ConicProgram
+from coneopf_backends.wedges import flattening, wedge_sides
 
 _NO_ROW = -1
 
@@ -24,10 +25,13 @@ class Side(NamedTuple):
 
 
 class Ranges:
-    """Row `i` of the program's `A` is `factor[i]` times the quantity `target[i]`."""
+    """Row `i` of the flattened `A` is `factor[i]` times the quantity `target[i]`."""
 
     def __init__(self, program: ConicProgram) -> None:
-        A = sparse.csr_array(program.A, copy=True)
+        self.sides = wedge_sides(program)
+        self._flattening = flattening(program, self.sides)
+        A = sparse.csr_array(self._flattening @ program.A)
+        A.sort_indices()
         A.eliminate_zeros()
         rows, self.columns = A.shape
         lengths = np.diff(A.indptr)
@@ -46,6 +50,7 @@ class Ranges:
         self.set_bounds(program.b)
 
     def set_bounds(self, b: Floats) -> None:
+        b = self._flattening @ b
         self._lower, self._upper = self._tightest(b, -1.0), self._tightest(b, 1.0)
         # Bounds that cross by a rounding error meet. `contradiction` finds those that really do.
         self.lower, self.upper = np.minimum(self._lower.bound, self._upper.bound), self._upper.bound
@@ -84,7 +89,7 @@ class Ranges:
         for side, multipliers in ((self._lower, at_lower), (self._upper, at_upper)):
             bounded = side.row != _NO_ROW
             z[side.row[bounded]] -= multipliers[bounded] / self.factor[side.row[bounded]]
-        return z
+        return np.asarray(self._flattening.T @ z)
 
 
 def _first_equal(A: "sparse.csr_array[np.float64]") -> Ints:

@@ -27,19 +27,14 @@ from coneopf_backends import (
     SolverUnavailableError,
     backend_class,
 )
-
-_NO_CONES = {"status": NOT_RUN, "message": "it takes linear constraints only, not cones"}
+from coneopf_backends.errors import CurvedConeError
 
 
 def _steps(job: Job) -> Iterator[dict[str, Any]]:
     solver = backend_class(job.solver)
-    cones = None if job.formulation else load_program(job.case).cones
-    exact = any(cones.kinds) if cones else job.formulation == "ac"
+    exact = job.formulation == "ac" if job.formulation else any(load_program(job.case).cones.kinds)
     if exact and not solver.exact:
         yield {"status": NOT_RUN, "message": "it takes convex programs only, not exact ones"}
-        return
-    if not solver.conic and (cones.soc if cones else job.formulation != "dc"):
-        yield _NO_CONES
         return
     alone = {"fallback": False} if job.solver == "lanes" else {}
     # A throwaway solve loads or compiles the kernels, and checks out any licence.
@@ -59,9 +54,6 @@ def _steps(job: Job) -> Iterator[dict[str, Any]]:
         program = load_program(job.case)
     else:
         program = compile(network, job.formulation).program
-    if program.cones.soc and not solver.conic:  # a device may bring cones to `dc`
-        yield _NO_CONES
-        return
     rows, columns = program.A.shape
     size = {"rows": int(rows), "columns": int(columns), "nonzeros": int(program.A.nnz)}
     yield {"compile_time": perf_counter() - start, **size}
@@ -99,7 +91,8 @@ def main(request: str, progress: str, *plugins: str) -> None:
             for step in _steps(Job(**json.loads(request))):
                 print(json.dumps(step), file=file)
         except (BackendError, ConeOPFError) as error:
-            status = NOT_RUN if isinstance(error, SolverUnavailableError) else "error"
+            declined = isinstance(error, SolverUnavailableError | CurvedConeError)
+            status = NOT_RUN if declined else "error"
             print(json.dumps({"status": status, "message": str(error).strip()}), file=file)
 
 

@@ -54,7 +54,7 @@ def planted_for(backend, seed, columns=12, zero=3, nonneg=10, soc=(3, 4, 3), qua
 
 
 def refuses_cones(backend, program):
-    if backend.conic or not program.cones.soc:
+    if backend.conic or max(program.cones.soc, default=0) < 3:
         return False
     with pytest.raises(ProgramError, match=f"solver {backend.name} .* second-order cones"):
         backend(program)
