@@ -7,6 +7,7 @@ from scipy import sparse
 
 from coneopf_backends.arrays import Floats
 from coneopf_backends.backend import Answer, Attempt, Backend
+from coneopf_backends.certificates import CERTIFICATE_TOL, infeasibility_error
 from coneopf_backends.highs_native import FAR, NativeHighs
 from coneopf_backends.ranges import Ranges
 from coneopf_backends.result import Status
@@ -18,10 +19,9 @@ _STATUSES = {
     "TimeLimit": Status.LIMIT,
     "IterationLimit": Status.LIMIT,
 }
-_MAY_BE_INFEASIBLE = ("Infeasible", "UnboundedOrInfeasible")
+# Simplex can lose its way on an infeasible program, and then ends in one of the last two.
+_MAY_BE_INFEASIBLE = ("Infeasible", "UnboundedOrInfeasible", "Unknown", "SolveError")
 _MAY_BE_UNBOUNDED = ("Unbounded", "UnboundedOrInfeasible")
-# Only the simplex method leaves a ray, and only on the program as it was given.
-_FOR_RAYS = {"presolve": "off", "solver": "simplex", "simplex_strategy": 1}
 
 
 class HighsBackend(Backend):
@@ -87,16 +87,26 @@ class HighsBackend(Backend):
         return Answer(_STATUSES.get(ending, Status.FAILED), x, z, budget.iterations, ending)
 
     def _dual_ray(self, ending: str, budget: "_Budget") -> tuple[str, Floats | None]:
-        """Presolve and the active-set method leave none, so then the rows are solved alone."""
-        ranges, solver = self._ranges, self._solver
-        if not solver.api.getDualRayExist()[1]:
-            solver = NativeHighs(self.settings, _FOR_RAYS)
-            solver.load(np.zeros(ranges.columns), ranges.matrix, ranges.lower, ranges.upper, None)
-            if (found := budget.run(solver)) == "Optimal":
-                return ending if ending in _MAY_BE_UNBOUNDED else f"{ending}, wrongly", None
-            if not solver.api.getDualRayExist()[1]:
-                return found, None
-        return "Infeasible", ranges.ray(np.asarray(solver.api.getDualRay()[2]))
+        """Simplex's own ray if it holds, and else the duals of the least violation of the rows."""
+        ranges, api = self._ranges, self._solver.api
+        if api.getDualRayExist()[1]:
+            ray = ranges.ray(np.asarray(api.getDualRay()[2]))
+            if infeasibility_error(self.program, ray) <= CERTIFICATE_TOL:
+                return "Infeasible", ray
+        (m, n), solver = ranges.matrix.shape, NativeHighs(self.settings)
+        give = sparse.eye_array(m, format="csr")
+        solver.load(
+            np.repeat([0.0, 1.0], [n, 2 * m]),
+            sparse.hstack([ranges.matrix, give, -give], format="csr"),
+            np.insert(ranges.lower, n, np.zeros(2 * m)),
+            np.insert(ranges.upper, n, np.full(2 * m, np.inf)),
+            None,
+        )
+        if (found := budget.run(solver)) != "Optimal":
+            return found, None
+        if solver.api.getObjectiveValue() <= budget.attempt.tol:
+            return ending, None
+        return "Infeasible", ranges.ray(np.array(solver.api.getSolution().row_dual))
 
     def _primal_ray(self, budget: "_Budget") -> tuple[str, Floats | None]:
         """The steepest direction in the unit box that no bound stops, and on which `Px = 0`."""
@@ -116,10 +126,10 @@ class _Budget:
     """The limits of one attempt, which the solve shares with the search for a ray."""
 
     def __init__(self, attempt: Attempt) -> None:
-        self._attempt, self._start, self.iterations = attempt, perf_counter(), 0
+        self.attempt, self._start, self.iterations = attempt, perf_counter(), 0
 
     def run(self, solver: NativeHighs) -> str:
-        tol, max_iter, seconds = self._attempt
+        tol, max_iter, seconds = self.attempt
         if max_iter is not None and (max_iter := max_iter - self.iterations) <= 0:
             return "IterationLimit"
         if seconds is not None and (seconds := seconds - (perf_counter() - self._start)) <= 0:

@@ -3,7 +3,7 @@
 import math
 import signal
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -36,15 +36,14 @@ _METHODS = ("simplex", "ipm", "qp", "pdlp")
 _NO_ITERATION_LIMIT = 2**31 - 1
 # A smaller model is solved before Ctrl-C is missed, and is spared a callback in each iteration.
 _WATCHED_NONZEROS = 5_000
-_INTERRUPTS = ("kCallbackSimplexInterrupt", "kCallbackIpmInterrupt", "kCallbackQpInterrupt")
 _ERROR = highspy.HighsStatus.kError
 
 
 class NativeHighs:
-    def __init__(self, settings: Settings, overrides: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, settings: Settings) -> None:
         # The subclass `Highs` adds a modelling layer, whose callbacks keep it from being freed.
         self.api = highspy._core._Highs()
-        self._chosen = {**settings.options, **(overrides or {})}
+        self._chosen = dict(settings.options)
         self._loaded = False
         defaults = {"output_flag": bool(settings.verbose), **_DEFAULTS}
         for name, value in (defaults | self._chosen).items():
@@ -122,7 +121,7 @@ class NativeHighs:
 
         self.api.setCallback(poll, None)
         for name, kind in highspy.cb.HighsCallbackType.__members__.items():
-            if name in _INTERRUPTS:
+            if name.endswith("Interrupt"):
                 self.api.startCallback(kind)
         signal.signal(signal.SIGINT, lambda number, _: signals.append(number))
         try:

@@ -50,7 +50,7 @@ class Ranges:
         self.set_bounds(program.b)
 
     def set_bounds(self, b: Floats) -> None:
-        b = self._flattening @ b
+        b = np.asarray(self._flattening @ b)
         self._lower, self._upper = self._tightest(b, -1.0), self._tightest(b, 1.0)
         # Bounds that cross by a rounding error meet. `contradiction` finds those that really do.
         self.lower, self.upper = np.minimum(self._lower.bound, self._upper.bound), self._upper.bound
@@ -94,7 +94,7 @@ class Ranges:
 
 def _first_equal(A: "sparse.csr_array[np.float64]") -> Ints:
     """For each row, the first one that equals it."""
-    keys = A @ np.random.default_rng(0).uniform(1, 2, A.shape[1])
+    keys = np.asarray(A @ np.random.default_rng(0).uniform(1, 2, A.shape[1]))
     _, first, group = np.unique(keys, return_index=True, return_inverse=True)
     differs = np.diff(sparse.csr_array(A - A[first[group]]).indptr) > 0  # keys can collide
     return np.where(differs, np.arange(A.shape[0]), first[group])
