@@ -18,6 +18,8 @@ from coneopf_backends.pricing import Pricing, Repriced
 FEASIBILITY = -1
 # Steps keep this far inside the feasibility cuts, whose own boundary is never quite feasible.
 MARGIN = 1e-6
+# A column with no more room than this, such as a condenser's output, counts as fixed.
+FIXED = 1e-12
 
 
 class Cuts(NamedTuple):
@@ -81,9 +83,13 @@ class Master:
                 break
         return replace(result, x=repriced.settled(result.x))
 
-    def first_stage_duals(self, result: ConicResult) -> Array:
-        z = self._extension(self.first).strip(self.first, result.x, result.z)[1]
-        return z * self._repriced(capped=False).pricing.unit
+    def first_stage_duals(self) -> Array:
+        """The limits of a fixed column have prices too, which come from its slopes."""
+        repriced = self._repriced(capped=False)
+        first = repriced.batch.program
+        extension = self._extension(first, every_slope=True)
+        result = solve(extension.apply(first))
+        return extension.strip(first, result.x, result.z)[1] * repriced.pricing.unit
 
     def _repriced(self, capped: bool) -> Repriced:
         unit = min(1.0, self.size / self.first.scale)
@@ -93,9 +99,18 @@ class Master:
         first = repriced.batch.program
         return self._extension(first, margin).apply(first)
 
-    def _extension(self, first: ConicProgram, margin: float = 0.0) -> Extension:
+    def _cuts_without_fixed_columns(self) -> Cuts:
+        """Cuts are dense, and a solve costs the square of their width."""
+        low, high, slope = self.box.low, self.box.high, self.cuts.slope
+        fixed = high - low <= FIXED
+        least = np.minimum(slope[:, fixed] * low[fixed], slope[:, fixed] * high[fixed]).sum(axis=1)
+        return Cuts(self.cuts.group, self.cuts.intercept + least, slope * ~fixed)
+
+    def _extension(
+        self, first: ConicProgram, margin: float = 0.0, every_slope: bool = False
+    ) -> Extension:
         """The box and the cuts as rows, and theta as columns."""
-        cuts = self.cuts
+        cuts = self.cuts if every_slope else self._cuts_without_fixed_columns()
         real, size = cuts.group != FEASIBILITY, len(first.c)
         unit = np.where(real, 1 / first.scale, 1.0)
         theta = sparse.csc_array(

@@ -43,8 +43,6 @@ class Costs(NamedTuple):
 class _Task(NamedTuple):
     x: Array
     rows: slice
-    # Samples of its own, in place of those rows of the scenarios.
-    table: Array | None
     whole: bool
     exhaustive: bool
 
@@ -62,20 +60,13 @@ class Recourse:
         executor: Any,
     ) -> None:
         self._split, self._order = split, order
-        make_job = partial(_Job, split, order, solver, settings)
-        self._pool, self._local = Pool(make_job, workers, executor), make_job()
-
-    def at_samples(self, x: Array, table: Array) -> Costs:
-        """A few samples, in this thread."""
-        return self._local(_Task(x, slice(None), table, False, False), np.zeros(1, dtype=bool))
+        self._pool = Pool(partial(_Job, split, order, solver, settings), workers, executor)
 
     def at_scenarios(self, x: Array, whole: bool = False, exhaustive: bool = False) -> Costs:
         count, workers = len(self._order), self._pool.workers
         most = max(64, CHUNK_VALUES // sum(self._split.batch.program.A.shape))
         size = max(32, math.ceil(count / (workers * math.ceil(count / (most * workers)))))
-        tasks = [
-            _Task(x, slice(k, k + size), None, whole, exhaustive) for k in range(0, count, size)
-        ]
+        tasks = [_Task(x, slice(k, k + size), whole, exhaustive) for k in range(0, count, size)]
         parts = self._pool.map(tasks)
         if self._pool.interrupted:
             raise KeyboardInterrupt
@@ -101,7 +92,7 @@ class _Job:
 
     def __call__(self, task: _Task, stop: Bools) -> Costs:
         split = self._split
-        table = split.batch.table[self._order[task.rows]] if task.table is None else task.table
+        table = split.batch.table[self._order[task.rows]]
         batch = split.subproblems(task.x, table)
         # The recourse need only be right beside the whole cost.
         fixed = abs(split.first.program.objective(task.x))

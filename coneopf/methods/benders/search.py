@@ -17,10 +17,11 @@ from coneopf.io.atomic import require_writable
 from coneopf.methods.benders import checkpoint
 from coneopf.methods.benders.groups import partition, tail_weights
 from coneopf.methods.benders.master import FEASIBILITY, Cuts, Master
-from coneopf.methods.benders.outcome import assemble, mean_first_stage
+from coneopf.methods.benders.outcome import assemble
 from coneopf.methods.benders.plan import Plan
 from coneopf.methods.benders.recourse import Costs, Recourse
 from coneopf.methods.benders.split import Split
+from coneopf.methods.benders.start import first_point
 from coneopf.methods.security.rounds import solve_securely
 from coneopf.network.fingerprint import fingerprint
 from coneopf.network.schema import Array
@@ -30,9 +31,12 @@ from coneopf_backends import Settings, Status
 from coneopf_backends.box import Box
 
 GROUPS = 32
-MOST_ITERATIONS, MOST_REHEARSALS, MOST_FAILURES = 500, 200, 3
+MOST_ITERATIONS, MOST_FAILURES = 500, 3
 # A cautious step aims this share of the gap above the lower bound.
 LEVEL = 0.3
+# It aims to gain no more than the reach. That starts at this share of the error in the first
+# point's promised cost, and grows whenever a step gains half of what the cuts foretold.
+FIRST_REACH, GROWTH = 0.15, 3.0
 
 
 def decompose(joint: JointProblem, solver: str, settings: Settings, plan: Plan) -> JointResult:
@@ -56,7 +60,7 @@ class Search:
     def __init__(self, problem: Problem, solver: str, settings: Settings, plan: Plan) -> None:
         assert problem.probability is not None
         self._began, self._problem = perf_counter(), problem
-        self._plan, self._settings = plan, settings
+        self._plan, self._solver, self._settings = plan, solver, settings
         self._split = split = Split.of(problem)
         self._probability, table = problem.probability, split.batch.table
         self._tail_weight = plan.cvar_weight if plan.cvar else 0.0
@@ -89,6 +93,7 @@ class Search:
             Cuts(np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros((0, len(first.c)))),
         )
         self._best, self._lower = _Best(np.zeros(0)), -np.inf
+        self._promised, self._reach = -np.inf, np.inf
         self._history: list[Iteration] = []
         self._earlier_seconds = 0.0
         if state:
@@ -106,7 +111,7 @@ class Search:
         costs = duals = None
         if self._best.cost < np.inf:
             costs = self._recourse.at_scenarios(self._best.x, whole=True)
-            duals = self._master.first_stage_duals(self._master.minimise()[0])
+            duals = self._master.first_stage_duals()
         solved = assemble(self._problem, self._split, self._best.x, costs, duals).noting(
             message,
             status=status,
@@ -120,18 +125,16 @@ class Search:
 
     def _iterate(self, bar: Any) -> tuple[Status, str]:
         settings, done = self._settings, len(self._history)
-        x = None if done else mean_first_stage(self._problem, self._split)
-        if x is None:
-            x = self._next(self._best, np.zeros(len(self._master.first.c)), bold=True)
-        if (
-            x is not None
-            and not done
-            and self._split.only_b_varies
-            and len(self._probability) > 2 * GROUPS
-        ):
-            x = self._rehearse(x)
+        start = None
+        if not done:
+            start = first_point(self._split, self._probability, self._solver, settings.time_limit)
+        if start:
+            x: Array | None = start.x
+            self._promised = start.cost
+        else:
+            x = self._next(np.zeros(len(self._master.first.c)), bold=True)
         failures = 0
-        while not self._closed(self._best, self._plan.gap):
+        while not self._closed():
             if x is None and self._lower == np.inf:
                 return Status.INFEASIBLE, "no first stage suits every scenario"
             if x is None:
@@ -148,34 +151,16 @@ class Search:
             if failures > MOST_FAILURES:
                 scenario = np.isnan(costs.upper).argmax() + 1
                 return Status.FAILED, f"the subproblem of scenario {scenario} could not be solved"
-            offsets = self._split.batch.offsets
-            x = self._step(self._best, x, costs, offsets, self._probability, self._mean)
+            x = self._step(x, costs)
             self._record()
             bar.set_postfix_str(f"{self._lower:.8g} <= optimum <= {self._best.cost:.8g}", False)
             bar.update()
         return Status.OPTIMAL, "the gap closed"
 
-    def _rehearse(self, x: Array) -> Array | None:
-        """Solve the problem of the groups' means. Its cuts hold for the real one."""
-        means, offsets = (
-            self._mean @ self._split.batch.table,
-            self._mean @ self._split.batch.offsets,
-        )
-        best, each = _Best(x), sparse.eye_array(len(means), format="csr")
-        for _ in range(MOST_REHEARSALS):
-            costs = self._recourse.at_samples(x, means)
-            step = self._step(best, x, costs, offsets, self._group_probability, each)
-            late = perf_counter() - self._began >= (self._settings.time_limit or np.inf)
-            if step is None or late or self._closed(best, self._plan.gap / 2):
-                return None if step is None else best.x
-            x = step
-        return best.x
-
-    def _step(
-        self, best: _Best, x: Array, costs: Costs, offsets: Array, probability: Array, mean: Any
-    ) -> Array | None:
+    def _step(self, x: Array, costs: Costs) -> Array | None:
         """Take in the costs at x, and choose where to look next."""
-        master, hoped = self._master, self._master.estimate(x) if self._master.complete else -np.inf
+        master, best = self._master, self._best
+        hoped = master.estimate(x) if master.complete else -np.inf
         refuted = np.isinf(costs.upper)
         intercept = costs.lower - costs.slope @ x
         if refuted.any():
@@ -183,8 +168,9 @@ class Search:
                 Cuts(np.full(refuted.sum(), FEASIBILITY), intercept[refuted], costs.slope[refuted]),
                 x,
             )
-            return self._next(best, x, bold=False)
+            return self._next(x, bold=False)
 
+        probability, offsets, mean = self._probability, self._split.batch.offsets, self._mean
         upper = np.where(probability > 0, costs.upper + offsets, 0.0)
         expected = float(probability @ upper)
         if self._plan.cvar:
@@ -195,21 +181,28 @@ class Search:
             Cuts(np.arange(mean.shape[0]), mean @ (intercept + offsets), mean @ costs.slope), x
         )
         cost = master.first.objective(x) + expected
-        # While the cuts foretell the cost well, their own optimum is the best next guess.
-        bold = not best.cost - cost < (best.cost - hoped) / 2 or best.cost == np.inf
+        foretold = best.cost < np.inf and best.cost - cost >= (best.cost - hoped) / 2
+        if foretold:
+            self._reach *= GROWTH
+        elif best.cost == np.inf and cost < np.inf:
+            least = self._plan.gap * self._size(cost)
+            self._reach = max(FIRST_REACH * abs(cost - self._promised), least)
         if cost < best.cost:
             best.x, best.cost = x, cost
             master.size = self._size(cost)
-        return self._next(best, x, bold)
+        return self._next(x, bold=foretold)
 
-    def _next(self, best: _Best, x: Array, bold: bool) -> Array | None:
-        master, level = self._master, None
+    def _next(self, x: Array, bold: bool) -> Array | None:
+        """A bold step goes to the master's optimum, if that promises no more than the reach."""
+        master, best, level = self._master, self._best, None
         result = None
         if master.complete:
             result, bound = master.minimise()
             self._lower = max(self._lower, bound)
             if best.cost < np.inf and np.isfinite(result.objective):
-                level = result.objective + LEVEL * (best.cost - result.objective)
+                room = best.cost - result.objective
+                level = best.cost - min((1 - LEVEL) * room, self._reach)
+                bold = bold and room <= self._reach
         if result is None or not bold or (master.cuts.group == FEASIBILITY).any():
             stepped = master.nearest(best.x if best.cost < np.inf else x, level)
             result = stepped if np.isfinite(stepped.objective) or result is None else result
@@ -217,8 +210,9 @@ class Search:
             self._lower = np.inf
         return result.x[: len(x)] if np.isfinite(result.objective) else None
 
-    def _closed(self, best: _Best, gap: float) -> bool:
-        return best.cost < np.inf and best.cost - self._lower <= gap * self._size(best.cost)
+    def _closed(self) -> bool:
+        cost = self._best.cost
+        return cost < np.inf and cost - self._lower <= self._plan.gap * self._size(cost)
 
     def _size(self, cost: float) -> float:
         """A cost of 0 has no size of its own, so a thousandth of the lowest price stands in."""

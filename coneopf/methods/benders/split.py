@@ -38,11 +38,6 @@ class Split:
         )
         return cls(batch, shared, common, enclosing_box(problem), *parts)
 
-    @property
-    def only_b_varies(self) -> bool:
-        """Then recourse costs are convex in the data, and the mean scenario's is a lower bound."""
-        return self.batch.varying.keys() <= {"b"}
-
     def subproblems(self, x: Array, table: Array) -> ProgramBatch:
         """The recourse programs for a first stage: b - A x takes the place of b."""
         return substituted(self.recourse.pick(table), self.coupling.pick(table), x)
