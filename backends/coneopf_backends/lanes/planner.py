@@ -64,6 +64,8 @@ class Planner:
             own = goal._replace(patience=WARM_EXACT_PATIENCE) if program.cones.kinds else goal
             queue = self._attempt(batch, queue, points, labels * self._warm_start, own, out, True)
         goals = [goal]
+        if len(batch) == 1:
+            goals = [goal._replace(cautious=True), goal._replace(strict=True)]
         if program.cones.kinds:
             goals = [goal._replace(patience=EXACT_PATIENCE)]
             if self._thorough or len(batch) == 1:

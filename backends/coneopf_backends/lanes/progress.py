@@ -39,6 +39,7 @@ ENTRIES = 27
 
 # The share of the way to the cones' boundary that a step goes: convex, exact and cautious.
 STEP_SHARE, EXACT_STEP_SHARE, CAUTIOUS_STEP_SHARE, LEAST_SHORTFALL = 0.99, 0.995, 0.8, 1e-4
+LEAST_STEP_SHARE = 0.9
 # Damping adds this share of its size to each relation's curvature. At 1, all are convex.
 FIRST_DAMPING, DAMPING_GROWTH = 1e-4, 10.0
 # A point that needs more damping than this curves downwards, and is no local optimum.
@@ -60,9 +61,9 @@ class Goal(NamedTuple):
     late: Bools
     # A lane gives up at so many short steps, or before so many checks fail with its gap closed.
     patience: int = 5
-    # Whether the barrier falls only after a good step, and the iterate is kept near the centre.
+    # Whether the iterate is kept near the centre. With relations, the barrier then falls slowly.
     cautious: bool = False
-    # For a last attempt: equalities are regularised less, and no linked block lags behind.
+    # For a last attempt: there is less regularisation, and no linked block lags behind.
     strict: bool = False
 
 
@@ -82,10 +83,12 @@ def aim(progress: Pointers, exact: bool, cautious: bool) -> None:
     ratio, reach = minimum(left / gap, 1.0), minimum(primal, dual)
     centring = ratio * ratio * ratio
     target, progress[TRUST], progress[SHARE] = centring * gap / progress[PAIRS], 1.0, STEP_SHARE
-    if cautious:
+    if exact and cautious:
         target, progress[TRUST] = _next_barrier(progress), reach
         calm = less(progress[MOVE], SMALL_MOVE)
         progress[SHARE] = maximum(CAUTIOUS_STEP_SHARE, calm * EXACT_STEP_SHARE)
+    elif cautious:  # a step that needs much centring also stays well inside
+        progress[SHARE] = minimum(maximum(1.0 - centring, LEAST_STEP_SHARE), STEP_SHARE)
     elif exact:
         # After a short predictor step, its second-order term is too large to be believed.
         progress[TRUST] = maximum(reach, less(0.1, reach))

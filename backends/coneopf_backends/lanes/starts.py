@@ -16,8 +16,8 @@ from coneopf_backends.relations import NORM
 COLD_SLACK, COLD_GAP = 10.0, 10.0
 # With relations: the least slack and the gap of each limit, at a flat start and at a given one.
 FLAT_SLACK, FLAT_GAP, GIVEN_SLACK, GIVEN_GAP = 1.0, 1.0, 0.1, 0.01
-# A cautious start has so many times that gap.
-CAUTIOUS_GAP = 10.0
+# A cautious start has so many times that gap, with relations and without.
+CAUTIOUS_GAP, CONVEX_GAP = 10.0, 0.3
 # Ordinary prices are scaled to 1 at most.
 PENALTY = 2.0
 # An optimum lies on the cones' boundary, where no step fits. It is pushed in by this much.
@@ -40,6 +40,8 @@ def cold(program: ConicProgram, cautious: bool = False) -> Starts:
     """Every cone at its centre, with the same gap in each however far away its bound is."""
     if program.cones.kinds:
         return _guessed(program, CAUTIOUS_GAP if cautious else 1.0)
+    if cautious:
+        return _guessed(program, CONVEX_GAP)
     heads = program.cones.heads
     s, z = np.zeros((2, 1, len(program.b)))
     s[0, heads] = np.maximum(np.abs(program.b[heads]), COLD_SLACK)

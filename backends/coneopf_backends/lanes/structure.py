@@ -19,8 +19,8 @@ from coneopf_backends.program import ConicProgram
 
 # Each step is a proximal one, so these slow it a little but do not move the answer.
 PRIMAL_REGULARISATION, DUAL_REGULARISATION = 1e-7, 1e-9
-# Less lets very large multipliers settle, but makes rounding errors larger.
-STRICT_DUAL_REGULARISATION = 1e-11
+# This share of them lets very large values settle, but makes rounding errors larger.
+STRICT_SHARE = 0.01
 
 
 class Rows(NamedTuple):
@@ -157,8 +157,13 @@ class Structure:
         return cls(rows, exact, factor, kept, nonzero, holds, order, at[:n], source)
 
     def regularise(self, strict: bool) -> None:
-        shift = self.factor.shift
-        shift[shift < 0] = -(STRICT_DUAL_REGULARISATION if strict else DUAL_REGULARISATION)
+        """It is multipliers that can be very large with relations, and variables without."""
+        lessened = (self._usual_shift < 0) == (self.held is not None)
+        self.factor.shift[:] = self._usual_shift * np.where(lessened & strict, STRICT_SHARE, 1.0)
+
+    @cached_property
+    def _usual_shift(self) -> Floats:
+        return self.factor.shift.copy()
 
     def lengths(self) -> dict[str, int]:
         """How many entries each array of a `State` has."""
