@@ -35,7 +35,7 @@ _LENGTHS = slice(entry.PRIMAL_STEP, entry.DAMPING)
 class Lockstep:
     """One attempt, from the iterate in `state`. Blocks have one barrier and one step length.
 
-    But in a cautious attempt that is not strict they are loose, and each has its own.
+    But in an exact, cautious attempt that is not strict they are loose, and each has its own.
     """
 
     def __init__(
@@ -53,7 +53,7 @@ class Lockstep:
         self._threads, self._workers = threads, workers
         lanes = state if copies > 1 else State(*(array.ravel() for array in state))
         self._phase = partial(_phase, structure.rows, structure.held, structure.factor, lanes)
-        self._loose = goal.cautious and not goal.strict and copies > 1
+        self._loose = self._exact and goal.cautious and not goal.strict and copies > 1
         together = 1 if self._loose else copies
         state.progress[:, entry.TOL] = goal.tol * together / copies
         state.progress[:, entry.PAIRS] = structure.rows.pairs * together
