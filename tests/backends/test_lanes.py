@@ -8,7 +8,7 @@ import pytest
 from coneopf_backends import Settings, SettingsError, Status, backend_class, solve
 from coneopf_backends.lanes import pattern
 from coneopf_backends.residuals import measure
-from tests.backends.programs import INFEASIBLE, QP, batch_of, planted, program, relatives
+from tests.backends.programs import QP, UNBOUNDED, batch_of, planted, program, relatives
 
 Lanes = backend_class("lanes")
 
@@ -122,11 +122,6 @@ def test_bad_options(option):
         Lanes(CALM[0], Settings(options=option))
 
 
-def test_clarabel_certifies_infeasibility():
-    result = solve(INFEASIBLE["crossed bounds"], "lanes")
-    assert (result.status, result.solver) == (Status.INFEASIBLE, "clarabel")
-
-
 def test_a_program_with_too_much_fill_goes_to_clarabel(monkeypatch):
     monkeypatch.setattr(pattern, "MOST_ENTRIES", 10)
     programs = relatives(planted(2).program, "b", 20)
@@ -136,13 +131,13 @@ def test_a_program_with_too_much_fill_goes_to_clarabel(monkeypatch):
 
 
 def test_without_the_fallback_what_lanes_leaves_has_failed():
-    result = Lanes(INFEASIBLE["crossed bounds"], Settings(options={"fallback": False})).solve()
+    result = Lanes(UNBOUNDED["half line"], Settings(options={"fallback": False})).solve()
     assert (result.status, result.solver) == (Status.FAILED, "lanes")
     assert np.isnan(result.x).all()
 
-    programs = [program([1], [[-1], [1]], [0, high], nonneg=2) for high in (1, -1, 2)]
+    programs = [program([c], [[-1]], [0], nonneg=1) for c in (1, -1, 2)]
     alone, helped = (solve_batch(programs, fallback=fallback) for fallback in (False, True))
     assert alone.status.tolist() == [Status.OPTIMAL, Status.FAILED, Status.OPTIMAL]
     assert set(alone.solver) == {"lanes"}
     assert np.isnan(alone.objective[1])
-    assert helped.status[1] is Status.INFEASIBLE
+    assert helped.status[1] is Status.UNBOUNDED

@@ -96,3 +96,19 @@ def test_exact_n_1_with_many_priced_violations():
     assert sol.security.insecure
     relaxed = co.compile(net, "soc", contingencies="branch", violation_cost=1000.0).solve()
     assert relaxed.objective <= sol.objective
+
+
+@pytest.mark.parametrize("from_least_violation", [False, True])
+@pytest.mark.parametrize("formulation", ["dc", "soc"])
+def test_ramps_too_slow_for_the_load_are_refuted(formulation, from_least_violation, monkeypatch):
+    if from_least_violation:
+        monkeypatch.setattr(linked, "refutes", lambda *_: False)
+    net = co.read("demo")
+    periods = co.Periods({"bus.pd": net.bus.pd * np.array([[0.2], [1.0], [0.2]])})
+    for share, status in ((1.0, "optimal"), (0.001, "infeasible")):
+        ramps = dict.fromkeys(("gen.ramp_up", "gen.ramp_down"), share * net.gen.pmax)
+        calm = net.set(ramps | {"wind.available": 0 * net.wind.rating})
+        model = co.compile(calm, formulation, periods=periods)
+        ours = model.solve("lanes", options=ALONE)
+        assert (ours.status, ours.solver) == (model.solve("clarabel").status, "lanes")
+        assert ours.status == status or formulation == "soc"  # a relaxation can burn a surplus

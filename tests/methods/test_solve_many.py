@@ -38,7 +38,7 @@ def test_equals_one_by_one(solver, formulation):
     assert_same_runs(runs, expected)
     assert runs.status[5] is co.Status.INFEASIBLE
     assert set(runs.solver[runs.optimal]) == {solver}
-    assert runs.solver[5] == ("clarabel" if solver == "lanes" else solver)
+    assert runs.solver[5] == solver
     for name in ("gen.pg", "bus.lmp", "wind.p", "hvdc.p"):
         assert_allclose(runs[name], [sol[name] for sol in expected], atol=2e-2, err_msg=name)
 

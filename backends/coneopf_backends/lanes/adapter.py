@@ -76,6 +76,9 @@ class LanesBackend(Backend):
         out = self._in_lanes(single, np.zeros(1, dtype=bool)) if attempt.tol == self.tol else None
         if out and out.solved[0]:
             return Answer(Status.OPTIMAL, out.x[0], out.z[0], int(out.iterations[0]), "Solved")
+        if out and out.infeasible[0]:
+            steps = int(out.iterations[0])
+            return Answer(Status.INFEASIBLE, out.x[0], out.z[0], steps, "PrimalInfeasible")
         if not (other := self._fallback):
             nothing = np.full(self.program.c.size, np.nan), np.full(self.program.b.size, np.nan)
             steps = int(out.iterations[0]) if out else 0
@@ -124,7 +127,7 @@ class LanesBackend(Backend):
             return BatchResult.blank(batch), {}
         result, solved = BatchResult.blank(batch, out.x, out.z), out.solved
         # An iterate that is feasible shows the objective's size, even if it fell short.
-        blank = ~(solved | (out.measures[:, 0] <= _NEARLY_FEASIBLE))
+        blank = ~(solved | (out.measures[:, 0] <= _NEARLY_FEASIBLE)) | out.infeasible
         result.x[blank] = result.z[blank] = np.nan
         result.iterations[:], residuals = out.iterations, out.measures[:, :3]
         objective = repriced.batch.program.scale * out.measures[:, 3] + batch.offsets
@@ -132,7 +135,8 @@ class LanesBackend(Backend):
         again = repriced.restore(out.x, out.z, residuals, objective, self.tol)
         solved[list(again)] = False
         result.status[solved] = repeated(Status.OPTIMAL, 1)
-        result.solver[solved] = repeated(self.name, 1)
+        result.status[out.infeasible] = repeated(Status.INFEASIBLE, 1)
+        result.solver[solved | out.infeasible] = repeated(self.name, 1)
         result.residuals[solved], result.objective[solved] = residuals[solved], objective[solved]
         return result, again
 

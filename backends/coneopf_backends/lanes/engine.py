@@ -5,6 +5,7 @@ import numpy as np
 from coneopf_backends.arrays import Ints
 from coneopf_backends.batch import ProgramBatch
 from coneopf_backends.lanes.progress import PAIRS, TOL, Goal
+from coneopf_backends.lanes.proofs import bound_rows
 from coneopf_backends.lanes.starts import Starts
 from coneopf_backends.lanes.state import State
 from coneopf_backends.lanes.stream import Feed, LaneResults, run
@@ -70,6 +71,8 @@ class Engine:
             iterate=self._iterate,
             x_at=self.structure.position,
             z_at=self.structure.z_at,
+            bounds=bound_rows(batch),
+            ray=np.empty(len(program.b)),
         )
         patterns = [
             np.array(a, dtype=np.int32)

@@ -9,7 +9,8 @@ from coneopf_backends.batch import Blocks, ProgramBatch
 from coneopf_backends.lanes import progress as entry
 from coneopf_backends.lanes.links import Links
 from coneopf_backends.lanes.lockstep import Lockstep
-from coneopf_backends.lanes.progress import Goal, after_check
+from coneopf_backends.lanes.progress import Goal, after_check, stalls
+from coneopf_backends.lanes.proofs import refutes
 from coneopf_backends.lanes.schur import Schur
 from coneopf_backends.lanes.starts import Starts
 from coneopf_backends.lanes.state import State
@@ -87,6 +88,10 @@ class LinkedEngine:
                 if due:
                     worst = self._check(program, out)
                     out.solved[0], over = after_check(blocks.whole, goal, worst, over)
+                if not (program.cones.kinds or out.solved[0]) and stalls(blocks.whole, over):
+                    self._read(out.x[0], ray := np.empty(len(program.b)))
+                    if refutes(batch, 0, ray):
+                        out.z[0], out.infeasible[0], over = ray, True, True
 
     def _pieces(self) -> list[tuple[slice, Ints]]:
         """Some groups, and the copies in them."""

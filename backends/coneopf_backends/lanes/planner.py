@@ -8,6 +8,7 @@ from coneopf_backends.lanes import starts
 from coneopf_backends.lanes.engine import Engine
 from coneopf_backends.lanes.linked import LinkedEngine
 from coneopf_backends.lanes.progress import Goal
+from coneopf_backends.lanes.proofs import Proofs, least_violation, refutes
 from coneopf_backends.lanes.starts import Anchors, Starts
 from coneopf_backends.lanes.stream import LaneResults
 from coneopf_backends.lanes.structure import Structure
@@ -21,6 +22,8 @@ FIRST_ROUND = 8 * WIDTH
 # Far from a point that meets the relations, many steps are short.
 EXACT_PATIENCE, WARM_EXACT_PATIENCE = 20, 10
 NEARLY_EXACT = 1e-3
+# The price sets the size of the duals, and so which regularisation limits a ray's accuracy.
+VIOLATION_PRICES, VIOLATION_TOL, EDGE_PATIENCE = (30.0, 1.0), 1e-6, 15
 
 
 class Planner:
@@ -35,6 +38,9 @@ class Planner:
         self._near: Bools | None = None
         self._engines: dict[tuple[bool, bool], Engine] = {}
         self._linked: LinkedEngine | None = None
+        self._proofs = Proofs()
+        # Holds the engines for programs of least violation, which have a pattern of their own.
+        self._refuter: Planner | None = None
 
     def solve(self, batch: ProgramBatch, goal: Goal) -> LaneResults:
         out, everyone = _blank(batch), np.arange(len(batch))
@@ -57,6 +63,7 @@ class Planner:
     ) -> None:
         """Solve warm with few rows, then cold with all, and with relations then cautiously."""
         program = batch.program
+        queue = self._proofs.apply(batch, queue, out.infeasible, out.z)
         given = program.start is not None and len(batch) <= 2 * WIDTH
         if self._anchors and len(queue) and not given:
             points, labels = self._anchors.points, self._anchors.nearest(batch)[0][queue]
@@ -76,6 +83,41 @@ class Planner:
             if len(queue) and not goal.stop.any():
                 points = starts.cold(program, own.cautious)
                 queue = self._attempt(batch, queue, points, 0 * queue, own, out, False)
+        if not program.cones.kinds and len(queue):
+            self._settle(batch, queue, goal._replace(patience=EDGE_PATIENCE), out)
+
+    def _settle(self, batch: ProgramBatch, queue: Ints, goal: Goal, out: LaneResults) -> None:
+        """Near the edge of feasibility duals are very large, and grow too slowly on either side."""
+        doubtful = queue[~(out.measures[queue, 0] <= goal.tol)]
+        for price in VIOLATION_PRICES:
+            if len(doubtful) and not (goal.stop[0] or goal.late[0]):
+                doubtful = self._refute(batch, doubtful, price, goal, out)
+        queue = queue[~out.infeasible[queue] & (out.measures[queue, 0] <= NEARLY_EXACT)]
+        if len(queue) and not (goal.stop[0] or goal.late[0]):
+            points, strict = starts.cold(batch.program), goal._replace(strict=True)
+            self._attempt(batch, queue, points, 0 * queue, strict, out, False)
+
+    def _refute(
+        self, batch: ProgramBatch, queue: Ints, price: float, goal: Goal, out: LaneResults
+    ) -> Ints:
+        """Look for rays in the duals of the least violation. Returns the samples still in doubt."""
+        # A straggler is doubled, or its batch would wait for the kernels of single programs.
+        samples = np.resize(queue, max(len(queue), min(len(batch), 2)))
+        widened = least_violation(batch.subset(samples), price)
+        own, every, program = _blank(widened), np.arange(len(queue)), widened.program
+        own.x[:] = own.z[:] = np.nan
+        self._refuter = self._refuter or Planner(False, False, False, self._workers)
+        engine = self._refuter._engine(widened, False, program.cones.tags > 0)
+        goal = goal._replace(tol=VIOLATION_TOL)
+        engine.solve(widened, every, starts.cold(program), 0 * every, goal, own)
+        out.iterations[queue] += own.iterations[every]
+        for sample, z in zip(queue.tolist(), own.z, strict=False):
+            if refutes(batch, sample, z):
+                out.infeasible[sample], out.z[sample] = True, z
+        self._proofs.learn(batch, queue, out.infeasible, out.z)
+        has_room = own.solved[every] & (own.x[every, -1] < -VIOLATION_TOL)
+        left = queue[~(out.infeasible[queue] | has_room)]
+        return self._proofs.apply(batch, left, out.infeasible, out.z)
 
     def _attempt(
         self,
@@ -97,6 +139,8 @@ class Planner:
         while True:
             out.measures[tried] = np.nan
             self._engine(batch, screened, holds).solve(batch, tried, points, labels, goal, out)
+            self._proofs.learn(batch, tried, out.infeasible, out.z)
+            tried = tried[~out.infeasible[tried]]
             # A closed gap and no dual residual, yet no pass.
             tried = tried[
                 ~out.solved[tried] & (out.measures[tried, 1:3].max(axis=1) <= 10 * goal.tol)
@@ -111,7 +155,8 @@ class Planner:
                 break
             holds, labels = holds | slack, np.arange(len(tried)) * self._warm_start
             points = starts.warm(batch, points) if self._warm_start else starts.cold(batch.program)
-        return np.asarray(queue[~out.solved[queue]])
+        left = queue[~(out.solved | out.infeasible)[queue]]
+        return self._proofs.apply(batch, left, out.infeasible, out.z)
 
     def _remember(self, batch: ProgramBatch, out: LaneResults, reach: float) -> None:
         if len(solved := np.flatnonzero(out.solved)):
@@ -166,4 +211,5 @@ def _blank(batch: ProgramBatch) -> LaneResults:
         measures=np.full((count, 4), np.nan),
         iterations=np.zeros(count, dtype=np.int64),
         solved=np.zeros(count, dtype=bool),
+        infeasible=np.zeros(count, dtype=bool),
     )

@@ -49,6 +49,7 @@ SMALL_MOVE, FAIR_MOVE, WILD_MOVE = 0.01, 0.3, 1.0
 # With a barrier this high the iterate is far from any optimum, and any move will do.
 FAR_OUT = 0.1
 SHORT_STEP, JAMMED, NEAR_MOVE = 0.02, 0.1, 100.0
+STALLED = 0.3
 # Duals that are not unique never settle, so a lane waits for them only so long.
 SETTLED, MOST_WAITS = 100.0, 3
 
@@ -159,6 +160,12 @@ def after_step(progress: Floats, goal: Goal) -> tuple[bool, bool]:
     if near and unsettled and progress[WAITS] < MOST_WAITS:
         near, progress[WAITS] = False, progress[WAITS] + 1
     return progress[DAMPING] <= FLAT and (near or (over and gap < np.inf)), over
+
+
+@kernel(inline="always")
+def stalls(progress: Floats, over: bool) -> bool:
+    """Whether to look for a ray. A full step would have made a convex program's point feasible."""
+    return over or progress[PRIMAL_STEP] < STALLED
 
 
 @kernel

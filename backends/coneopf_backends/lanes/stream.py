@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coneopf_backends.arrays import Bools, Floats, Ints
-from coneopf_backends.jit import kernel, unsigned
+from coneopf_backends.jit import inner_kernel, kernel, unsigned
 from coneopf_backends.lanes.held import Held
 from coneopf_backends.lanes.iteration import step
 from coneopf_backends.lanes.pattern import Factor
-from coneopf_backends.lanes.progress import Goal, after_check, after_step, begin
+from coneopf_backends.lanes.progress import Goal, after_check, after_step, begin, stalls
+from coneopf_backends.lanes.proofs import make_ray
 from coneopf_backends.lanes.state import State
 from coneopf_backends.lanes.structure import Rows
 from coneopf_backends.lanes.vector import WIDTH, pointers
@@ -35,6 +36,9 @@ class Feed(NamedTuple):
     iterate: Floats
     x_at: Ints
     z_at: Ints
+    # The program's rows that bound one variable, and room for a ray.
+    bounds: Bools
+    ray: Floats
 
 
 class LaneResults(NamedTuple):
@@ -44,6 +48,8 @@ class LaneResults(NamedTuple):
     measures: Floats
     iterations: Ints
     solved: Bools
+    # Proven so by the ray in `z`.
+    infeasible: Bools
 
 
 @kernel
@@ -78,6 +84,9 @@ def run(
             if due:
                 worst = _check(feed, program, out, sample, lane)
                 out.solved[sample], over = after_check(progress, goal, worst, over)
+            if held is None:  # noqa: SIM102 (numba drops the branch only if this test is alone)
+                if stalls(progress, over) and not out.solved[sample]:
+                    over |= _refute(feed, program, out, sample, lane)
             if over:
                 job[lane], busy = -1, busy - 1
 
@@ -97,16 +106,36 @@ def _load(feed: Feed, state: State, job: int, lane: int) -> None:
     begin(state.progress[:, lane], gap, feed.offsets[feed.queue[job]])
 
 
-@kernel
-def _check(feed: Feed, program: Any, out: LaneResults, sample: int, lane: int) -> float:
-    """Write out a lane's answer, and judge it against the sample's whole program."""
-    x, z, values = out.x[sample], out.z[sample], feed.table[sample]
-    for j in range(len(x)):
-        x[j] = feed.iterate[unsigned(feed.x_at[j]), lane]
+@kernel(inline="always")
+def _read(feed: Feed, sample: int, lane: int, z: Floats) -> None:
+    """Write out a lane's duals, and put its sample into the whole program."""
+    values = feed.table[sample]
     for i in range(len(z)):
         z[i] = feed.iterate[unsigned(feed.z_at[i]), lane] if feed.z_at[i] >= 0 else 0.0
     for k in range(len(values)):
         feed.flat[unsigned(feed.in_flat[k])] = values[k]
+
+
+@inner_kernel
+def _refute(feed: Feed, program: Any, out: LaneResults, sample: int, lane: int) -> bool:
+    """Whether a lane's duals give a ray, which is then written out."""
+    _read(feed, sample, lane, feed.ray)
+    indptr, indices, A, b = program[0][4:]
+    found = make_ray(indptr, indices, A, b, program[1][2], feed.bounds, feed.ray)
+    if found:
+        out.infeasible[sample] = True
+        for i in range(len(feed.ray)):
+            out.z[sample, i] = feed.ray[i]
+    return found
+
+
+@kernel
+def _check(feed: Feed, program: Any, out: LaneResults, sample: int, lane: int) -> float:
+    """Write out a lane's answer, and judge it against the sample's whole program."""
+    x, z = out.x[sample], out.z[sample]
+    for j in range(len(x)):
+        x[j] = feed.iterate[unsigned(feed.x_at[j]), lane]
+    _read(feed, sample, lane, z)
     measures = residual_kernel(*(program[0] + (x, z) + program[1] + (feed.offsets[sample],)))
     for k in range(4):
         out.measures[sample, k] = measures[k]
