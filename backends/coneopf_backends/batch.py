@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coneopf_backends.arrays import Bools, Floats, Ints
-from coneopf_backends.matrices import Csc
+from coneopf_backends.matrices import Csc, owners
 from coneopf_backends.program import ConicProgram
 from coneopf_backends.result import ConicResult, Status
 
@@ -45,6 +45,13 @@ class ProgramBatch:
             values[name] = values[name].copy()
             values[name][index] = samples[sample]
         return with_values(self.program, values, float(self.offsets[sample]))
+
+    def alone(self, sample: int) -> "ProgramBatch":
+        """A batch of this sample, with its own blocks if the program has any."""
+        program = self[sample]
+        if program.blocks and "A" in self.varying:
+            program = replace(program, blocks=program.blocks.with_entries_of(program.A))
+        return replace(ProgramBatch.single(program), lazy=self.lazy)
 
     @cached_property
     def table(self) -> Floats:
@@ -125,6 +132,14 @@ class Blocks(NamedTuple):
     def whole(cls, program: ConicProgram) -> "Blocks":
         m, n = program.A.shape
         return cls(ProgramBatch.single(program), np.arange(n)[None], np.arange(m)[None])
+
+    def with_entries_of(self, whole: Csc) -> "Blocks":
+        """The blocks of another sample, whose A differs only where the copies' may."""
+        A, at = self.copies.program.A, self.copies.changes("A").positions
+        rows, columns = self.rows[:, A.indices[at]], self.columns[:, owners(A.indptr)[at]]
+        values = np.asarray(whole[rows.ravel(), columns.ravel()]).reshape(rows.shape)
+        varying = {**self.copies.varying, "A": Varying(at, values)}
+        return self._replace(copies=replace(self.copies, varying=varying))
 
 
 class BatchResult(NamedTuple):

@@ -113,7 +113,7 @@ class Joint:
             [*self._squares],
         )
         joint = JointProblem(self._problems, additions)
-        solve = policy.Rounds(policy.for_program(solver, settings, joint.held))
+        solve = policy.Rounds(policy.for_joint(solver, settings, joint.held))
         return JointSolution(self, solve_securely(joint, solve, progress=None))
 
     def _member(self, model: Model) -> int:

@@ -146,26 +146,28 @@ class Model:
     ) -> Solution:
         """Solve, and check the answer against the data.
 
-        solver: "auto" is Clarabel for one program, and lanes for Benders' subproblems and "ac".
-        options: the solver's own.
+        solver: "auto" is Clarabel for a small program, and lanes for a large one, for Benders'
+            subproblems and for "ac". The solution's `solver` says which answered.
+        options: the solver's own. With "auto", a convex program takes them to Clarabel.
         method: "extensive" solves all scenarios or outages as one program. So does "auto", but
             it screens outages. "benders" decomposes scenarios, takes the arguments below,
             and counts its own iterations for `max_iter`.
         progress: whether to show Benders' iterations and the screening of outages; by default
             only on a terminal.
         gap: stop once the objective is within this share of the lower bound.
-        workers, executor: threads, or a `concurrent.futures` executor or Dask client.
+        workers: threads. Without Benders, lanes shares scenarios, periods and outages among them.
+        executor: a `concurrent.futures` executor or Dask client.
         checkpoint: a file that is written after each iteration, and resumed from if it exists.
         cvar, cvar_weight: give this weight to the mean cost of the worst share 1 - cvar of
             outcomes, and the rest to the mean of all.
         """
         settings = checked_settings(tol, max_iter, time_limit, verbose, options)
         plan = Plan(gap, workers, executor, checkpoint, progress, cvar, cvar_weight)
-        require_room_to_solve(self._assembly, method)
         joint = JointProblem((self._problem,))
         if method == "benders":
             from coneopf.methods.benders.search import decompose  # keeps start-up short
 
+            require_room_to_solve(self._assembly, method, linked=False)
             self._assembly.block.options.require_convex('the method "benders"')
             if not self.scenarios:
                 raise InputError('the method "benders" needs a model with scenarios')
@@ -177,10 +179,14 @@ class Model:
         if not (executor is None and checkpoint is None and cvar is None):
             raise InputError('executor, checkpoint and cvar need the method "benders"')
         idle_bar = bool(progress) and not self._problem.criteria
+        wanted, kept = policy.for_joint(solver, settings, joint.held, workers), self._solver
+        linked = policy.may_link(wanted)
+        coupled = bool(self._problem.axes or self._problem.criteria)
+        idle_threads = workers != 1 and not (linked and coupled)
         warn_unused(
-            'without method="benders"', gap=gap != 1e-4, workers=workers != 1, progress=idle_bar
+            'without method="benders"', gap=gap != 1e-4, workers=idle_threads, progress=idle_bar
         )
-        wanted, kept = policy.for_program(solver, settings, joint.held), self._solver
+        require_room_to_solve(self._assembly, method, linked=linked)
         self._solver = native = kept if kept == wanted else wanted
         solve = policy.Rounds(native)
         return Solution(solve_securely(joint, solve, method == "extensive", progress))
@@ -192,7 +198,7 @@ class Model:
         from coneopf.methods.security import chance
 
         study = chance.wind_study(self._problem)
-        native = policy.for_program(solver, checked_settings(tol))
+        native = policy.for_joint(solver, checked_settings(tol))
         errors = chance.box_errors(self.network, low, high)
         return Solution(JointResult.alone(chance.solve_robust(study, native, self.network, errors)))
 
@@ -216,7 +222,7 @@ class Model:
         from coneopf.methods.security import chance
 
         study = chance.wind_study(self._problem)
-        native = policy.for_program(solver, checked_settings(tol))
+        native = policy.for_joint(solver, checked_settings(tol))
         needed = samples_needed(epsilon, beta, len(self.network.wind), discard, rule)
         solved = chance.solve_chance(study, native, self.network, samples, needed, discard)
         return Solution(JointResult.alone(solved))
@@ -240,7 +246,7 @@ class Model:
 
         samples: columns of shape (samples, rows), or an iterable that yields such mappings.
             A column may have the model's axes between: (samples, scenarios, periods, rows).
-        solver: "auto" takes "lanes" unless there are only a few convex samples.
+        solver: "auto" takes "lanes" unless there are only a few small convex samples.
         workers, executor: threads, or a `concurrent.futures` executor or Dask client.
         keep: the results to keep; by default all but shadow prices and the check's figures.
             "gradient:bus.pd" and "cut:bus.pd" keep gradients under that name, and `Runs.cut()`.

@@ -62,11 +62,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--solver",
         choices=("auto", *backend_names()),
         default="auto",
-        help="(default: auto, which is clarabel, or lanes under ac)",
+        help="(default: auto, which is clarabel for a small convex problem, and else lanes)",
     )
     add("--tol", type=float, help="the solver's tolerance")
     add("--max-iter", type=int, metavar="N", help="stop after this many iterations")
     add("--time-limit", type=float, metavar="SECONDS", help="stop the solver after this long")
+    add(
+        "--workers",
+        type=int,
+        default=1,
+        metavar="N",
+        help="threads for scenarios, periods, outages",
+    )
     add("--recover", action="store_true", help="go on to a point that meets the exact equations")
     add(
         "--recover-with",
@@ -115,6 +122,7 @@ def run(arguments: argparse.Namespace) -> Report:
         max_iter=arguments.max_iter,
         time_limit=arguments.time_limit,
         method=arguments.method,
+        workers=arguments.workers,
     )
     if arguments.recover or arguments.recover_with:
         solution = solution.recover(solver=arguments.recover_with or "auto")

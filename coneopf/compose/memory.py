@@ -14,9 +14,12 @@ from coneopf_backends import ConicProgram
 
 LIMIT_VARIABLE = "CONEOPF_MEMORY_GB"
 
-# Measured peaks in bytes: to stamp one input value that varies; to build, and to solve with
-# Clarabel, one row, column or nonzero; and for Benders to return one primal or dual value.
-_STAMPING, _BUILDING, _SOLVING, _RETURNING = 160, 16, 280, 26
+# Measured peaks in bytes: to stamp one input value that varies; to build one row, column or
+# nonzero; and for Benders to return one primal or dual value.
+_STAMPING, _BUILDING, _RETURNING = 160, 16, 26
+# To solve one row, column or nonzero: with Clarabel, which stands for all but lanes; with lanes
+# as one matrix; and with lanes as linked blocks.
+_GENERAL, _ONE_WIDE, _LINKED = 280, 200, 110
 # Anything smaller is not worth a question to the system.
 _NEGLIGIBLE = 50e6
 
@@ -39,11 +42,13 @@ def require_room_to_build(assembly: Assembly, scenarios: int) -> None:
     _require(task, scenarios, copies.periods, state)
 
 
-def require_room_to_solve(assembly: Assembly, method: str, scenarios: int | None = None) -> None:
-    """The number of scenarios is by default the assembly's own."""
+def require_room_to_solve(
+    assembly: Assembly, method: str, scenarios: int | None = None, linked: bool = True
+) -> None:
+    """The number of scenarios is by default the assembly's own. `linked` is for lanes."""
     periods = assembly.block.options.copies.periods
     scenarios = scenarios or assembly.block.samples // periods
-    solving = _SOLVING * _size(assembly.program)
+    solving = (_LINKED if linked else _GENERAL) * _size(assembly.program)
     returning = _RETURNING * sum(assembly.program.A.shape)
     horizon = periods * solving  # Benders solves each scenario's periods as one program
     if method == "benders":
@@ -54,14 +59,21 @@ def require_room_to_solve(assembly: Assembly, method: str, scenarios: int | None
         _require("solving one program of", scenarios, periods, solving, advice=advice)
 
 
-def require_room_for_solver(program: ConicProgram) -> None:
+def require_room_for_solver(program: ConicProgram, solver: str) -> None:
     """For a program of any origin, such as a recovery or a list of outages."""
-    if (need := _SOLVING * _size(program)) > _NEGLIGIBLE and need > _usable():
+    if lack := lack_of_room(program, solver):
         rows, columns = program.A.shape
         raise InputError(
-            f"solving a program of {columns:,} columns and {rows:,} rows {_shortfall(need)}; "
+            f"solving a program of {columns:,} columns and {rows:,} rows {lack}; "
             "use fewer scenarios, periods or outages"
         )
+
+
+def lack_of_room(program: ConicProgram, solver: str) -> str:
+    """What the solver needs and what there is, or nothing if it fits."""
+    each = _GENERAL if solver != "lanes" else _LINKED if program.blocks else _ONE_WIDE
+    need = each * _size(program)
+    return _shortfall(need) if need > _NEGLIGIBLE and need > _usable() else ""
 
 
 def _require(

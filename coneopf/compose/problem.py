@@ -146,9 +146,14 @@ class Problem:
         """`program`, with the copies of the block that make it up."""
         if self.block.samples == 1:
             return self.program
-        rows, columns = map(np.arange, self.assembly.program.A.shape)
-        at = positions(self.joins, "columns", columns), positions(self.joins, "rows", rows)
-        return replace(self.program, blocks=Blocks(self.assembly.batch, *at))
+        return replace(self.program, blocks=self.blocks_of(self.joins))
+
+    def blocks_of(self, joins: Sequence[Join]) -> Blocks:
+        """The copies that make up the first program after these joins."""
+        copies, (rows, columns) = self.assembly.batch, map(np.arange, self.assembly.program.A.shape)
+        at = positions(joins, "columns", columns), positions(joins, "rows", rows)
+        count = len(at[0])
+        return Blocks(copies if count == len(copies) else copies.subset(np.arange(count)), *at)
 
     def scenario_columns(self, local: Array) -> Array:
         """Where columns of the block are in one scenario's program, with a row for each period."""

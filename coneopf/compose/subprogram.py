@@ -7,6 +7,7 @@ import numpy as np
 from coneopf.compiler.affine import add_at_rows
 from coneopf.network.schema import Array
 from coneopf_backends import ConicProgram, ProgramBatch, Varying
+from coneopf_backends.batch import Blocks
 from coneopf_backends.matrices import Csc, csc, owners
 
 
@@ -35,7 +36,10 @@ class Subprogram:
             if len(inside := np.flatnonzero(mask[positions])):
                 sources[name] = ((np.cumsum(mask) - 1)[positions[inside]], start + inside)
             start += len(positions)
-        program = ConicProgram(P, whole.c[columns], A, whole.b[rows], kept, whole.scale)
+        blocks = whole.blocks and _subblocks(whole.blocks, rows, columns)
+        program = ConicProgram(
+            P, whole.c[columns], A, whole.b[rows], kept, whole.scale, blocks=blocks
+        )
         return cls(program, None if batch.lazy is None else batch.lazy[rows], sources)
 
     def pick(self, table: Array) -> ProgramBatch:
@@ -78,6 +82,18 @@ def substituted(own: ProgramBatch, coupling: ProgramBatch, x: Array) -> ProgramB
     add_at_rows(sides, np.searchsorted(rows, A.indices[positions]), -terms)
     varying = {**own.varying, "b": Varying(rows, sides)}
     return replace(own, program=replace(own.program, b=b), varying=varying)
+
+
+def _subblocks(blocks: Blocks, rows: Array, columns: Array) -> Blocks | None:
+    """None unless every copy keeps the same rows and columns."""
+    own_rows, own_columns = rows[blocks.rows], columns[blocks.columns]
+    if (own_rows != own_rows[0]).any() or (own_columns != own_columns[0]).any():
+        return None
+    return Blocks(
+        Subprogram.of(blocks.copies, own_rows[0], own_columns[0]).pick(blocks.copies.table),
+        (np.cumsum(columns) - 1)[blocks.columns[:, own_columns[0]]],
+        (np.cumsum(rows) - 1)[blocks.rows[:, own_rows[0]]],
+    )
 
 
 def _submatrix(matrix: Csc, rows: Array, columns: Array) -> tuple[Csc, Array]:

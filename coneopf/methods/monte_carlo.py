@@ -45,6 +45,8 @@ OUTAGE_ROOM = 16
 def chunk_size_for(problem: Problem, solver: str) -> int:
     copies = len(problem.weights) * (OUTAGE_ROOM if problem.criteria else 1)
     fitting = CHUNK_VALUES // (sum(problem.assembly.program.A.shape) * copies)
+    if policy.links_samples(problem, len(problem.weights)) and not problem.block.options.held:
+        return max(1, fitting)  # they are solved one by one
     # The other back ends are slow enough that progress needs smaller chunks.
     return max(8, 128 // copies, fitting) if solver in ("lanes", "auto") else max(8, fitting // 8)
 
@@ -67,9 +69,13 @@ def solve_many(
     require_count("workers", workers)
     workers = workers if executor is None else max(workers, worker_count(executor))
     chunks, count = chunked(problem.block.network, samples, size, workers, problem.shape)
+    exact, nonzeros = (
+        problem.block.options.held,
+        len(problem.weights) * problem.assembly.program.A.nnz,
+    )
+    native = policy.for_batch(solver, settings, count, exact, nonzeros)
     # Without whatever it has joined so far, which executors would be sent.
-    exact = problem.block.options.held
-    job = partial(_Job, replace(problem), policy.for_batch(solver, settings, count, exact), units)
+    job = partial(_Job, replace(problem), native, units)
     pool = Pool(job, workers, executor)
     with progress_bar(progress, total=count, unit="sample") as bar:
         parts = pool.map(chunks, lambda part: bar.update(len(part)))
@@ -163,7 +169,7 @@ class _Job:
         if self._exact:
             result, point = self._exact.solve(problem, stop)
         else:
-            result = self._solver.solve_batch(problem.samples, stop)
+            result = self._solver.solve_batch(policy.samples_of(problem, problem.joins), stop)
             point = sample_point(problem, result, self._solver)
         return point, (problem, result, point)
 

@@ -22,7 +22,7 @@ def relaxation(exact: JointResult) -> JointResult:
     """The answer under `soc`, with the outages that an exact answer holds."""
     # A sequence of conic solves ends in a linearised problem, which `relaxed` would keep.
     problems = (p.with_options(formulation="soc", tie_break=0.0) for p in exact.joint.members)
-    return policy.solve(exact.joint.with_members(problems), Solver())
+    return policy.solve(exact.joint.with_members(problems), policy.for_joint("auto", Settings()))
 
 
 def recover(solved: JointResult, solver: str, tol: float, max_solves: int) -> JointResult:
@@ -30,7 +30,10 @@ def recover(solved: JointResult, solver: str, tol: float, max_solves: int) -> Jo
     start = solved
     if not (solved.has_point and all(member.point.block.options.ac for member in solved.members)):
         intact = (p.intact.with_options(formulation="soc") for p in solved.joint.members)
-        start = solve_securely(solved.joint.with_members(intact), policy.Rounds(Solver()))
+        convex = policy.for_joint(
+            "auto" if policy.solves_exactly(solver) else "clarabel", Settings()
+        )
+        start = solve_securely(solved.joint.with_members(intact), policy.Rounds(convex))
         if not start.has_point:
             return start
     if solver == "auto":

@@ -62,7 +62,7 @@ def _each_alone(
     problem: Problem, wanted: Array, settings: Settings, columns: Sequence[str] = ()
 ) -> Iterator[tuple[int, ProblemResult]]:
     """These `columns` get a row for each scenario and period, as those that vary do."""
-    solver, states = policy.for_program("auto", settings), len(problem.weights)
+    solver, states = policy.for_joint("auto", settings), len(problem.weights)
     inputs = {n: _by_sample(problem, n) for n in (*problem.block.inputs.varying, *columns)}
 
     for sample in np.flatnonzero(wanted).tolist():

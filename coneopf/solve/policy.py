@@ -1,10 +1,13 @@
 """The one policy: what "auto" means, and what is tried next if a solve settles nothing."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from coneopf.compose.axis import Join
 from coneopf.compose.joint import JointProblem
+from coneopf.compose.memory import lack_of_room
 from coneopf.compose.problem import Problem
 from coneopf.errors import InputError
 from coneopf.results.physical import PHYSICAL_TOL, mismatch_by_copy
@@ -12,12 +15,27 @@ from coneopf.results.problem_result import JointResult, ProblemResult
 from coneopf.solve.rare import with_rare_scenarios_solved
 from coneopf.solve.solver import Solver, backend_errors
 from coneopf.solve.starts import joint_start, started
-from coneopf_backends import ConicProgram, ConicResult, Residuals, Settings, Status, backend_class
+from coneopf_backends import (
+    ConicProgram,
+    ConicResult,
+    ProgramBatch,
+    Residuals,
+    Settings,
+    Status,
+    backend_class,
+)
 
 # Nonzeros, about 1,000 buses. From here on a second solve costs enough to be planned for.
 LARGE = 50_000
-# With fewer samples, setting lanes up costs more than it saves.
+# With fewer samples, or copies of a block, the lanes cost more than they save.
 FEWEST_FOR_LANES = 4
+# Nonzeros, about 500 buses. Below this, Clarabel is done before the kernels of lanes are loaded.
+SMALLEST_FOR_LANES = 30_000
+# Lanes squares each inequality and cone, and Clarabel does not. Networks give 2 to 6 products for
+# each nonzero, but a user's row over many variables can give any number.
+MOST_PRODUCTS = 50
+# Nonzeros of one sample, from which its linked blocks are faster than samples side by side.
+SMALLEST_LINKED_SAMPLE = 50_000
 # A stiff branch turns a small residual into a large mismatch, which these tolerances mend.
 FINE_TOLS = (1e-10, 1e-12)
 _SETTLED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
@@ -29,6 +47,7 @@ def solves_exactly(name: str) -> bool:
 
 
 def for_program(name: str, settings: Settings, exact: bool = False) -> Solver:
+    """For a caller that hands programs to the solver itself, and so gets no retries."""
     if exact and not solves_exactly(name):
         raise InputError(
             f'the solver {name} needs a convex formulation, unlike "ac"; use lanes or ipopt'
@@ -36,15 +55,58 @@ def for_program(name: str, settings: Settings, exact: bool = False) -> Solver:
     return Solver(("lanes" if exact else "clarabel") if name == "auto" else name, settings)
 
 
+def for_joint(name: str, settings: Settings, exact: bool = False, workers: int = 1) -> Solver:
+    """For `solve`, which decides a convex "auto" anew for each program. Options are Clarabel's."""
+    undecided = name == "auto" and not (exact or settings.options)
+    return Solver(name if undecided else for_program(name, settings, exact).name, settings, workers)
+
+
 def for_problem(problem: Problem) -> Solver:
-    return for_program("auto", Settings(), problem.block.options.held)
+    return for_joint("auto", Settings(), problem.block.options.held)
+
+
+def may_link(solver: Solver) -> bool:
+    """Whether a large program of many copies would be solved as linked blocks."""
+    return solver.name in ("auto", "lanes")
+
+
+def fastest(joint: JointProblem) -> str:
+    """The solver for a convex program. It depends on nothing but the program's pattern."""
+    nonzeros = joint.program.A.nnz
+    if nonzeros < SMALLEST_FOR_LANES:
+        return "clarabel"
+    # Copies share their pattern, so one block tells as much as the whole.
+    program = joint.program if joint.additions else joint.members[0].assembly.program
+    cones = program.cones
+    widths = np.bincount(program.A.indices, minlength=cones.rows).astype(np.float64)
+    products = (np.add.reduceat(widths, cones.heads) ** 2).sum() if len(cones.heads) else 0
+    return "lanes" if products <= MOST_PRODUCTS * program.A.nnz else "clarabel"
+
+
+def samples_of(problem: Problem, joins: Sequence[Join]) -> ProgramBatch:
+    """The programs after these joins, with their blocks if lanes should solve them one by one."""
+    batch = joins[-1].batch if joins else problem.assembly.batch
+    if not links_samples(problem, len(problem.assembly.batch) // len(batch)):
+        return batch
+    return replace(batch, program=replace(batch.program, blocks=problem.blocks_of(joins)))
+
+
+def links_samples(problem: Problem, copies: int) -> bool:
+    """Whether a sample with so many copies of the block fills the lanes, and is large."""
+    nonzeros = copies * problem.assembly.program.A.nnz
+    return copies >= 2 * FEWEST_FOR_LANES and nonzeros >= SMALLEST_LINKED_SAMPLE
 
 
 def for_batch(
-    name: str, settings: Settings, samples: int | None = None, exact: bool = False
+    name: str,
+    settings: Settings,
+    samples: int | None = None,
+    exact: bool = False,
+    nonzeros: int = 0,
 ) -> Solver:
-    """`samples` is their number, if it is known."""
-    few = samples is not None and samples < FEWEST_FOR_LANES
+    """`samples` is their number, if it is known, and `nonzeros` the size of each."""
+    large = nonzeros >= SMALLEST_FOR_LANES and not settings.options
+    few = samples is not None and samples < FEWEST_FOR_LANES and not large
     return for_program("lanes" if name == "auto" and not few else name, settings, exact)
 
 
@@ -56,14 +118,14 @@ def for_subproblems(name: str, settings: Settings) -> tuple[Solver, Solver]:
 def without_fallback(solver: Solver) -> Solver:
     own = {"fallback": False} if solver.name == "lanes" else {}
     options = {**solver.settings.options, **own}
-    return Solver(solver.name, replace(solver.settings, options=options))
+    return replace(solver, settings=replace(solver.settings, options=options))
 
 
 def finer(solver: Solver) -> list[Solver]:
     """What is tried in turn on an optimum that is not physical."""
     settings = replace(without_fallback(solver).settings, tighten=False)
     tols = [tol for tol in FINE_TOLS if tol < (settings.tol or 1.0) and not is_limited(settings)]
-    return [Solver(solver.name, replace(settings, tol=tol)) for tol in tols]
+    return [replace(solver, settings=replace(settings, tol=tol)) for tol in tols]
 
 
 def is_limited(settings: Settings) -> bool:
@@ -84,7 +146,11 @@ def solve(
     """
     if joint.held:
         return _exactly(joint, solver, start, tol)
-    return with_rare_scenarios_solved(_with_retries(joint, solver), solver)
+    if solver.name != "auto":
+        return with_rare_scenarios_solved(_with_retries(joint, solver), solver)
+    chosen = solver.named(fastest(joint))
+    solved = (_lanes_first if chosen.name == "lanes" else _with_retries)(joint, chosen)
+    return with_rare_scenarios_solved(solved, chosen)
 
 
 @dataclass
@@ -135,7 +201,8 @@ def _exactly(
     best = attempt(solver, without_fallback(solver).settings, start)
     if best.result.status in _SETTLED or (limited and best.result.status is not Status.FAILED):
         return best
-    relaxed = solve(joint.with_members(problem.relaxed() for problem in joint.members), Solver())
+    convex = joint.with_members(problem.relaxed() for problem in joint.members)
+    relaxed = solve(convex, for_joint("auto", Settings(), workers=solver.workers))
     if relaxed.result.status is Status.INFEASIBLE:
         proof = _without_point(best, Status.INFEASIBLE, "even the soc relaxation is infeasible")
         return counting(proof, best.result, relaxed.result)
@@ -151,7 +218,9 @@ def _exactly(
 
 
 def _stated_for(solver: Solver, joint: JointProblem) -> ConicProgram:
-    return joint.in_blocks if solver.name == "lanes" else joint.program
+    """A few convex copies are faster as one sparse matrix than with a dense border."""
+    few = not joint.held and joint.members[0].block.samples < FEWEST_FOR_LANES
+    return joint.in_blocks if solver.name == "lanes" and not few else joint.program
 
 
 def _without_point(solved: JointResult, status: Status, message: str) -> JointResult:
@@ -160,7 +229,28 @@ def _without_point(solved: JointResult, status: Status, message: str) -> JointRe
     return JointResult.of(solved.joint, replace(blank, status=status, message=message))
 
 
-def _with_retries(joint: JointProblem, solver: Solver) -> JointResult:
+def _lanes_first(joint: JointProblem, lanes: Solver) -> JointResult:
+    """Then Clarabel with its retries, or with what is left of the caller's limits."""
+    settings, program = lanes.settings, _stated_for(lanes, joint)
+    alone = replace(without_fallback(lanes).settings, tighten=False)
+    best = JointResult.of(joint, found := lanes.solve(program, alone))
+    if found.status in _SETTLED:
+        return best
+    lanes.release()
+    max_iter = settings.max_iter and settings.max_iter - found.iterations
+    time_limit = settings.time_limit and settings.time_limit - found.solve_time
+    if any(left is not None and left <= 0 for left in (max_iter, time_limit)):
+        return best.noting(f"{found.message} within the limit", status=Status.LIMIT)
+    if lack := lack_of_room(program, "clarabel"):
+        return best.noting(f"{found.message}; not retried, as Clarabel {lack}")
+    rest = Solver("clarabel", replace(settings, max_iter=max_iter, time_limit=time_limit))
+    again = _with_retries(joint, rest, lanes_tried=True)
+    kept = min(again, best, key=_badness)
+    message = f"{found.message}; retried with Clarabel: {again.result.message}"
+    return counting(kept.noting(message), found, again.result)
+
+
+def _with_retries(joint: JointProblem, solver: Solver, lanes_tried: bool = False) -> JointResult:
     """A caller who sets a limit or the solver's options gets just that solve."""
     settings, clarabel = solver.settings, solver.name == "clarabel"
     if settings.max_iter or settings.time_limit or settings.options:
@@ -177,23 +267,25 @@ def _with_retries(joint: JointProblem, solver: Solver) -> JointResult:
     if best.has_point:
         rescaled = joint.with_members(m.problem.around(m.point.iterate()) for m in best.members)
         how = "retried, rescaled from the last iterate"
-    again = Solver(solver.name, replace(settings, tighten=not large)).solve(rescaled.program)
+    afresh = replace(solver, settings=replace(settings, tighten=not large))
+    again = afresh.solve(_stated_for(solver, rescaled))
     best = _better(best, JointResult.of(rescaled, again), how)
-    if clarabel and best.result.status not in _SETTLED:
+    if clarabel and not lanes_tried and best.result.status not in _SETTLED:
         alone = replace(settings, options={"fallback": False}, tighten=False)
         again = Solver("lanes", alone).solve(joint.program)
         best = _better(best, JointResult.of(joint, again), "retried with lanes")
     return best
 
 
-def _better(old: JointResult, new: JointResult, how: str) -> JointResult:
-    def badness(solved: JointResult) -> float:
-        if solved.result.status in _SETTLED:
-            return 0.0
-        return max(solved.result.residuals) if solved.has_point else np.inf
+def _badness(solved: JointResult) -> float:
+    if solved.result.status in _SETTLED:
+        return 0.0
+    return max(solved.result.residuals) if solved.has_point else np.inf
 
+
+def _better(old: JointResult, new: JointResult, how: str) -> JointResult:
     message = f"{old.result.message}; {how}: {new.result.status}"
-    return counting(min(old, new, key=badness).noting(message), old.result, new.result)
+    return counting(min(old, new, key=_badness).noting(message), old.result, new.result)
 
 
 def counting(solved: JointResult, *solves: ConicResult) -> JointResult:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coneopf.compose.memory import require_room_for_solver
+from coneopf.compose.memory import lack_of_room, require_room_for_solver
 from coneopf.errors import InputError, UnavailableError
 from coneopf_backends import (
     Backend,
@@ -69,10 +69,24 @@ class Solver:
 
     name: str = "clarabel"
     settings: Settings = field(default_factory=Settings)
-    _idle: dict[str, Backend] = field(default_factory=dict, compare=False, init=False)
+    # Threads for the linked blocks of one program, which only lanes can use.
+    workers: int = 1
+    _idle: dict[str, tuple[Settings, Backend]] = field(
+        default_factory=dict, compare=False, init=False
+    )
 
-    def __reduce__(self) -> tuple[type["Solver"], tuple[str, Settings]]:
-        return Solver, (self.name, self.settings)  # native solvers cannot be pickled
+    def __reduce__(self) -> tuple[type["Solver"], tuple[str, Settings, int]]:
+        return Solver, (self.name, self.settings, self.workers)  # native solvers cannot be pickled
+
+    def named(self, name: str) -> "Solver":
+        """Another back end with these settings, which this solver keeps along with its own."""
+        other = replace(self, name=name)
+        other._idle = self._idle
+        return other
+
+    def release(self) -> None:
+        """Free the back end's memory."""
+        self._idle.pop(self.name, None)
 
     def solve(self, program: ConicProgram, settings: Settings | None = None) -> ConicResult:
         """`settings` stand in for the solver's own, for as long as each call gives the same."""
@@ -80,6 +94,19 @@ class Solver:
             return backend.solve()
 
     def solve_batch(self, batch: ProgramBatch, stop: Bools | None = None) -> BatchResult:
+        """Samples that come with their blocks take all the lanes, one after the other."""
+        if not (self.name == "lanes" and batch.program.blocks):
+            return self._solve_together(batch, stop)
+        result = BatchResult.blank(batch)
+        for sample in range(len(batch)):
+            if stop is not None and stop[0]:
+                break
+            found = self._solve_together(batch.alone(sample), stop)
+            for whole, part in zip(result, found, strict=True):
+                whole[sample] = part[0]
+        return result
+
+    def _solve_together(self, batch: ProgramBatch, stop: Bools | None) -> BatchResult:
         batch, factor = batch.with_even_prices()
         with self._holding(batch.program) as backend:
             result = backend.solve_batch(batch, stop)
@@ -93,13 +120,22 @@ class Solver:
         self, program: ConicProgram, settings: Settings | None = None
     ) -> Iterator[Backend]:
         """A back end serves one thread at a time, so it is taken out while it is in use."""
-        settings, backend = settings or self.settings, self._idle.pop(self.name, None)
+        settings = settings or self.settings
+        before, backend = self._idle.pop(self.name, (None, None))
         with backend_errors():
-            if backend and backend.settings == settings and program.same_pattern(backend.program):
+            if backend and before == settings and program.same_pattern(backend.program):
                 backend.update(program)
             else:
                 del backend  # frees its memory first
-                require_room_for_solver(program)
-                backend = backend_class(self.name)(program, settings)
+                require_room_for_solver(program, self.name)
+                backend = backend_class(self.name)(program, self._native(program, settings))
             yield backend
-        self._idle[self.name] = backend
+        self._idle[self.name] = settings, backend
+
+    def _native(self, program: ConicProgram, settings: Settings) -> Settings:
+        if self.name != "lanes":
+            return settings
+        options = {"workers": int(self.workers), **settings.options}
+        if lack_of_room(program, "clarabel"):  # the fallback would abort the process
+            options["fallback"] = False
+        return replace(settings, options=options)

@@ -118,8 +118,6 @@ def _two_stage_findings(study: Study, given: Tables) -> Findings:
         findings["validation"] = lambda solution: solution.evaluate(others, **options)
     if keys.get("stochastic_value"):
         findings["stochastic_value"] = lambda solution: solution.stochastic_value(**workers)
-    if workers and not (findings or keys.get("method") == "benders"):
-        raise InputError('scenarios.workers needs method = "benders"')
     # The library would refuse these only after the solve.
     if "cvar" in keys and (keys.get("stochastic_value") or study.document.get("recover")):
         raise InputError("stochastic_value and recover work with expected costs; remove cvar")

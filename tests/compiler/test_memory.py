@@ -29,12 +29,13 @@ def two_stage(count):
 
 def test_what_the_refusal_suggests_does_fit(memory):
     memory(0.06)
-    model = two_stage(2000)
-    with pytest.raises(co.InputError, match=r'2,000 scenarios needs .*method="benders"') as refusal:
-        model.solve()
+    model = two_stage(1700)
+    assert model.solve().solver == "lanes"
+    with pytest.raises(co.InputError, match=r'1,700 scenarios needs .*method="benders"') as refusal:
+        model.solve("clarabel")
     assert model.solve(method="benders").status == "optimal"
     fitting = int(re.search(r"about (\d+) scenarios would fit", str(refusal.value))[1])
-    assert two_stage(fitting).solve().status == "optimal"
+    assert two_stage(fitting).solve("clarabel").status == "optimal"
 
 
 def test_each_step_refuses_what_it_cannot_hold(memory):

@@ -87,6 +87,45 @@ def test_the_callers_own_settings_get_one_unaltered_solve(stumble, monkeypatch, 
     assert "iterative_refinement_enable" not in settings.options
 
 
+@pytest.fixture
+def all_large(monkeypatch):
+    monkeypatch.setattr(policy, "SMALLEST_FOR_LANES", 0)
+
+
+def test_clarabel_and_its_retry_follow_lanes(stumble, all_large):
+    expected = co.compile(ring()).solve("clarabel").objective
+    calls = stumble(None, 1e-4)
+    sol = co.compile(ring()).solve()
+    assert [call[0] for call in calls] == ["lanes", "clarabel", "clarabel"]
+    assert "; retried with Clarabel: Solved; retried, rescaled" in sol.message
+    assert (sol.status, sol.solver) == ("optimal", "clarabel")
+    assert sol.objective == pytest.approx(expected)
+    assert sol.iterations == sum(call[3].iterations for call in calls)
+
+
+def test_lanes_is_not_tried_twice(stumble, all_large):
+    calls = stumble(None, None, None)
+    assert co.compile(ring()).solve().status == "failed"
+    assert [call[0] for call in calls] == ["lanes", "clarabel", "clarabel"]
+
+
+@pytest.mark.parametrize("limit", [{"max_iter": 2}, {"time_limit": 1e-9}])
+def test_a_limit_that_lanes_uses_up_ends_the_solve(stumble, all_large, limit):
+    calls = stumble()
+    assert co.compile(ring()).solve(**limit).status == "limit"
+    assert [call[0] for call in calls] == ["lanes"]
+
+
+def test_clarabel_is_spared_what_it_cannot_hold(stumble, monkeypatch):
+    monkeypatch.setenv("CONEOPF_MEMORY_GB", "0.06")
+    net = co.read("demo")
+    model = co.compile(net, periods=co.Periods({"bus.pd": np.tile(net.bus.pd, (400, 1))}))
+    stumble(None)
+    sol = model.solve()
+    assert sol.status == "failed"
+    assert "not retried, as Clarabel needs about" in sol.message
+
+
 def test_a_large_program_is_refined_only_in_the_retry(stumble, monkeypatch):
     monkeypatch.setattr(policy, "LARGE", 0)
     calls = stumble(1e-4)

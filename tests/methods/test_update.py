@@ -124,10 +124,10 @@ def test_the_back_end_is_updated_until_the_pattern_or_the_settings_change(solver
 def test_the_native_solver_is_kept(solver):
     model = co.compile(ring())
     before = model.solve(solver)
-    native = model._solver._idle[solver]._solver
+    native = model._solver._idle[solver][1]._solver
     model.update({"bus.pd": LOADS[1]})
     assert model.solve(solver).objective < 0.9 * before.objective
-    assert model._solver._idle[solver]._solver is native
+    assert model._solver._idle[solver][1]._solver is native
 
 
 @pytest.mark.parametrize("solver", ["lanes", "scs"])

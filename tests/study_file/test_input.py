@@ -38,7 +38,6 @@ from coneopf.study_file.shipped import EXAMPLES
         ("single", "pmax = 20", "pmax = 20\nseed = 1", "seed belongs at the top"),
         ("single", "to_bus = 4", "to_bus = 40", "no bus is called '40'"),
         ("monte-carlo", "load_sigma = 0.05", "load_sigma = 5", "a share from 0 to 1"),
-        ("two-stage", 'method = "benders"', "workers = 2", "workers needs method"),
         ("single", "5 = 95", "3 = 95", "second time"),
         ("single", "0.96", "[0.96]", "by identifier"),
         ("single", "[[add.hvdc]]", "[add.hvdc]", r"\[\[add.hvdc\]\]"),
