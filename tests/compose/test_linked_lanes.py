@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import coneopf as co
 from coneopf_backends import Settings, backend_class, solve
 from coneopf_backends.lanes import linked
+from coneopf_backends.lanes.links import Links, needed_rows
 
 ALONE = {"fallback": False}
 
@@ -62,6 +63,20 @@ def test_only_one_block_is_analysed(monkeypatch):
     monkeypatch.setattr(linked.Structure, "of", lambda p, *a: sizes.append(len(p.c)) or of(p, *a))
     assert model.solve("lanes", options=ALONE).status == "optimal"
     assert max(sizes) < len(model.program.c) / 15
+
+
+def test_a_ramp_that_cannot_bind_links_nothing_until_it_can():
+    net = co.read("demo")
+    day = co.Periods({"bus.pd": net.bus.pd * np.array([[0.5], [1.0], [0.6]])})
+    wide = net.set({"gen.ramp_up": net.gen.pmax, "gen.ramp_down": net.gen.pmax})
+    model = co.compile(wide, periods=day, shed_cost=500)
+    program = model._problem.in_blocks
+    assert not Links.of(program.blocks, needed_rows(program.blocks, program)).border.any()
+    free = model.solve("lanes", options=ALONE)
+    model.update({"gen.ramp_up": 0.05 * net.gen.pmax})
+    tight = model.solve("lanes", options=ALONE)
+    assert tight.objective == pytest.approx(model.solve("clarabel").objective, rel=1e-6)
+    assert tight.objective > 1.001 * free.objective
 
 
 def test_workers_do_not_change_the_answer():

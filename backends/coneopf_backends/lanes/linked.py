@@ -7,7 +7,7 @@ import numpy as np
 from coneopf_backends.arrays import Bools, Floats, Ints
 from coneopf_backends.batch import Blocks, ProgramBatch
 from coneopf_backends.lanes import progress as entry
-from coneopf_backends.lanes.links import Links
+from coneopf_backends.lanes.links import Links, needed_rows
 from coneopf_backends.lanes.lockstep import Lockstep
 from coneopf_backends.lanes.progress import Goal, after_check, stalls
 from coneopf_backends.lanes.proofs import refutes
@@ -54,10 +54,11 @@ class LinkedEngine:
         each_holds = held_rows[blocks.rows[:, blocks.copies.program.cones.soc_heads]]
         if (each_holds != each_holds[0]).any():  # the lanes share one structure
             blocks, each_holds = Blocks.whole(program), holds[None]
-        kept = np.ones(blocks.rows.shape[1], dtype=bool)
+        kept = needed_rows(blocks, program)
         links = Links.of(blocks, kept)
         if (
             last
+            and np.array_equal(kept, last.structure.kept)
             and np.array_equal(links.live, last._links.live)
             and np.array_equal(each_holds[0], last.structure.holds)
             and not ((links.largest > 0) > last.structure.nonzero).any()

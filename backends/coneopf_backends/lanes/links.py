@@ -67,3 +67,35 @@ class Links:
         columns, pays, squared = columns[copies], self.pays[copies], batch.program.P.indices
         P = whole.P.data[whole.P.indptr[columns[:, squared]]] * pays[:, squared]
         return whole.c[columns] * pays, whole.b[rows[copies]], A, P
+
+
+def needed_rows(blocks: Blocks, whole: ConicProgram) -> Bools:
+    """A mask of the block's rows, without links that the columns' own bounds imply in every copy.
+
+    Such as a ramp that is wider than its unit's range. Without it, its columns link nothing.
+    """
+    batch, columns, rows = blocks
+    block, kept = batch.program, np.ones(rows.shape[1], dtype=bool)
+    if len(batch) == 1:
+        return kept
+    row, column = block.A.indices, owners(block.A.indptr)
+    shared = (np.bincount(columns.ravel())[columns] > 1).any(axis=0)
+    count = np.bincount(row, minlength=len(kept))
+    on_links = (np.bincount(row, shared[column], len(kept)) == count) & (block.cones.sections < 2)
+    entries = np.flatnonzero(on_links[row])
+    a, (at, values) = np.tile(block.A.data[entries], (len(batch), 1)), batch.changes("A")
+    a[:, np.searchsorted(entries, at[on_links[row[at]]])] = values[:, on_links[row[at]]]
+    row, where = row[entries], columns[:, column[entries]]
+    b, equal = whole.b[rows[:, row]], row < block.cones.zero
+
+    low, high = np.full(len(whole.c), -np.inf), np.full(len(whole.c), np.inf)
+    for side, tighter, sign in ((low, np.maximum, -1.0), (high, np.minimum, 1.0)):
+        bounds = (count[row] == 1) & (a != 0) & ((sign * a > 0) | equal)
+        tighter.at(side, where[bounds], b[bounds] / a[bounds])
+    most = a * np.where(a > 0, high[where], np.where(a < 0, low[where], 0.0))
+    order = np.argsort(row, kind="stable")
+    own, first = np.unique(row[order], return_index=True)
+    if len(own):
+        implied = (np.add.reduceat(most[:, order], first, axis=1) <= b[:, order[first]]).all(axis=0)
+        kept[own[implied & (count[own] > 1) & (own >= block.cones.zero)]] = False
+    return kept
