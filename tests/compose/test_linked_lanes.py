@@ -8,11 +8,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import coneopf as co
+from coneopf.network.schema import SCHEMAS
 from coneopf_backends import Settings, backend_class, solve
 from coneopf_backends.lanes import linked
 from coneopf_backends.lanes.links import Links, needed_rows
+from tests.networks import dispatch, everything, hybrid
 
 ALONE = {"fallback": False}
+BUILDERS = [everything, hybrid, dispatch]
 
 
 def coupled(seed, formulation, periods, scenarios, outages=False):
@@ -39,7 +42,7 @@ def coupled(seed, formulation, periods, scenarios, outages=False):
 @given(
     st.integers(0, 1000),
     st.sampled_from(["dc", "loop", "soc"]),
-    st.sampled_from([(9, 0), (0, 11), (3, 3), (2, 0)]),
+    st.sampled_from([(9, 0), (0, 11), (3, 3), (4, 0)]),
     st.booleans(),
 )
 def test_convex_answers_equal_clarabels(seed, formulation, axes, outages):
@@ -53,6 +56,58 @@ def test_convex_answers_equal_clarabels(seed, formulation, axes, outages):
 @pytest.mark.parametrize("axes", [(4, 0), (0, 3), (2, 2)])
 def test_exact_answers_equal_ipopts(axes):
     model = coupled(1, "ac", *axes)
+    ours, theirs = model.solve("lanes", options=ALONE), model.solve("ipopt")
+    assert (ours.status, ours.solver, ours.check().physical) == ("optimal", "lanes", True)
+    assert ours.objective == pytest.approx(theirs.objective, rel=1e-5)
+
+
+def with_devices(build, seed, formulation, periods, scenarios, outages=False):
+    """Between them, these networks have a row in every table."""
+    random, net, axes = np.random.default_rng(seed), build(), {}
+    if periods:
+        if "storage" not in net.tables:
+            net = net.add("storage", bus=2, pmin=-10.0, pmax=10.0, emax=30.0, eta_charge=0.9)
+        ramp = random.uniform(15, 40, len(net.gen))
+        net = net.set({"gen.ramp_up": ramp, "gen.ramp_down": ramp})
+        load = net.bus.pd * random.uniform(0.8, 1.0, (periods, len(net.bus)))
+        axes["periods"] = co.Periods({"bus.pd": load}, random.uniform(0.5, 2, periods))
+    if scenarios:
+        columns = {
+            name: net[name] * random.uniform(0.9, 1.1, (scenarios, len(net[name])))
+            for name in ("bus.qd", "branch.x", "gen.c1")
+        }
+        axes["scenarios"] = co.Scenarios(columns, random.dirichlet(np.full(scenarios, 9.0)))
+        axes["first_stage"] = {"gen.pg": [0]}
+    if outages:
+        axes |= {"contingencies": {"branch": [1, 3]}, "violation_cost": 200.0}
+    return co.compile(net, formulation, shed_cost=300.0, **axes)
+
+
+def test_the_networks_have_every_device():
+    present = {name for build in BUILDERS for name in build().tables}
+    assert present >= set(SCHEMAS)
+
+
+@pytest.mark.parametrize("build", BUILDERS)
+@settings(max_examples=8)
+@given(
+    st.integers(0, 1000),
+    st.sampled_from(["loop", "soc"]),
+    st.sampled_from([(9, 0), (0, 10), (3, 3)]),
+    st.booleans(),
+)
+def test_every_device_under_a_convex_model(build, seed, formulation, axes, outages):
+    model = with_devices(build, seed, formulation, *axes, outages)
+    ours = model.solve("lanes", 1e-7, options=ALONE, method="extensive")
+    theirs = model.solve("clarabel", method="extensive")
+    assert (ours.status, ours.solver) == ("optimal", "lanes")
+    assert ours.objective == pytest.approx(theirs.objective, rel=2e-6)
+
+
+@pytest.mark.parametrize("build", BUILDERS)
+@pytest.mark.parametrize("axes", [(4, 0), (2, 2)])
+def test_every_device_under_ac(build, axes):
+    model = with_devices(build, 0, "ac", *axes)
     ours, theirs = model.solve("lanes", options=ALONE), model.solve("ipopt")
     assert (ours.status, ours.solver, ours.check().physical) == ("optimal", "lanes", True)
     assert ours.objective == pytest.approx(theirs.objective, rel=1e-5)
