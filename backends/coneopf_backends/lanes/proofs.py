@@ -107,7 +107,8 @@ def _widened(
 ) -> ProgramBatch:
     """The new column comes last, so the entries of A that vary keep their positions."""
     old, n = batch.program, len(batch.program.c)
-    A = sparse.csc_array(sparse.hstack([old.A, sparse.csc_array(-1.0 * rows[:, None])], "csc"))
+    column = sparse.csc_array(-rows[:, None].astype(np.float64))
+    A = sparse.csc_array(sparse.hstack([old.A, column], "csc"), dtype=np.float64)
     P, c = sparse.csc_array((n + 1, n + 1)), np.append(np.zeros(n), price)
     varying = {name: values for name, values in batch.varying.items() if name in ("A", "b")}
     program = ConicProgram(P, c, A, old.b, old.cones, blocks=blocks)
