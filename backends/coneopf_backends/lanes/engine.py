@@ -9,7 +9,7 @@ from coneopf_backends.lanes.proofs import bound_rows
 from coneopf_backends.lanes.starts import Starts
 from coneopf_backends.lanes.state import State
 from coneopf_backends.lanes.stream import Feed, LaneResults, run
-from coneopf_backends.lanes.structure import Structure, consecutive
+from coneopf_backends.lanes.structure import STRICT_SHARE, Structure, consecutive
 from coneopf_backends.lanes.vector import lane_array
 from coneopf_backends.pricing import SMALLEST_OBJECTIVE
 
@@ -44,7 +44,10 @@ class Engine:
     ) -> None:
         program, state = batch.program, self._state
         shared = program.values()
-        self.structure.regularise(goal.strict)
+        # Convex samples are strict only at the edge of feasibility, where multipliers are large.
+        at_edge, shift = goal.strict and not program.cones.kinds, self.structure.factor.shift
+        self.structure.regularise(goal.strict and not at_edge)
+        shift[shift < 0] *= STRICT_SHARE if at_edge else 1.0
         state.c[self.structure.position] = program.c[:, None]
         state.b[:] = program.b[self.structure.order, None]
         matrices = np.concatenate([program.A.data[self.structure.source], program.P.data])

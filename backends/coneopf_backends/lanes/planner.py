@@ -70,7 +70,7 @@ class Planner:
             points = starts.warm(batch, points) if self._warm_start else starts.cold(program)
             own = goal._replace(patience=WARM_EXACT_PATIENCE) if program.cones.kinds else goal
             queue = self._attempt(batch, queue, points, labels * self._warm_start, own, out, True)
-        goals = [goal]
+        goals, tried = [goal], queue
         if len(batch) == 1:
             goals = [goal._replace(cautious=True), goal._replace(strict=True)]
         if program.cones.kinds:
@@ -83,6 +83,7 @@ class Planner:
             if len(queue) and not goal.stop.any():
                 points = starts.cold(program, own.cautious)
                 queue = self._attempt(batch, queue, points, 0 * queue, own, out, False)
+        queue = tried[~(out.solved | out.infeasible)[tried]]
         if not program.cones.kinds and len(queue):
             self._settle(batch, queue, goal._replace(patience=EDGE_PATIENCE), out)
 
@@ -93,7 +94,8 @@ class Planner:
             if len(doubtful) and not (goal.stop[0] or goal.late[0]):
                 doubtful = self._refute(batch, doubtful, price, goal, out)
         queue = queue[~out.infeasible[queue] & (out.measures[queue, 0] <= NEARLY_EXACT)]
-        if len(queue) and not (goal.stop[0] or goal.late[0]):
+        # A single program has had its strict attempt.
+        if len(queue) and len(batch) > 1 and not (goal.stop[0] or goal.late[0]):
             points, strict = starts.cold(batch.program), goal._replace(strict=True)
             self._attempt(batch, queue, points, 0 * queue, strict, out, False)
 
