@@ -138,6 +138,8 @@ class ConicProgram:
     start: Floats | None = None
     # What it was tiled from, for a back end that can use that.
     blocks: Blocks | None = None
+    # Rows that rarely bind. A back end may leave them out, if it checks them afterwards.
+    lazy: Bools | None = None
 
     def objective(self, x: Floats) -> float:
         """The objective at `x`, in the user's units."""

@@ -143,10 +143,12 @@ class Problem:
 
     @cached_property
     def in_blocks(self) -> ConicProgram:
-        """`program`, with the copies of the block that make it up."""
+        """`program`, with the copies of the block that make it up, and its lazy rows."""
         if self.block.samples == 1:
-            return self.program
-        return replace(self.program, blocks=self.blocks_of(self.joins))
+            return replace(self.program, lazy=self.block.layout.lazy_rows)
+        blocks, lazy = self.blocks_of(self.joins), np.empty(len(self.program.b), dtype=bool)
+        lazy[blocks.rows] = self.block.layout.lazy_rows
+        return replace(self.program, blocks=blocks, lazy=lazy)
 
     def blocks_of(self, joins: Sequence[Join]) -> Blocks:
         """The copies that make up the first program after these joins."""

@@ -220,7 +220,9 @@ def _exactly(
 def _stated_for(solver: Solver, joint: JointProblem) -> ConicProgram:
     """A few convex copies are faster as one sparse matrix than with a dense border."""
     few = not joint.held and joint.members[0].block.samples < FEWEST_FOR_LANES
-    return joint.in_blocks if solver.name == "lanes" and not few else joint.program
+    if solver.name != "lanes":
+        return joint.program
+    return replace(joint.in_blocks, blocks=None) if few else joint.in_blocks
 
 
 def _without_point(solved: JointResult, status: Status, message: str) -> JointResult:

@@ -87,6 +87,14 @@ def test_rows_left_out_have_no_dual_unless_screening_is_off():
     assert (whole.z[:, 1:3] > 0).all()
 
 
+@pytest.mark.parametrize(("target", "x"), [([1, 1], [1, 1]), ([0, 4], [0, 3]), ([7, 0], [6, 0])])
+def test_one_program_leaves_lazy_rows_out_unless_it_comes_near(target, x):
+    result = solve(replace(projection(target), lazy=LAZY), "lanes")
+    assert (result.status, result.solver) == ("optimal", "lanes")
+    assert result.x == pytest.approx(x, abs=1e-4)
+    assert (result.z[1:] == 0).all() == (target == x)
+
+
 @pytest.mark.parametrize("warm_start", [True, False])
 @pytest.mark.parametrize("same_batch", [True, False])
 @pytest.mark.parametrize(("target", "x"), [([0, 3.1], [0, 3]), ([6.1, 0], [6, 0])])

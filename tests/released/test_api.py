@@ -46,7 +46,7 @@ INTERNAL = {
     "Column": "structural",
     "Cones": "heads joined kinds linear margins relations require_convex sections soc_heads "
     "soc_sizes tags violation whole with_blocks",
-    "ConicProgram": "blocks changes_since same_pattern",
+    "ConicProgram": "blocks changes_since lazy same_pattern",
     "Network": "inputs",
     "ProgramBatch": "changes finite single subset table varies_like with_even_prices with_table",
     "Schema": "by_name column references",

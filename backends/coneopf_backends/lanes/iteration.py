@@ -159,7 +159,7 @@ def advance(
     state.progress[GAP] = gap
     if held is not None:
         if cautious:
-            least = LEAST_CENTRALITY * gap / max(rows.linear - rows.equalities + rows.cones, 1)
+            least = LEAST_CENTRALITY * gap / max(rows.active_rows + rows.active_cones, 1)
             state.progress[GAP] += recentre_nonneg(rows, state, least) + recentre_soc(
                 rows, state, least
             )

@@ -79,9 +79,18 @@ class LinkedEngine:
         """As `Engine.solve`, for a batch of one."""
         program, over = batch[0], False
         self._load(program, Starts(*(points[start_of[0]] for points in starts)))
+        lazy = np.zeros(len(program.b), dtype=bool) if program.lazy is None else program.lazy
+        lazy = lazy[self._links.blocks.rows[0, self.structure.order]]
         with ThreadPoolExecutor(self._workers) as threads:
             blocks = Lockstep(
-                self.structure, self._state, self._schur, self._count, goal, threads, self._workers
+                self.structure,
+                self._state,
+                self._schur,
+                self._count,
+                goal,
+                threads,
+                self._workers,
+                lazy,
             )
             while not (over or goal.stop[0] or goal.late[0]):
                 due, over = blocks.step()

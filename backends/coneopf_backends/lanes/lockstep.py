@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from coneopf_backends.arrays import Floats, Ints
+from coneopf_backends.arrays import Bools, Floats, Ints
 from coneopf_backends.jit import kernel
 from coneopf_backends.lanes import progress as entry
 from coneopf_backends.lanes.held import Held
@@ -17,9 +17,12 @@ from coneopf_backends.lanes.schur import Schur
 from coneopf_backends.lanes.state import State
 from coneopf_backends.lanes.structure import Rows, Structure
 from coneopf_backends.lanes.vector import by_copy, group_pointers, pointers
+from coneopf_backends.lanes.waiting import Waiting
 
 LINEARISE, PREDICT, CORRECT, RECOVER, ADVANCE = range(5)
 MOST_DAMPINGS, FIRST_SCHUR_DAMPING = 30, 1e-4
+# The first steps from a flat start pass limits that the answer is far from.
+WILD_STEPS = 3
 # Mehrotra's steps are given up once blocks have curved downwards or jammed in so many.
 MOST_TROUBLED_STEPS = 8
 # Loose blocks: how far one's barrier may fall below another's, and the share that may lag.
@@ -47,16 +50,19 @@ class Lockstep:
         goal: Goal,
         threads: Executor,
         workers: int,
+        lazy: Bools,
     ) -> None:
         self._state, self._schur, self._copies, self._goal = state, schur, copies, goal
         self._factor, self._exact = structure.factor, structure.held is not None
         self._threads, self._workers = threads, workers
         lanes = state if copies > 1 else State(*(array.ravel() for array in state))
-        self._phase = partial(_phase, structure.rows, structure.held, structure.factor, lanes)
+        self._arguments = structure.held, structure.factor, lanes
+        # With relations, limits that join late cost as many steps as their absence saves.
+        screened = not (goal.strict or self._exact)
+        self._waiting = Waiting(structure.rows, state, lanes, lazy & screened)
         self._loose = self._exact and goal.cautious and not goal.strict and copies > 1
-        together = 1 if self._loose else copies
-        state.progress[:, entry.TOL] = goal.tol * together / copies
-        state.progress[:, entry.PAIRS] = structure.rows.pairs * together
+        self._together = 1 if self._loose else copies
+        state.progress[:, entry.TOL] = goal.tol * self._together / copies
         # A Schur complement has too much rounding error for less regularisation.
         structure.regularise(goal.strict and not schur)
         self._schur_damping, self._troubled, self._idle = 0.0, 0, 0
@@ -67,6 +73,7 @@ class Lockstep:
     def step(self) -> tuple[bool, bool]:
         """Returns whether the iterate is due for the check, and whether the attempt is over."""
         progress, whole, goal = self._state.progress, self.whole, self._goal
+        progress[:, entry.PAIRS] = self._waiting.rows.pairs * self._together
         self._factorise()
         self._solve_border()
         self._run(PREDICT)
@@ -88,6 +95,9 @@ class Lockstep:
         if self._loose:
             self._move_border(own[:, _LENGTHS])
         due, over = after_step(whole, goal)
+        if due or whole[entry.STEPS] >= WILD_STEPS:
+            mean = whole[entry.GAP] / whole[entry.PAIRS]
+            due = not self._waiting.admit(mean) and due
         if self._exact:
             curving = whole[entry.DAMPING] > entry.FLAT
             self._brake(curving)
@@ -139,7 +149,7 @@ class Lockstep:
             self._schur.solve(self._state.du)
 
     def _run(self, phase: int, groups: Ints | None = None) -> None:
-        each = partial(self._phase, phase, self._goal.cautious)
+        each = partial(_phase, self._waiting.rows, *self._arguments, phase, self._goal.cautious)
         groups = np.arange(len(self._state.K)) if groups is None else groups
         if self._workers == 1:
             each(groups)

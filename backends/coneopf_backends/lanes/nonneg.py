@@ -7,7 +7,8 @@ from coneopf_backends.lanes.vector import Pointers, Vector, lane_kernel, maximum
 @lane_kernel
 def linearise(rows: Pointers, state: Pointers) -> None:
     """Add G'W^-2 G to the matrix, and take G'W^-2 residual from the right-hand side."""
-    for i in range(rows.equalities, rows.linear):
+    for k in range(rows.active_rows):
+        i = rows.active_row[k]
         state.residual[i] = residual = row_times(rows, state, i, state.u) + state.s[i] - state.b[i]
         state.v[i] = inverse = 1.0 / state.s[i]
         weight = state.z[i] * inverse
@@ -22,7 +23,8 @@ def predict(rows: Pointers, state: Pointers) -> tuple[Vector, Vector, Vector, Ve
     The second-order correction is left in dz.
     """
     primal = dual = along = squared = 0.0
-    for i in range(rows.equalities, rows.linear):
+    for k in range(rows.active_rows):
+        i = rows.active_row[k]
         ds = -state.residual[i] - row_times(rows, state, i, state.du)
         relative, first_order = ds * state.v[i], ds * state.z[i]
         primal, dual = maximum(primal, -relative), maximum(dual, 1.0 + relative)
@@ -35,7 +37,8 @@ def predict(rows: Pointers, state: Pointers) -> tuple[Vector, Vector, Vector, Ve
 @lane_kernel
 def correct(rows: Pointers, state: Pointers, target: Vector, trust: Vector) -> None:
     """Add centring to the correction in dz, and take both from the right-hand side in du."""
-    for i in range(rows.equalities, rows.linear):
+    for k in range(rows.active_rows):
+        i = rows.active_row[k]
         state.dz[i] = correction = trust * state.dz[i] + target * state.v[i]
         subtract_row(rows, state, i, correction, state.du)
 
@@ -44,7 +47,8 @@ def correct(rows: Pointers, state: Pointers, target: Vector, trust: Vector) -> N
 def recover(rows: Pointers, state: Pointers) -> tuple[Vector, Vector]:
     """Find ds and dz from du, and return the inverse step limits of s and z."""
     primal = dual = 0.0
-    for i in range(rows.equalities, rows.linear):
+    for k in range(rows.active_rows):
+        i = rows.active_row[k]
         state.ds[i] = ds = -state.residual[i] - row_times(rows, state, i, state.du)
         relative = ds * state.v[i]
         state.dz[i] = dz = state.dz[i] - state.z[i] * (1.0 + relative)
@@ -56,7 +60,8 @@ def recover(rows: Pointers, state: Pointers) -> tuple[Vector, Vector]:
 def recentre(rows: Pointers, state: Pointers, least: Vector) -> Vector:
     """Raise the smaller of s and z until their product is this much. Returns the gap added."""
     added = 0.0
-    for i in range(rows.equalities, rows.linear):
+    for k in range(rows.active_rows):
+        i = rows.active_row[k]
         s, z = state.s[i], state.z[i]
         floor = least / maximum(s, z)
         state.s[i], state.z[i] = maximum(s, minimum(floor, z)), maximum(z, minimum(floor, s))

@@ -1,5 +1,7 @@
 """Chooses rows and starting points for a batch, and tries again where they did not serve."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from coneopf_backends.arrays import Bools, Floats, Ints
@@ -13,10 +15,9 @@ from coneopf_backends.lanes.starts import Anchors, Starts
 from coneopf_backends.lanes.stream import LaneResults
 from coneopf_backends.lanes.structure import Structure
 from coneopf_backends.lanes.vector import WIDTH
+from coneopf_backends.lanes.waiting import NEAR
 from coneopf_backends.relations import NORM
 
-# Rows are scaled to order 1, so a rating counts as near from 80% loading.
-NEAR = 0.2
 # Rows that prove to be missing are added after this many samples, before the rest meet the lack.
 FIRST_ROUND = 8 * WIDTH
 # Far from a point that meets the relations, many steps are short.
@@ -44,6 +45,8 @@ class Planner:
 
     def solve(self, batch: ProgramBatch, goal: Goal) -> LaneResults:
         out, everyone = _blank(batch), np.arange(len(batch))
+        if not self._screen:
+            batch = replace(batch, program=replace(batch.program, lazy=None))
         if len(batch) <= 2 * WIDTH:  # too few to pay for anchors of their own
             self._solve_with_more_rows_as_needed(batch, everyone, goal, out)
             self._remember(batch, out, reach=0.0)

@@ -22,8 +22,8 @@ def _tail(a: Pointers, b: Pointers, head: int, end: int) -> Vector:
 def linearise(rows: Pointers, state: Pointers) -> None:
     s, z, v, residual = state.s, state.z, state.v, state.residual
     gathered = state.du  # -G'v, which is all zeros between cones
-    product = 0
-    for cone in range(rows.cones):
+    for k in range(rows.active_cones):
+        cone = rows.active_cone[k]
         head, end = rows.cone_start[cone], rows.cone_start[cone + 1]
         ss = zz = sz = 0.0
         for i in range(head + 1, end):
@@ -45,7 +45,7 @@ def linearise(rows: Pointers, state: Pointers) -> None:
             subtract_row(rows, state, i, signed * residual[i], state.rhs)
             subtract_row(rows, state, i, v[i], gathered)
 
-        last = rows.member_start[cone + 1]
+        last, product = rows.member_start[cone + 1], rows.outer_start[cone]
         for a in range(rows.member_start[cone], last):
             weighted = 2.0 * weight * gathered[rows.member[a]]
             state.rhs[rows.member[a]] += weighted * along
@@ -60,7 +60,8 @@ def predict(rows: Pointers, state: Pointers) -> tuple[Vector, Vector, Vector, Ve
     s, z, v = state.s, state.z, state.v
     a, scaled = state.ds, state.dz  # W^-1 ds and lambda, until the correction replaces the latter
     primal = dual = along = squared = 0.0
-    for cone in range(rows.cones):
+    for k in range(rows.active_cones):
+        cone = rows.active_cone[k]
         head, end = rows.cone_start[cone], rows.cone_start[cone + 1]
         z_norm, both = state.z_norm[cone], state.s_norm[cone] * state.z_norm[cone]
         inverse = 1.0 / both
@@ -102,7 +103,8 @@ def predict(rows: Pointers, state: Pointers) -> tuple[Vector, Vector, Vector, Ve
 
 @lane_kernel
 def correct(rows: Pointers, state: Pointers, target: Vector, trust: Vector) -> None:
-    for cone in range(rows.cones):
+    for k in range(rows.active_cones):
+        cone = rows.active_cone[k]
         head, end = rows.cone_start[cone], rows.cone_start[cone + 1]
         centring = target / (state.s_norm[cone] * state.s_norm[cone])  # 1/s is Js / s'Js
         for i in range(head, end):
@@ -114,7 +116,8 @@ def correct(rows: Pointers, state: Pointers, target: Vector, trust: Vector) -> N
 def recover(rows: Pointers, state: Pointers) -> tuple[Vector, Vector]:
     s, z, v, ds, dz = state.s, state.z, state.v, state.ds, state.dz
     primal = dual = 0.0
-    for cone in range(rows.cones):
+    for k in range(rows.active_cones):
+        cone = rows.active_cone[k]
         head, end = rows.cone_start[cone], rows.cone_start[cone + 1]
         s_norm, z_norm = state.s_norm[cone], state.z_norm[cone]
         inverse = 1.0 / (s_norm * z_norm)
@@ -134,7 +137,8 @@ def recover(rows: Pointers, state: Pointers) -> tuple[Vector, Vector]:
 def recentre(rows: Pointers, state: Pointers, least: Vector) -> Vector:
     """Push s and z off the boundary, where steps along it would jam. Returns the gap added."""
     s, z, added = state.s, state.z, 0.0
-    for cone in range(rows.cones):
+    for k in range(rows.active_cones):
+        cone = rows.active_cone[k]
         head, end = rows.cone_start[cone], rows.cone_start[cone + 1]
         s0, z0 = s[head], z[head]
         margin = minimum(maximum(0.5 * least / (s0 * z0), 1e-14), 1.0)

@@ -42,17 +42,23 @@ class Rows(NamedTuple):
     cone_start: Ints
     member_start: Ints
     member: Ints
+    outer_start: Ints
     outer_place: Ints
     # The entries of P, whose values come after the rows'.
     squares: int
     square_row: Ints
     square_column: Ints
     square_place: Ints
+    # The inequalities and cones that take part in the iteration.
+    active_rows: int
+    active_row: Ints
+    active_cones: int
+    active_cone: Ints
 
     @property
     def pairs(self) -> int:
         """How many inequalities and cones share the gap."""
-        return max(self.linear - self.equalities + self.cones, 1)
+        return max(self.active_rows + self.active_cones, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,11 +141,16 @@ class Structure:
             cone_start=_narrow(cone_start),
             member_start=_narrow(cone.start),
             member=_narrow(at[cone.column]),
+            outer_start=_narrow(_starts(np.diff(cone.start) * (np.diff(cone.start) + 1) // 2)),
             outer_place=places[2],
             squares=len(P.indices),
             square_row=_narrow(at[entries[3][0]]),
             square_column=_narrow(at[entries[3][1]]),
             square_place=places[3],
+            active_rows=linear - int(equalities),
+            active_row=np.arange(equalities, linear, dtype=np.int32),
+            active_cones=len(cone_start) - 1,
+            active_cone=np.arange(len(cone_start) - 1, dtype=np.int32),
         )
         held = Held(
             blocks=len(held_start) - 1,
