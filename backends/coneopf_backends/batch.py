@@ -46,13 +46,6 @@ class ProgramBatch:
             values[name][index] = samples[sample]
         return with_values(self.program, values, float(self.offsets[sample]))
 
-    def alone(self, sample: int) -> "ProgramBatch":
-        """A batch of this sample, with its own blocks if the program has any."""
-        program = self[sample]
-        if program.blocks and "A" in self.varying:
-            program = replace(program, blocks=program.blocks.with_entries_of(program.A))
-        return replace(ProgramBatch.single(program), lazy=self.lazy)
-
     @cached_property
     def table(self) -> Floats:
         """All that varies, one row for each sample, in the order of `ConicProgram.values`."""
@@ -175,6 +168,14 @@ class BatchResult(NamedTuple):
     def record(self, sample: int, result: ConicResult) -> None:
         for name, values in zip(self._fields, self, strict=True):
             values[sample] = getattr(result, name)
+
+
+def alone(batch: ProgramBatch, sample: int) -> ProgramBatch:
+    """A batch of this sample, with its own blocks if the program has any."""
+    program = batch[sample]
+    if program.blocks and "A" in batch.varying:
+        program = replace(program, blocks=program.blocks.with_entries_of(program.A))
+    return replace(ProgramBatch.single(program), lazy=batch.lazy)
 
 
 def repeated(value: object, count: int) -> NDArray[Any]:

@@ -23,6 +23,7 @@ from coneopf_backends import (
     backend_class,
 )
 from coneopf_backends.arrays import Bools
+from coneopf_backends.batch import alone
 from coneopf_backends.residuals import ACCEPTED_TOL_MULTIPLE, measure
 
 
@@ -101,7 +102,7 @@ class Solver:
         for sample in range(len(batch)):
             if stop is not None and stop[0]:
                 break
-            found = self._solve_together(batch.alone(sample), stop)
+            found = self._solve_together(alone(batch, sample), stop)
             for whole, part in zip(result, found, strict=True):
                 whole[sample] = part[0]
         return result
