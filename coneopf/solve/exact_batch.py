@@ -26,7 +26,7 @@ class _Programs:
     """A problem's samples as programs in the columns that are not given."""
 
     def __init__(self, problem: Problem, given: Given | None) -> None:
-        self.problem, self.batch = problem, problem.samples
+        self.problem, self.batch = problem, policy.samples_of(problem, problem.joins)
         self._x = given(problem) if given else np.full(len(self.batch.program.c), np.nan)
         self.free, self._whole = np.isnan(self._x), given is None
         if given:

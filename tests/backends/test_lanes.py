@@ -149,3 +149,8 @@ def test_without_the_fallback_what_lanes_leaves_has_failed():
     assert set(alone.solver) == {"lanes"}
     assert np.isnan(alone.objective[1])
     assert helped.status[1] is Status.UNBOUNDED
+
+
+def test_verbose_prints_each_step(capsys):
+    result = solve(QP.program, "lanes", Settings(verbose=True))
+    assert len(capsys.readouterr().out.splitlines()) == result.iterations

@@ -52,7 +52,7 @@ class LanesBackend(Backend):
         workers = options.get("workers", 1)
         # Duals differ from one pricing to another, so each has anchors of its own.
         self._planners: dict[Pricing, Planner] = defaultdict(
-            lambda: Planner(warm, screen, thorough, workers)
+            lambda: Planner(warm, screen, thorough, workers, self.settings.verbose)
         )
         self._too_dense = False
 

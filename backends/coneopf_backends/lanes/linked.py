@@ -26,6 +26,8 @@ GROUPS_AT_ONCE = 16
 
 
 class LinkedEngine:
+    verbose = False
+
     def __init__(self, links: Links, kept: Bools, holds: Bools, workers: int) -> None:
         self._links, self._count = links, len(links.blocks.copies)
         self.structure = own = Structure.of(
@@ -95,6 +97,8 @@ class LinkedEngine:
             while not (over or goal.stop[0] or goal.late[0]):
                 due, over = blocks.step()
                 out.iterations[0] += 1
+                if self.verbose:
+                    print(_log_line(blocks.whole, program))
                 if due:
                     worst = self._check(program, out)
                     out.solved[0], over = after_check(blocks.whole, goal, worst, over)
@@ -147,3 +151,12 @@ class LinkedEngine:
         residuals, objective = measure(program, out.x[0], out.z[0], SMALLEST_OBJECTIVE)
         out.measures[0] = *residuals, (objective - program.offset) / program.scale
         return max(residuals) if np.isfinite(objective) else np.inf
+
+
+def _log_line(whole: Floats, program: ConicProgram) -> str:
+    objective = program.scale * whole[entry.OBJECTIVE] + program.offset
+    return (
+        f"lanes: step {whole[entry.STEPS]:3.0f} from objective {objective:.8g}, "
+        f"lengths {whole[entry.PRIMAL_STEP]:.3f} and {whole[entry.DUAL_STEP]:.3f}, "
+        f"to gap {whole[entry.GAP] / whole[entry.SIZE]:.1e}"
+    )

@@ -96,8 +96,7 @@ def needed_rows(blocks: Blocks, whole: ConicProgram) -> Bools:
     order = np.argsort(row, kind="stable")
     own, first = np.unique(row[order], return_index=True)
     if len(own):
-        implied = (np.add.reduceat(most[:, order], first, axis=1) - b[:, order[first]]).max(
-            axis=0
-        ) <= 0
+        excess = np.add.reduceat(most[:, order], first, axis=1) - b[:, order[first]]
+        implied = np.asarray(excess.max(axis=0) <= 0)
         kept[own[implied & (count[own] > 1) & (own >= block.cones.zero)]] = False
     return kept

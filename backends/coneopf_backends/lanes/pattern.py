@@ -11,6 +11,7 @@ import numpy as np
 from coneopf_backends.arrays import Bools, Floats, Ints
 from coneopf_backends.jit import kernel, unsigned
 from coneopf_backends.lanes.ordering import minimum_degree
+from coneopf_backends.lanes.vector import WIDTH
 
 # Of one factor. In 8 lanes they take 3.2 GB.
 MOST_ENTRIES = 50_000_000
@@ -50,21 +51,24 @@ def analyse(
     size = len(shift)
     hollow, last = np.ones(size, dtype=bool), np.zeros(size, bool) if border is None else border
     hollow[rows[rows == columns]] = False
-    return _analysed(rows, columns, np.ones(size, dtype=np.int64), hollow, last, shift)
+    return _analysed(
+        rows, columns, np.ones(size, dtype=np.int64), hollow, last, shift, MOST_ENTRIES
+    )
 
 
 def analyse_groups(rows: Ints, columns: Ints, sizes: Ints, shift: Floats) -> tuple[Factor, Ints]:
     """Likewise for a matrix of dense blocks, between groups of so many consecutive unknowns."""
     none = np.zeros(len(sizes), dtype=bool)
-    return _analysed(rows, columns, sizes.astype(np.int64), none, none, shift)
+    most = WIDTH * MOST_ENTRIES  # it is factorised one wide
+    return _analysed(rows, columns, sizes.astype(np.int64), none, none, shift, most)
 
 
 def _analysed(
-    rows: Ints, columns: Ints, sizes: Ints, hollow: Bools, last: Bools, shift: Floats
+    rows: Ints, columns: Ints, sizes: Ints, hollow: Bools, last: Bools, shift: Floats, most: int
 ) -> tuple[Factor, Ints]:
     graph = _graph(_narrow(rows), _narrow(columns), len(sizes))
-    order, pointers, neighbours = minimum_degree(*graph, sizes, hollow, last, MOST_ENTRIES)
-    if len(order) < len(sizes) or sizes.max(initial=0) ** 2 > 2 * MOST_ENTRIES:
+    order, pointers, neighbours = minimum_degree(*graph, sizes, hollow, last, most)
+    if len(order) < len(sizes) or sizes.max(initial=0) ** 2 > 2 * most:
         raise TooDenseError
     first = np.empty(len(sizes), dtype=np.int64)
     first[order] = np.cumsum(sizes[order]) - sizes[order]

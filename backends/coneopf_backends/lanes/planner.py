@@ -30,10 +30,12 @@ VIOLATION_PRICES, VIOLATION_TOL, EDGE_PATIENCE = (30.0, 1.0), 1e-6, 15
 class Planner:
     """Keeps what it has learnt from one batch for the next, as long as the pattern is the same."""
 
-    def __init__(self, warm_start: bool, screen: bool, thorough: bool, workers: int) -> None:
+    def __init__(
+        self, warm_start: bool, screen: bool, thorough: bool, workers: int, verbose: bool
+    ) -> None:
         """Unless `thorough`, a batch gets no cautious attempt: its caller has other means."""
         self._warm_start, self._screen, self._thorough = warm_start, screen, thorough
-        self._workers = workers
+        self._workers, self._verbose = workers, verbose
         self._anchors: Anchors | None = None
         # The rows that samples have come near, once any sample has been solved.
         self._near: Bools | None = None
@@ -189,6 +191,7 @@ class Planner:
         """The symbolic work is redone only when rows or nonzero entries are missing."""
         if len(batch) == 1:
             self._linked = LinkedEngine.serving(batch[0], holds, self._workers, self._linked)
+            self._linked.verbose = self._verbose
             return self._linked
         kept = self._kept(batch) | (not screened)
         nonzero = batch.program.A.data != 0

@@ -9,6 +9,7 @@ from coneopf.compose.problem import Problem
 from coneopf.compose.subprogram import Subprogram, substituted
 from coneopf.compose.tiling import common_rows
 from coneopf.network.schema import Array
+from coneopf.solve.policy import samples_of
 from coneopf_backends import ProgramBatch
 from coneopf_backends.box import Box
 from coneopf_backends.matrices import owners
@@ -32,11 +33,9 @@ class Split:
     def of(cls, problem: Problem) -> "Split":
         batch, shared = problem.batch, problem.shared
         common = common_rows(batch, shared, len(batch))
-        parts = (
-            Subprogram.of(batch, *masks)
-            for masks in ((common, shared), (~common, ~shared), (~common, shared))
-        )
-        return cls(batch, shared, common, enclosing_box(problem), *parts)
+        first, coupling = (Subprogram.of(batch, rows, shared) for rows in (common, ~common))
+        recourse = Subprogram.of(samples_of(problem, problem.within_scenario), ~common, ~shared)
+        return cls(batch, shared, common, enclosing_box(problem), first, recourse, coupling)
 
     def subproblems(self, x: Array, table: Array) -> ProgramBatch:
         """The recourse programs for a first stage: b - A x takes the place of b."""
