@@ -48,7 +48,8 @@ INTERNAL = {
     "soc_sizes tags violation whole with_blocks",
     "ConicProgram": "blocks changes_since lazy same_pattern",
     "Network": "inputs",
-    "ProgramBatch": "alone changes finite single subset table varies_like with_even_prices with_table",
+    "ProgramBatch": "alone changes finite single subset table varies_like "
+    "with_even_prices with_table",
     "Schema": "by_name column references",
 }
 

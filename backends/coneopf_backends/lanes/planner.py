@@ -31,7 +31,7 @@ class Planner:
     """Keeps what it has learnt from one batch for the next, as long as the pattern is the same."""
 
     def __init__(
-        self, warm_start: bool, screen: bool, thorough: bool, workers: int, verbose: bool
+        self, warm_start: bool, screen: bool, thorough: bool, workers: int, verbose: bool = False
     ) -> None:
         """Unless `thorough`, a batch gets no cautious attempt: its caller has other means."""
         self._warm_start, self._screen, self._thorough = warm_start, screen, thorough
