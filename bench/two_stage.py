@@ -1,44 +1,47 @@
-"""Benders against the extensive form, and at 50,000 scenarios, on the five-terminal case."""
+"""Benders against the extensive form, on instances that no single scenario decides."""
 
 import argparse
 import resource
+import time
 
-import numpy as np
-
-import coneopf as co
 from bench.common import show, timed
-from coneopf.papers import five_terminal
+from bench.instances import uncertain_case118, uncertain_day, uncertain_five_terminal
+
+INSTANCES = {
+    "five terminals, 500 scenarios": lambda: uncertain_five_terminal(500),
+    "case118_ieee, 200 scenarios": lambda: uncertain_case118(200),
+    "case30_ieee, 12 periods, 50 scenarios": lambda: uncertain_day(50),
+}
 
 
-def five_terminals(count):
-    return five_terminal.compile(five_terminal.sampled_scenarios(count, 0))
+def solved(build, *solver, **options):
+    """Processor seconds, and the solution. A new model has kept nothing from another solve."""
+    model, start = build(), time.process_time()
+    sol = model.solve(*solver, **options)
+    if sol.status != "optimal":
+        raise SystemExit(f"{solver or options}: {sol.status}, {sol.message}")
+    return time.process_time() - start, sol
 
 
-def case118(count=200):
-    net = co.read("case118").add("wind", bus=[10, 49, 80], rating=300, cost=1.0)
-    wind = co.Scenarios({"wind.available": np.random.default_rng(0).uniform(0, 300, (count, 3))})
-    return co.compile(net, scenarios=wind, first_stage=["gen.pg"], shed_cost=1000, tie_break=0.01)
-
-
-def compare(name, model):
-    """Both on one core. The bounds and the optimum include the tie-break."""
-    ours, benders = timed(lambda: model.solve(method="benders", gap=1e-4))
-    theirs, whole = timed(model.solve)
+def compare(name, build):
+    """All on one core. The bounds and the optimum include the tie-break."""
+    decomposed, benders = solved(build, method="benders", gap=1e-4)
+    linked, _ = solved(build, "lanes")
+    general, whole = solved(build, "clarabel")
     return {
         "problem": name,
-        "lower": benders.bound,
-        "extensive": f"{whole.objective + whole.tie_break:.4f} ({whole.status})",
-        "upper": f"{benders.objective + benders.tie_break:.4f} ({benders.status})",
+        "lower": f"{benders.bound:.7g}",
+        "extensive": f"{whole.objective + whole.tie_break:.7g}",
+        "upper": f"{benders.objective + benders.tie_break:.7g}",
         "iterations": benders.iterations,
-        "Benders s": ours,
-        "extensive s": theirs,
-        "ratio": theirs / ours,
+        "Benders s": f"{decomposed:.2f}",
+        "lanes s": f"{linked:.2f}",
+        "Clarabel s": f"{general:.1f}",
     }
 
 
 def extensive():
-    rows = [compare(f"{count} scenarios", five_terminals(count)) for count in (10, 100, 500, 2000)]
-    rows.append(compare("case118, 200 scenarios", case118()))
+    rows = [compare(name, build) for name, build in INSTANCES.items()]
     show("Benders at a gap of 1e-4", rows, floatfmt=".7g")
 
 
@@ -46,18 +49,27 @@ def large():
     """Run it alone: the peak is that of the whole process."""
     rows = []
     for count in (5000, 50_000):
-        model = five_terminals(count)
+        model, start = uncertain_five_terminal(count), time.process_time()
         seconds, sol = timed(lambda m=model: m.solve(method="benders", gap=1e-4, workers=2))
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-        figures = {"iterations": sol.iterations, "gap": sol.gap, "s": seconds, "peak GiB": peak}
-        rows.append({"scenarios": count, "status": sol.status, **figures})
+        rows.append(
+            {
+                "scenarios": count,
+                "status": sol.status,
+                "iterations": sol.iterations,
+                "s": seconds,
+                "processor s": time.process_time() - start,
+                "peak GiB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20,
+            }
+        )
     show("Benders on two workers", rows)
 
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (extensive, large)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=parts)
+    parser.add_argument("part", choices=parts, nargs="?", default="extensive")
     part = parts[parser.parse_args().part]
-    five_terminals(100).solve(method="benders")  # loads the kernels
+    for warm_up in (uncertain_five_terminal(20), uncertain_day(20, periods=2)):  # loads the kernels
+        warm_up.solve(method="benders", gap=0.1)
+        warm_up.solve("lanes")
     part()

@@ -5,7 +5,7 @@ import pytest
 
 import coneopf as co
 from coneopf.compose import problem
-from coneopf.methods.benders import recourse
+from coneopf.methods.benders import master, recourse, start
 from coneopf.methods.benders.groups import partition
 from coneopf.papers import five_terminal
 from tests.methods.two_stage import (
@@ -50,12 +50,14 @@ CASES = {
     "zero probability": {"probability": [0, 0.5, 0.2, 0, 0.3, 0]},
     "one scenario": {"columns": winds(1)},
     "equal scenarios": {"columns": {"wind.available": [[20, 30]] * 3}},
-    "rehearsed": {"columns": winds(70), "formulation": "dc"},
+    "stand-ins": {"columns": winds(70), "formulation": "dc"},
+    "stand-ins, outages": {"columns": winds(18) | {"branch.status": OUTAGES * 6}},
+    "stand-ins, some impossible": {"columns": winds(40), "probability": [0, 0.05] * 20},
     "losses": {"objective": "loss", "shed_cost": 5},
     "tie-break": {"tie_break": 0.01},
     "no shedding": {"shed_cost": None},
     "no shedding, dc": {"shed_cost": None, "formulation": "dc"},
-    "no shedding, rehearsed": {"shed_cost": None, "formulation": "dc", "columns": winds(70)},
+    "no shedding, stand-ins": {"shed_cost": None, "formulation": "dc", "columns": winds(70)},
     "no shedding, zero probability": {"shed_cost": None, "probability": [0.5, 0, 0.5, 0, 0, 0]},
     "a lone recourse": {
         "net": one_bus(),
@@ -127,6 +129,37 @@ def test_results_and_leftover_shedding_by_hand():
 def test_a_first_stage_limit_has_its_shadow_price():
     model = demo(net=one_bus(100, pmax=40), columns={"bus.pd": [60, 90]}, formulation="dc")
     assert benders(model).expected("gen.mu_pmax") == pytest.approx([190], rel=1e-4)
+
+
+def test_a_fixed_generator_has_its_shadow_price():
+    net = one_bus(100, pmax=40).set({"gen.pmin": 40})
+    sol = benders(demo(net=net, columns={"bus.pd": [60, 90]}, formulation="dc"))
+    net_price = sol.expected("gen.mu_pmax") - sol.expected("gen.mu_pmin")
+    assert net_price == pytest.approx([190], rel=1e-4)
+
+
+@pytest.mark.parametrize("solver", ["auto", "clarabel"])
+def test_stand_ins_for_repeated_scenarios_start_at_the_optimum(solver):
+    model = demo({"wind.available": np.repeat(winds(4)["wind.available"], [2, 3, 5, 10], axis=0)})
+    first = benders(model, solver, max_iter=1)
+    assert first.objective == pytest.approx(optimum(model), rel=1e-6)
+
+
+def test_stand_ins_that_do_not_fit_give_way_to_the_mean(monkeypatch):
+    def refuse(*_):
+        raise co.InputError("no memory")
+
+    monkeypatch.setattr(start, "join", refuse)
+    model = demo(winds(20), formulation="dc")
+    assert_closes(benders(model), optimum(model))
+
+
+@pytest.mark.parametrize("options", [{}, {"shed_cost": None}], ids=str)
+def test_bounds_close_with_idle_cuts_left_out(monkeypatch, options):
+    monkeypatch.setattr(master, "FEW_ENTRIES", 0)
+    monkeypatch.setattr(master, "PATIENCE", 0)
+    model = demo(winds(12), **options)
+    assert_closes(benders(model, gap=1e-6), optimum(model), gap=1e-6)
 
 
 def test_history_and_progress(capsys):

@@ -239,7 +239,8 @@ class Search:
         return checkpoint.load(path, self._subject, len(self._probability))
 
     def _resume(self, state: checkpoint.State) -> None:
-        self._master.cuts = Cuts(state.cut_group, state.cut_intercept, state.cut_slope)
+        cuts = Cuts(state.cut_group, state.cut_intercept, state.cut_slope)
+        self._master = replace(self._master, cuts=cuts)
         self._history = [Iteration(*row) for row in state.history.tolist()]
         self._lower, upper, self._earlier_seconds = self._history[-1]
         self._best, self._master.size = _Best(state.best, upper), self._size(upper)

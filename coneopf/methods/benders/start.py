@@ -11,15 +11,14 @@ from coneopf.methods.benders.groups import partition
 from coneopf.methods.benders.split import Split
 from coneopf.network.schema import Array
 from coneopf.solve.solver import Solver
-from coneopf_backends import ConicProgram, ProgramBatch, Settings
+from coneopf_backends import ConicProgram, ProgramBatch, Settings, Status
 from coneopf_backends.batch import Blocks
 
 # Solving scenarios together costs about as much as 8 passes over them.
 SCENARIOS_EACH = 8
-FEWEST, MOST = 8, 256
+FEWEST, MOST = 16, 256
 # Rows, columns and nonzeros of all stand-ins: Benders must stay small in memory.
 LARGEST = 2_000_000
-TOL = 1e-5
 
 
 class Start(NamedTuple):
@@ -34,10 +33,10 @@ def first_point(
     """None if not even the mean scenario has a solution."""
     program, scenarios = split.batch.program, np.count_nonzero(probability)
     room = LARGEST // (sum(program.A.shape) + program.A.nnz)
-    count = min(max(scenarios // SCENARIOS_EACH, FEWEST), MOST, room)
-    if count > 1 and scenarios >= 2 * FEWEST:
+    count = min(max(scenarios // SCENARIOS_EACH, FEWEST), scenarios // 2, MOST, room)
+    if count > 1 and scenarios >= FEWEST:
         name = "lanes" if solver in ("auto", "lanes") else "clarabel"
-        together = Solver(name, Settings(TOL, time_limit=time_limit, tighten=False))
+        together = Solver(name, Settings(time_limit=time_limit))
         try:
             if start := _optimum(split, probability, count, together):
                 return start
@@ -55,7 +54,8 @@ def _optimum(split: Split, probability: Array, count: int, solver: Solver) -> St
     batch = replace(split.batch.with_table(means), offsets=offsets)
     program, first = _joined(batch, weights, split.shared)
     result = solver.solve(program)
-    return Start(result.x[first], result.objective) if np.isfinite(result.objective) else None
+    # This x may be the answer, so it must keep the first stage's own limits.
+    return Start(result.x[first], result.objective) if result.status is Status.OPTIMAL else None
 
 
 def _joined(batch: ProgramBatch, weights: Array, shared: Array) -> tuple[ConicProgram, Array]:
