@@ -31,8 +31,8 @@ def first_point(
     split: Split, probability: Array, solver: str, time_limit: float | None
 ) -> Start | None:
     """None if not even the mean scenario has a solution."""
-    program, scenarios = split.batch.program, np.count_nonzero(probability)
-    room = LARGEST // (sum(program.A.shape) + program.A.nnz)
+    program, scenarios = split.batch.program, int(np.count_nonzero(probability))
+    room = LARGEST // int(sum(program.A.shape) + program.A.nnz)
     count = min(max(scenarios // SCENARIOS_EACH, FEWEST), scenarios // 2, MOST, room)
     if count > 1 and scenarios >= FEWEST:
         name = "lanes" if solver in ("auto", "lanes") else "clarabel"
