@@ -1,4 +1,4 @@
-"""`soc` through Clarabel on PGLib's cases, against the published gaps.
+"""`soc` on PGLib's cases, against the published gaps.
 
 Each finished case is appended to bench/results/pglib.jsonl, and a second run goes on from there.
 """
@@ -46,9 +46,7 @@ if __name__ == "__main__":
     near = [row for row in optimal if abs(row["gap"] - row["published"]) <= 0.02]
     show("Not equal to the published gap", [r for r in rows if r not in exact], floatfmt=".4g")
     retried = [row["message"] for row in rows if "retried" in row["message"]]
-    print(
-        f"\n{len(retried)} retried, {sum('lanes' in text for text in retried)} of them with lanes"
-    )
+    print(f"\n{len(retried)} retried")
     if bounds := [row["bound below by"] for row in rows if row["bound below by"] is not None]:
         close = sum(abs(below) <= 1e-5 for below in bounds)
         print(f"The bound is within 1e-5 of the objective on {close} of {len(bounds)} cases")
