@@ -49,8 +49,8 @@ from coneopf_backends.lanes.soc import recentre as recentre_soc
 from coneopf_backends.lanes.soc import recover as recover_soc
 from coneopf_backends.lanes.vector import Pointers, absolute, lane_kernel, less, maximum
 
-# A cautious step leaves each cone at least this share of the mean gap.
-LEAST_CENTRALITY = 0.01
+# A cautious step with relations leaves each cone at least this share of the mean gap.
+EXACT_CENTRALITY = 0.01
 
 
 @kernel(inline="always")
@@ -159,16 +159,20 @@ def advance(
     state.progress[GAP] = gap
     if held is not None:
         if cautious:
-            least = LEAST_CENTRALITY * gap / max(rows.active_rows + rows.active_cones, 1)
-            state.progress[GAP] += recentre_nonneg(rows, state, least) + recentre_soc(
-                rows, state, least
-            )
+            recentre(rows, state, EXACT_CENTRALITY)
         advance_held(held, state, primal)
         dual_move = 0.0
         for i in range(rows.equalities):
             change, y = absolute(state.du[rows.dual[i]]), absolute(state.u[rows.dual[i]])
             dual_move = maximum(dual_move, change / maximum(y, 1.0))
         state.progress[DUAL_MOVE] = dual_move
+
+
+@lane_kernel
+def recentre(rows: Pointers, state: Pointers, share: float) -> None:
+    """Push each cone in until it has this share of the mean gap."""
+    least = share * state.progress[GAP] / max(rows.active_rows + rows.active_cones, 1)
+    state.progress[GAP] += recentre_nonneg(rows, state, least) + recentre_soc(rows, state, least)
 
 
 @kernel(inline="always")

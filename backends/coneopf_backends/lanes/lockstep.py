@@ -10,7 +10,7 @@ from coneopf_backends.arrays import Bools, Floats, Ints
 from coneopf_backends.jit import kernel
 from coneopf_backends.lanes import progress as entry
 from coneopf_backends.lanes.held import Held
-from coneopf_backends.lanes.iteration import advance, correct, linearise, predict, recover
+from coneopf_backends.lanes.iteration import advance, correct, linearise, predict, recentre, recover
 from coneopf_backends.lanes.pattern import Factor
 from coneopf_backends.lanes.progress import Goal, after_step, begin
 from coneopf_backends.lanes.schur import Schur
@@ -19,12 +19,14 @@ from coneopf_backends.lanes.structure import Rows, Structure
 from coneopf_backends.lanes.vector import by_copy, group_pointers, pointers
 from coneopf_backends.lanes.waiting import Waiting
 
-LINEARISE, PREDICT, CORRECT, RECOVER, ADVANCE = range(5)
+LINEARISE, PREDICT, CORRECT, RECOVER, ADVANCE, RECENTRE = range(6)
 MOST_DAMPINGS, FIRST_SCHUR_DAMPING = 30, 1e-4
 # The first steps from a flat start pass limits that the answer is far from.
 WILD_STEPS = 3
 # Mehrotra's steps are given up once blocks have curved downwards or jammed in so many.
 MOST_TROUBLED_STEPS = 8
+# After a convex step that jams, each cone gets this share of the mean gap.
+UNJAMMED = 0.3
 # Loose blocks: how far one's barrier may fall below another's, and the share that may lag.
 BARRIER_SPREAD, LAGGING = 0.1, 0.3
 # With the gap closed, free and braked steps take turns.
@@ -89,6 +91,8 @@ class Lockstep:
         if not self._loose:
             self._pool(_LIMITS, np.max)
         self._run(ADVANCE)
+        if goal.cautious and not self._exact and progress[0, _LENGTHS, 0].min() < entry.JAMMED:
+            self._run(RECENTRE)
 
         own = by_copy(progress)[: self._copies, : entry.STEPS]
         whole[: entry.STEPS], whole[entry.GAP] = own.max(axis=0), own[:, entry.GAP].sum()
@@ -183,5 +187,7 @@ def _phase(
             correct(own, pattern, lanes, held is not None, cautious)
         elif phase == RECOVER:
             recover(own, relations, pattern, lanes, cautious)
-        else:
+        elif phase == ADVANCE:
             advance(own, relations, pattern, lanes, cautious)
+        else:
+            recentre(own, lanes, UNJAMMED)
