@@ -129,7 +129,7 @@ def solve_textbook(net):
 def measure(case):
     net = co.read(f"pglib_opf_{case}")
     theirs, (status, iterations, objective) = timed(lambda: solve_textbook(net))
-    ours, sol = timed(lambda: co.compile(net, "soc").solve())
+    ours, sol = timed(lambda: co.compile(net, "soc").solve("clarabel"))
     return {
         "buses": len(net.bus),
         "textbook s": theirs,

@@ -131,3 +131,10 @@ def test_a_large_program_is_refined_only_in_the_retry(stumble, monkeypatch):
     calls = stumble(1e-4)
     solve(ring())
     assert [call[2].options for call in calls] == [{"iterative_refinement_enable": False}, {}]
+
+
+def test_the_duals_at_a_limit_of_the_lanes_still_give_a_bound(all_large):
+    model = co.compile(co.read("demo"), "soc")
+    stopped, optimum = model.solve(max_iter=8), model.solve("clarabel").objective
+    assert (stopped.status, stopped.solver) == ("limit", "lanes")
+    assert 0.5 * optimum < stopped.bound <= optimum

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
+from time import perf_counter
 
 import numpy as np
 
@@ -72,7 +73,10 @@ class LanesBackend(Backend):
         """Nothing to pass on: each solve loads its values, and starts from the last answer."""
 
     def _run(self, attempt: Attempt) -> Answer:
-        single = Repriced(ProgramBatch.single(self.program), Pricing(capped=False))
+        single, start = (
+            Repriced(ProgramBatch.single(self.program), Pricing(capped=False)),
+            perf_counter(),
+        )
         out = self._in_lanes(single, np.zeros(1, dtype=bool)) if attempt.tol == self.tol else None
         if out and out.solved[0]:
             return Answer(Status.OPTIMAL, out.x[0], out.z[0], int(out.iterations[0]), "Solved")
@@ -82,6 +86,10 @@ class LanesBackend(Backend):
         if not (other := self._fallback):
             nothing = np.full(self.program.c.size, np.nan), np.full(self.program.b.size, np.nan)
             steps = int(out.iterations[0]) if out else 0
+            late = perf_counter() - start >= (self.settings.time_limit or np.inf)
+            used_up = late or steps >= (self._plain.max_iter or np.inf)
+            if out and used_up and np.isfinite(out.measures[0, 3]) and not self.program.cones.kinds:
+                return Answer(Status.LIMIT, out.x[0], out.z[0], steps, "lanes found no optimum")
             return Answer(Status.FAILED, *nothing, steps, "lanes found no optimum")
         other.update(self.program)
         answer = other._run(attempt._replace(max_iter=self._plain.max_iter))

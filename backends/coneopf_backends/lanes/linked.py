@@ -106,6 +106,8 @@ class LinkedEngine:
                     self._read(out.x[0], ray := np.empty(len(program.b)))
                     if refutes(batch, 0, ray):
                         out.z[0], out.infeasible[0], over = ray, True, True
+        if not over:  # the caller may want the last iterate
+            self._check(program, out)
 
     def _pieces(self) -> list[tuple[slice, Ints]]:
         """Some groups, and the copies in them."""

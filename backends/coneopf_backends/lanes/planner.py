@@ -85,7 +85,7 @@ class Planner:
         for own in goals:
             if own.strict and not program.blocks:  # it only helps with the last digits
                 queue = queue[out.measures[queue, 0] <= NEARLY_EXACT]
-            if len(queue) and not goal.stop.any():
+            if len(queue) and not (goal.stop[0] or goal.late[0]):
                 points = starts.cold(program, own.cautious)
                 queue = self._attempt(batch, queue, points, 0 * queue, own, out, False)
         queue = tried[~(out.solved | out.infeasible)[tried]]
