@@ -17,7 +17,7 @@ from coneopf_backends.certificates import (
     infeasibility_error,
     unboundedness_error,
 )
-from coneopf_backends.errors import BackendError, SettingsError
+from coneopf_backends.errors import BackendError, ProgramError, SettingsError
 from coneopf_backends.pricing import MOST_PRICINGS, SMALLEST_OBJECTIVE, Pricing, Repriced
 from coneopf_backends.program import ConicProgram
 from coneopf_backends.residuals import ACCEPTED_TOL_MULTIPLE, measure
@@ -100,10 +100,17 @@ class Backend(ABC):
     exact: ClassVar[bool] = False
     # Whether it takes second-order cones. If not, `_set_up` refuses them.
     conic: ClassVar[bool] = True
+    # Whether it takes semidefinite cones.
+    semidefinite: ClassVar[bool] = False
 
     def __init__(self, program: ConicProgram, settings: Settings | None = None) -> None:
         start = perf_counter()
         program.validate()
+        if program.cones.psd and not self.semidefinite:
+            raise ProgramError(
+                f"the solver {self.name} takes no semidefinite cones, and this program has "
+                f"{len(program.cones.psd)}; use clarabel, scs or mosek"
+            )
         if not self.exact:
             program.cones.require_convex(f"the solver {self.name}")
         self.program = program

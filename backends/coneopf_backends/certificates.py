@@ -38,8 +38,8 @@ def infeasibility_errors(batch: ProgramBatch, samples: Ints, z: Floats) -> Float
             places = owners(A.indptr)[in_a], np.arange(count)
             by_column = sparse.csr_array((np.ones(count), places), shape=(A.shape[1], count))
             left = left + by_column @ (own_a[samples] * z[:, A.indices[in_a]]).T
-        # Inequalities and second-order cones are their own duals.
-        outside = -program.cones.margins(z).min(axis=1, initial=0.0)
+        # Inequalities and both kinds of cone are their own duals.
+        outside = program.cones.outside(z)
         error = np.maximum(np.abs(left).max(axis=0, initial=0.0), outside)
         progress = -(z @ b) - (own_b[samples] * z[:, in_b]).sum(axis=1)
         relative = error / np.minimum(progress, np.abs(z).max(axis=1, initial=0.0))

@@ -38,6 +38,7 @@ _NEGLIGIBLE_SHARE = 0.01
 
 class ClarabelBackend(Backend):
     name = "clarabel"
+    semidefinite = True
 
     def _set_up(self, attempt: Attempt) -> None:
         program = self.program
@@ -115,4 +116,5 @@ def _lists(matrix: Any) -> SimpleNamespace:
 def _native_cones(cones: Cones) -> list[Any]:
     by_size = {size: clarabel.SecondOrderConeT(size) for size in set(cones.soc)}
     linear = [clarabel.ZeroConeT(cones.zero), clarabel.NonnegativeConeT(cones.nonneg)]
-    return linear + [by_size[size] for size in cones.soc]
+    matrices = [clarabel.PSDTriangleConeT(side) for side in cones.psd]
+    return linear + [by_size[size] for size in cones.soc] + matrices

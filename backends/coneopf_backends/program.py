@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -13,6 +13,7 @@ from coneopf_backends.arrays import Bools, Floats, Ints
 from coneopf_backends.errors import ProgramError
 from coneopf_backends.matrices import Csc, owners
 from coneopf_backends.relations import KINDS, RelationKind
+from coneopf_backends.triangles import least_eigenvalues, length, triangle
 
 if TYPE_CHECKING:
     from coneopf_backends.batch import Blocks
@@ -20,29 +21,42 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Cones:
-    """Rows in order: equalities, inequalities, then second-order cones `s[0] >= norm(s[1:])`.
+    """Rows in order: equalities, inequalities, second-order cones `s[0] >= norm(s[1:])`, matrices.
 
     `kinds` is empty in a convex program. Otherwise it runs parallel to `soc`, with 0 for a cone
     and the tag of a kind of relation for a block whose rows must satisfy that equation instead.
+
+    `psd` holds the side of each positive semidefinite matrix. Its rows are its upper triangle by
+    columns, with the off-diagonal entries times sqrt(2).
     """
 
     zero: int
     nonneg: int
     soc: list[int]
     kinds: tuple[int, ...] = ()
+    psd: list[int] = field(default_factory=list)
 
-    def with_blocks(self, zero: int, nonneg: int, blocks: Ints, repeats: int = 1) -> Cones:
-        """These linear rows, then the blocks at these indices of `soc`, so many times over."""
+    def with_blocks(
+        self,
+        zero: int,
+        nonneg: int,
+        blocks: Ints,
+        repeats: int = 1,
+        matrices: Ints | Sequence[int] = (),
+    ) -> Cones:
+        """These linear rows, then those at these indices of `soc` and `psd`, so many times over."""
         kinds = _listed(self.tags[blocks]) if self.kinds else ()
-        return Cones(zero, nonneg, self.soc_sizes[blocks].tolist() * repeats, kinds * repeats)
+        soc, psd = self.soc_sizes[blocks].tolist(), [self.psd[index] for index in matrices]
+        return Cones(zero, nonneg, soc * repeats, kinds * repeats, psd * repeats)
 
     @staticmethod
     def joined(zero: int, nonneg: int, parts: Sequence[Cones]) -> Cones:
-        """These linear rows, then the blocks of each part in turn."""
+        """These linear rows, then the blocks of each part in turn, then the matrices of each."""
         soc = [size for part in parts for size in part.soc]
+        psd = [side for part in parts for side in part.psd]
         if not any(part.kinds for part in parts):
-            return Cones(zero, nonneg, soc)
-        return Cones(zero, nonneg, soc, _listed(np.concatenate([part.tags for part in parts])))
+            return Cones(zero, nonneg, soc, (), psd)
+        return Cones(zero, nonneg, soc, _listed(np.concatenate([part.tags for part in parts])), psd)
 
     @cached_property
     def tags(self) -> Ints:
@@ -60,17 +74,46 @@ class Cones:
         return self.zero + self.nonneg
 
     @cached_property
-    def rows(self) -> int:
+    def psd_start(self) -> int:
+        """The number of rows before the first matrix."""
         return self.linear + sum(self.soc)
+
+    @cached_property
+    def psd_sizes(self) -> Ints:
+        """The number of rows of each matrix."""
+        return np.array([length(side) for side in self.psd], dtype=np.int64)
+
+    @cached_property
+    def psd_heads(self) -> Ints:
+        """The first row of each matrix."""
+        return np.asarray(self.psd_start + np.cumsum(self.psd_sizes) - self.psd_sizes)
+
+    @cached_property
+    def rows(self) -> int:
+        return self.psd_start + sum(map(length, self.psd))
 
     @property
     def sections(self) -> Ints:
-        """For each row: 0 for an equality, 1 for an inequality, and 2 in a cone."""
-        return np.repeat(np.arange(3), [self.zero, self.nonneg, self.rows - self.linear])
+        """For each row: 0 for an equality, 1 for an inequality, 2 in a cone, and 3 in a matrix."""
+        ends = [0, self.zero, self.linear, self.psd_start, self.rows]
+        return np.repeat(np.arange(4), np.diff(ends))
+
+    def matrices(self) -> Iterator[tuple[int, Ints]]:
+        """Each side in `psd`, with the rows of its matrices, shaped (matrices, entries)."""
+        for side in sorted(set(self.psd)):
+            yield side, self.psd_heads[np.equal(self.psd, side), None] + np.arange(length(side))
+
+    @cached_property
+    def lower_order(self) -> Ints:
+        """All rows, with each matrix as its lower triangle by columns, as SCS and MOSEK take it."""
+        order = np.arange(self.rows)
+        for side, rows in self.matrices():
+            order[rows] = rows[:, np.argsort(triangle(side).row, kind="stable")]
+        return order
 
     @cached_property
     def heads(self) -> Ints:
-        """The row of each inequality, then the first row of each cone."""
+        """The row of each inequality, then the first row of each second-order cone."""
         sizes = np.concatenate([np.ones(self.nonneg, dtype=np.int64), self.soc_sizes])
         return np.asarray(self.zero + np.cumsum(sizes) - sizes)
 
@@ -94,20 +137,27 @@ class Cones:
             )
 
     def whole(self, marked: Bools) -> Bools:
-        """A mask of rows, widened to all of each cone that it touches."""
-        touched = np.logical_or.reduceat(marked, self.soc_heads)
-        return np.concatenate([marked[: self.linear], np.repeat(touched, self.soc_sizes)])
+        """A mask of rows, widened to all of each cone or matrix that it touches."""
+        touched = np.logical_or.reduceat(marked, np.append(self.soc_heads, self.psd_heads))
+        sizes = np.append(self.soc_sizes, self.psd_sizes)
+        return np.concatenate([marked[: self.linear], np.repeat(touched, sizes)])
 
     def violation(self, slack: Floats) -> float:
         """By how much `slack` misses the equalities, inequalities and cones, at worst."""
-        misses = np.concatenate([np.abs(slack[: self.zero]), -self.margins(slack)])
-        return float(misses.max(initial=0.0))
+        return float(np.append(np.abs(slack[: self.zero]), self.outside(slack)).max())
+
+    def outside(self, points: Floats) -> Floats:
+        """How far each point is outside the inequalities, cones and matrices, at worst."""
+        least = self.margins(points).min(axis=-1, initial=0.0)
+        for side, rows in self.matrices():
+            least = np.minimum(least, least_eigenvalues(points[..., rows], side).min(axis=-1))
+        return np.asarray(0.0 - least)
 
     def margins(self, points: Floats) -> Floats:
-        """How far inside each inequality and cone the points are; negative outside."""
+        """How far inside each inequality and second-order cone the points are; negative outside."""
         if not len(self.heads):
             return points[..., :0]
-        squares = points * points
+        squares = np.square(points[..., : self.psd_start])
         squares[..., self.heads] = 0.0
         return np.asarray(
             points[..., self.heads] - np.sqrt(np.add.reduceat(squares, self.heads, -1))
@@ -155,6 +205,8 @@ class ConicProgram:
         cones = self.cones
         if cones.zero < 0 or cones.nonneg < 0 or (cones.soc_sizes < 1).any():
             raise ProgramError("row counts cannot be negative, nor second-order cones empty")
+        if not all(isinstance(side, int | np.integer) and side > 0 for side in cones.psd):
+            raise ProgramError("the side of a semidefinite cone must be a positive integer")
         _require_kinds(cones)
         columns = np.size(self.c)
         if columns == 0:

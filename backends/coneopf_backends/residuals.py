@@ -7,9 +7,11 @@ import numpy as np
 
 from coneopf_backends.arrays import Floats, Ints
 from coneopf_backends.jit import kernel, unsigned
+from coneopf_backends.matrices import owners
 from coneopf_backends.program import ConicProgram
 from coneopf_backends.relations import ANGLE, NORM, PRODUCT, SQUARES
 from coneopf_backends.result import Residuals
+from coneopf_backends.triangles import least_eigenvalues
 
 # Solvers measure norms of scaled data; this check takes the worst row, so it needs some room.
 ACCEPTED_TOL_MULTIPLE = 10.0
@@ -37,7 +39,27 @@ def measure(
     ]
     arguments += (int(cones.zero), int(cones.nonneg), smallest, program.offset / program.scale)
     primal, dual, gap, objective = residual_kernel(*arguments)
+    if cones.psd and not math.isnan(objective):  # the kernel has left out only their eigenvalues
+        p_indptr, _, p_data, c = arguments[:4]
+        size = objective_size(p_indptr, p_data, c, arguments[8], objective, arguments[-1])
+        in_slack, in_duals = _matrix_residuals(program, x, z, min(max(smallest, size), 1.0))
+        primal, dual = max(primal, in_slack), max(dual, in_duals)
     return Residuals(primal, dual, gap), program.scale * objective + program.offset
+
+
+def _matrix_residuals(
+    program: ConicProgram, x: Floats, z: Floats, unit: float
+) -> tuple[float, float]:
+    """The most negative eigenvalue of the slacks and of the duals, each beside its largest term."""
+    A, b = program.A, program.b
+    slack, scale = b - A @ x, np.maximum(np.abs(b), 1.0)
+    np.maximum.at(scale, A.indices, np.abs(A.data * x[owners(A.indptr)]))
+    primal = dual = 0.0
+    for side, rows in program.cones.matrices():
+        primal = max(primal, (-least_eigenvalues(slack[rows], side) / scale[rows].max(1)).max())
+        size = np.abs(z[rows]).max(axis=1, initial=unit)
+        dual = max(dual, (-least_eigenvalues(z[rows], side) / size).max())
+    return float(primal), float(dual)
 
 
 @kernel

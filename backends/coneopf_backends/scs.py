@@ -10,6 +10,7 @@ from scipy import sparse
 from coneopf_backends.arrays import Floats
 from coneopf_backends.backend import Answer, Attempt, Backend, Settings
 from coneopf_backends.errors import SettingsError
+from coneopf_backends.matrices import canonical
 from coneopf_backends.program import ConicProgram
 from coneopf_backends.result import Status
 from coneopf_backends.sigint import restoring_sigint
@@ -33,6 +34,7 @@ _CAN_UPDATE_SETTINGS = hasattr(scs, "SOLVE_SETTINGS")
 class ScsBackend(Backend):
     name = "scs"
     default_tol = 1e-6
+    semidefinite = True
 
     def __init__(self, program: ConicProgram, settings: Settings | None = None) -> None:
         self._warm_start: dict[str, Floats] = {}
@@ -46,6 +48,10 @@ class ScsBackend(Backend):
         P = sparse.csc_matrix(program.P) if program.P.nnz else None
         data = {"P": P, "c": program.c, "A": sparse.csc_matrix(program.A), "b": program.b}
         native_cones = {"z": int(cones.zero), "l": int(cones.nonneg), "q": cones.soc_sizes.tolist()}
+        if cones.psd:
+            order = cones.lower_order
+            data |= {"A": sparse.csc_matrix(canonical(program.A[order])), "b": program.b[order]}
+            native_cones["s"] = [int(side) for side in cones.psd]
         if cones.rows == 0:  # SCS needs a row, so it gets 0 <= 1
             data |= {"A": sparse.csc_matrix((1, program.c.size)), "b": np.ones(1)}
             native_cones["l"] = 1
@@ -64,6 +70,8 @@ class ScsBackend(Backend):
         if "P" in changes or "A" in changes or not self._converged:
             self._set_up(self._attempt)
         else:
+            if "b" in changes:
+                changes = changes | {"b": changes["b"][self.program.cones.lower_order]}
             self._solver.update(**changes)
 
     def _run(self, attempt: Attempt) -> Answer:
@@ -79,7 +87,8 @@ class ScsBackend(Backend):
         if info["status_val"] in (scs.SOLVED, scs.SOLVED_INACCURATE):
             self._warm_start = {name: solution[name].copy() for name in ("x", "y", "s")}
         status = _STATUSES.get(info["status_val"], Status.FAILED)
-        z = solution["y"][: self.program.b.size]
+        z = np.empty(self.program.b.size)
+        z[self.program.cones.lower_order] = solution["y"][: z.size]
         return Answer(status, solution["x"], z, info["iter"], info["status"])
 
     def _change_settings(self, attempt: Attempt) -> None:
