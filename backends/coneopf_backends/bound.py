@@ -15,7 +15,11 @@ from coneopf_backends.batch import ProgramBatch
 from coneopf_backends.box import EPS, Box, propagate, value_range
 from coneopf_backends.charges import Work, certify, own_entries
 from coneopf_backends.matrices import Csc, owners
-from coneopf_backends.program import ConicProgram
+from coneopf_backends.program import Cones, ConicProgram
+from coneopf_backends.triangles import surely_semidefinite
+
+# Larger duals prove nothing, and could overflow in an eigenvalue.
+_HUGE = 1e150
 
 
 def lower_bound(program: ConicProgram, x: Floats, z: Floats, start: Box | None = None) -> float:
@@ -53,6 +57,15 @@ def _is_diagonal(P: Csc) -> bool:
     return np.array_equal(P.indices, owners(P.indptr))
 
 
+def _project_matrices(cones: Cones, z: Floats) -> None:
+    """Move each sample's matrices into their cone. The kernel takes them as they are."""
+    for side, rows in cones.matrices():
+        usable = np.abs(z[:, rows]).max(axis=(1, 2)) < _HUGE
+        z[~usable] = np.nan
+        at = np.flatnonzero(usable)[:, None, None], rows
+        z[at] = surely_semidefinite(z[at], side)
+
+
 def _bounds(
     batch: ProgramBatch, z: Floats, box: Box, ignore: Bools | None, doubt: Floats
 ) -> tuple[Floats, Floats]:
@@ -77,7 +90,7 @@ def _bounds(
     live = used & ~dropped[rows]
     terms = np.bincount(columns[live], minlength=n)
     units = np.bincount(columns[live & (a_low == a_high) & (np.abs(a_low) == 1)], minlength=n)
-    cone_starts = np.append(cones.soc_heads, m).astype(np.int64)
+    cone_starts = np.append(cones.soc_heads, cones.psd_start).astype(np.int64)
     indptr = A.indptr.astype(np.int64)
 
     p, c, a, b = np.split(values, starts[1:])
@@ -94,7 +107,8 @@ def _bounds(
         dropped=dropped,
         limits=np.flatnonzero(used & dropped[rows]),
         kept=kept,
-        own=own_entries(columns, rows, a, cone_starts),
+        # The matrices' rows count as one further cone here, which is never repaired.
+        own=own_entries(columns, rows, a, np.append(cone_starts, m)),
         rounding=np.where((terms <= 1) & (units == terms), 0.0, (terms + 2) * EPS),
         r=np.empty(n),
         size=np.empty(n),
@@ -104,6 +118,7 @@ def _bounds(
         undo=np.empty((A.nnz, 3)),
     )
     bounds, z = np.empty(len(batch)), np.array(z, dtype=np.float64, order="C")
+    _project_matrices(cones, z)
     certify(work, values, positions, batch.table, z, bounds)
     with np.errstate(all="ignore"):
         bounds *= program.scale

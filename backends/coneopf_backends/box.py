@@ -10,9 +10,11 @@ from coneopf_backends.arrays import Bools, Floats, Ints
 from coneopf_backends.batch import ProgramBatch
 from coneopf_backends.jit import kernel
 from coneopf_backends.program import Cones
+from coneopf_backends.triangles import triangle
 
 # Twice the relative error of one operation, which leaves room for the allowances' own rounding.
 EPS = 2.0**-52
+_OVER_ROOT_HALF = 0.7072
 
 
 class Box(NamedTuple):
@@ -73,11 +75,11 @@ def propagate(batch: ProgramBatch, start: Box, ignore: Bools | None = None) -> B
 def _implied_rows(
     cones: Cones, ignore: Bools | None
 ) -> "tuple[sparse.csr_array[np.float64], sparse.csr_array[np.float64]]":
-    """Matrices with `(plus - minus) s >= 0`: ±s of equalities, heads, and head ± tail."""
+    """Matrices with `(plus - minus) s >= 0`: ±s of equalities, heads, head ± tail, and minors."""
     equal = np.arange(cones.zero) if ignore is None else np.flatnonzero(~ignore[: cones.zero])
     first = cones.linear
     head = np.repeat(cones.soc_heads, cones.soc_sizes)
-    tail = np.flatnonzero(head != np.arange(first, cones.rows))
+    tail = np.flatnonzero(head != np.arange(first, cones.psd_start))
     head, tail = head[tail], tail + first
     single = np.concatenate([cones.heads, equal])
     # The rows that each inequality adds and subtracts; -1 for none.
@@ -91,7 +93,19 @@ def _implied_rows(
         shape = (len(picks), cones.rows)
         return sparse.csr_array((np.ones(indptr[-1]), picks[used], indptr), shape=shape)
 
-    return picking(np.column_stack([added, also])), picking(taken[:, None])
+    plus, minus = [picking(np.column_stack([added, also]))], [picking(taken[:, None])]
+    for side, rows in cones.matrices():
+        row, column, _ = triangle(side)
+        diagonal, off = rows[:, row == column], row != column
+        entries = picking(rows[:, off].reshape(-1, 1))
+        ends = np.stack([diagonal[:, row[off]], diagonal[:, column[off]]], axis=-1)
+        # |X_ij| <= (X_ii + X_jj) / 2, and the row holds X_ij times sqrt(2).
+        reach = _OVER_ROOT_HALF * picking(ends.reshape(-1, 2))
+        plus += [picking(diagonal.reshape(-1, 1)), reach + entries, reach]
+        minus += [picking(np.full((diagonal.size + ends.size // 2, 1), -1)), entries]
+    if not cones.psd:
+        return plus[0], minus[0]
+    return sparse.csr_array(sparse.vstack(plus)), sparse.csr_array(sparse.vstack(minus))
 
 
 @kernel

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from coneopf_backends.arrays import Floats, Ints
 from coneopf_backends.errors import ProgramError
+from coneopf_backends.matrices import canonical
 from coneopf_backends.program import Cones, ConicProgram
 
 # Eigenvalues within this fraction of a block's largest are rounding error.
@@ -20,7 +21,7 @@ _ROUNDING = 1e-13
 
 
 def to_epigraph(program: ConicProgram) -> ConicProgram:
-    """An equivalent program with `P = 0`. New variables and cones follow the original ones."""
+    """An equivalent program with `P = 0`. New variables and cones follow those of their kind."""
     if not program.P.data.any():
         return program
     factor, ranks = _factorise(program.P)
@@ -40,19 +41,22 @@ def to_epigraph(program: ConicProgram) -> ConicProgram:
     b[heads], b[heads + 1] = 0.5, -0.5
 
     cones = program.cones
+    at = cones.psd_start
+    A = [[program.A[:at], None], [on_x, on_t], [program.A[at:], None]]
     return replace(
         program,
         P=sparse.csc_array((columns, columns)),
         c=np.concatenate([program.c, np.ones(blocks)]),
-        A=sparse.block_array([[program.A, None], [on_x, on_t]], format="csc"),
-        b=np.concatenate([program.b, b]),
+        A=canonical(sparse.block_array(A, format="csc")),
+        b=np.insert(program.b, at, b),
         cones=Cones.joined(cones.zero, cones.nonneg, [cones, Cones(0, 0, sizes.tolist())]),
     )
 
 
 def from_epigraph(program: ConicProgram, x: Floats, z: Floats) -> tuple[Floats, Floats]:
     """The part of an answer to `to_epigraph(program)` that answers `program`."""
-    return x[: program.c.size], z[: program.b.size]
+    at, added = program.cones.psd_start, z.size - program.b.size
+    return x[: program.c.size], np.concatenate([z[:at], z[at + added :]])
 
 
 def _factorise(upper: sparse.csc_array[np.float64]) -> tuple[sparse.coo_array[np.float64], Ints]:

@@ -48,6 +48,7 @@ class MosekBackend(Backend):
     """`task` is the `mosek.Task`: `b - Ax` in the cones, with the objective before `scale`."""
 
     name = "mosek"
+    semidefinite = True
 
     def _set_up(self, attempt: Attempt) -> None:
         self._linear = to_epigraph(self.program)
@@ -107,7 +108,7 @@ class MosekBackend(Backend):
             claim = task.getsolsta(_INTERIOR)
             x = np.array(task.getxx(_INTERIOR), dtype=np.float64)
             if rows:
-                z = np.array(task.getaccdotys(_INTERIOR), dtype=np.float64)
+                z[self._linear.cones.lower_order] = task.getaccdotys(_INTERIOR)
         status = _CLAIMS.get(claim, _STOPS.get(stop, Status.FAILED))
         iterations = task.getintinf(mosek.iinfitem.intpnt_iter)
         return Answer(status, x, z, iterations, f"{_name(claim)} ({stop})")
@@ -153,8 +154,9 @@ def _put_program(task: Any, program: ConicProgram) -> None:
         for size in set(cones.soc)
     }
     domains += [by_size[size] for size in cones.soc]
+    domains += [task.appendsvecpsdconedomain(size) for size in cones.psd_sizes.tolist()]
     if domains:
-        task.appendaccsseq(domains, rows, 0, None)
+        task.appendaccs(domains, cones.lower_order.copy(), None)
 
 
 def _put_values(task: Any, program: ConicProgram, names: Container[str]) -> None:

@@ -17,8 +17,9 @@ from scipy import sparse
 from coneopf_backends.errors import ProgramError
 from coneopf_backends.program import Cones, ConicProgram
 
-# Version 2 adds relations. A convex program stays in version 1, which older releases read.
-CONVEX_VERSION, EXACT_VERSION = 1, 2
+# Version 2 adds relations and semidefinite cones. A program without either stays in version 1,
+# which older releases read.
+FIRST_VERSION, SECOND_VERSION = 1, 2
 # How far the arrays that are read may outgrow their file, before it counts as a zip bomb.
 _EXPANSION, _SPARE_BYTES = 200, 2**24
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, OverflowError)
@@ -31,10 +32,13 @@ def write_npz(
     """Each entry of `names` is stored as the array `names/<key>`."""
     program.validate()
     cones = program.cones
-    arrays: dict[str, Any] = {"format_version": CONVEX_VERSION, "c": program.c, "b": program.b}
+    arrays: dict[str, Any] = {"format_version": FIRST_VERSION, "c": program.c, "b": program.b}
     if any(cones.kinds):
-        arrays |= {"format_version": EXACT_VERSION, "kinds": cones.tags}
+        arrays |= {"format_version": SECOND_VERSION, "kinds": cones.tags}
         arrays |= {} if program.start is None else {"start": program.start}
+    if cones.psd:
+        arrays |= {"format_version": SECOND_VERSION, "psd": np.array(cones.psd, dtype=np.int32)}
+        arrays.setdefault("kinds", np.zeros(0, dtype=np.int32))
     arrays |= {"zero": cones.zero, "nonneg": cones.nonneg, "soc": cones.soc_sizes}
     arrays |= {"scale": float(program.scale), "offset": float(program.offset)}
     for name, matrix in (("P", program.P), ("A", program.A)):
@@ -64,19 +68,20 @@ def read_npz(file: IO[bytes]) -> ConicProgram:
 
 def _program(archive: zipfile.ZipFile) -> ConicProgram:
     version = int(_array(archive, "format_version", "i", 0))
-    if version not in (CONVEX_VERSION, EXACT_VERSION):
+    if version not in (FIRST_VERSION, SECOND_VERSION):
         raise ProgramError(
-            f"format version {version} is not supported, only {CONVEX_VERSION} and {EXACT_VERSION}"
+            f"format version {version} is not supported, only {FIRST_VERSION} and {SECOND_VERSION}"
         )
-    kinds, start = (), None
-    if version == EXACT_VERSION:
+    kinds, start, psd = (), None, []
+    if version == SECOND_VERSION:
         kinds = tuple(_array(archive, "kinds", "i").tolist())
         start = _array(archive, "start", "f") if "start.npy" in archive.namelist() else None
+        psd = _array(archive, "psd", "i").tolist() if "psd.npy" in archive.namelist() else []
     c, b = (_array(archive, name, "f") for name in "cb")
     zero, nonneg = (int(_array(archive, name, "i", 0)) for name in ("zero", "nonneg"))
     scale, offset = (float(_array(archive, name, "f", 0)) for name in ("scale", "offset"))
-    cones = Cones(zero, nonneg, _array(archive, "soc", "i").tolist(), kinds)
-    if cones.rows != b.size or not all(0 < size <= b.size for size in cones.soc):
+    cones = Cones(zero, nonneg, _array(archive, "soc", "i").tolist(), kinds, psd)
+    if cones.rows != b.size or not all(0 < size <= b.size for size in cones.soc + psd):
         raise ProgramError(f"the cones do not fit the {b.size} rows of b")
     P, A = _matrix(archive, "P", c.size, c.size), _matrix(archive, "A", b.size, c.size)
     return ConicProgram(P, c, A, b, cones, scale, offset, start)

@@ -12,6 +12,9 @@ import numpy as np
 
 from coneopf_backends.arrays import Floats, Ints
 
+# Room for underflow, and for the entries that the bound takes as 0.
+_FLOOR = 1e-90
+
 
 class Triangle(NamedTuple):
     """For each packed entry: its `row <= column` in the matrix, and its factor."""
@@ -49,3 +52,17 @@ def least_eigenvalues(packed: Floats, side: int) -> Floats:
     finite = np.isfinite(packed).all(axis=-1)
     least = np.linalg.eigvalsh(unpack(np.where(finite[..., None], packed, 0.0), side))[..., 0]
     return np.where(finite, least, np.nan)
+
+
+def surely_semidefinite(packed: Floats, side: int) -> Floats:
+    """The nearest semidefinite matrices, moved inside by more than rounding can have cost."""
+    values, vectors = np.linalg.eigh(unpack(packed, side))
+    # Taking the negative part away leaves a matrix that is already inside exactly as it is.
+    packed = packed - pack(
+        (vectors * np.minimum(values, 0.0)[..., None, :]) @ vectors.swapaxes(-1, -2)
+    )
+    # Computed eigenvalues are those of a matrix within a few roundings per row of this one.
+    size = np.abs(packed).sum(axis=-1)
+    doubt = 8 * (side + 2) * np.finfo(float).eps * size + _FLOOR * (size > 0)
+    shift = np.maximum(doubt - least_eigenvalues(packed, side), 0.0)
+    return np.asarray(packed + shift[..., None] * (triangle(side).weight == 1))

@@ -30,21 +30,29 @@ def read_back(task) -> ConicProgram:
     kinds = [task.getdomaintype(task.getaccdomain(i)) for i in range(task.getnumacc())]
     sizes = [task.getaccn(i) for i in range(task.getnumacc())]
     zero = sizes.pop(0) if kinds[:1] == [mosek.domaintype.rzero] else 0
-    soc = []
+    soc, psd = [], []
     for kind, size in zip(kinds[bool(zero) :], sizes, strict=True):
+        if kind == mosek.domaintype.svec_psd_cone:
+            psd.append(int((2 * size) ** 0.5))
+            continue
         soc += {mosek.domaintype.rplus: [1] * size, mosek.domaintype.quadratic_cone: [size]}[kind]
     row, column, value = task.getaccftrip() if rows else ([], [], [])
+    cones = Cones(zero, 0, soc, psd=psd)
+    row = cones.lower_order[np.array(row, int)]
+    b = np.empty(rows)
+    b[cones.lower_order] = task.getaccgvector() if rows else []
     return ConicProgram(
         sparse.csc_array((columns, columns)),
         np.array(task.getc(), float),
         -sparse.csc_array((value, (row, column)), shape=(rows, columns), dtype=float),
-        np.array(task.getaccgvector() if rows else [], float),
-        Cones(zero, 0, soc),
+        b,
+        cones,
     )
 
 
 def put_answer(task, x, z) -> None:
     free, zeros = [mosek.stakey.supbas] * x.size, np.zeros(x.size)
+    z = z[read_back(task).cones.lower_order]
     task.putsolutionnew(INTERIOR, [], free, [], [], x, [], [], [], zeros, zeros, zeros, z)
 
 

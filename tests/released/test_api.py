@@ -44,7 +44,8 @@ INTERNAL = {
     "Block": "appended begin end equal_where_set first inputs iterate layout "
     "may_move named network parts rating samples tie_break_price",
     "Column": "structural",
-    "Cones": "heads joined kinds linear margins relations require_convex sections soc_heads "
+    "Cones": "lower_order matrices outside psd_heads psd_sizes psd_start "
+    "heads joined kinds linear margins relations require_convex sections soc_heads "
     "soc_sizes tags violation whole with_blocks",
     "ConicProgram": "blocks changes_since lazy same_pattern",
     "Network": "inputs",
