@@ -42,12 +42,14 @@ def to_epigraph(program: ConicProgram) -> ConicProgram:
 
     cones = program.cones
     at = cones.psd_start
-    A = [[program.A[:at], None], [on_x, on_t], [program.A[at:], None]]
+    A = sparse.block_array([[program.A, None], [on_x, on_t]], format="csc")
+    if cones.psd:
+        A = canonical(A[np.insert(np.arange(cones.rows), at, cones.rows + np.arange(rows))])
     return replace(
         program,
         P=sparse.csc_array((columns, columns)),
         c=np.concatenate([program.c, np.ones(blocks)]),
-        A=canonical(sparse.block_array(A, format="csc")),
+        A=A,
         b=np.insert(program.b, at, b),
         cones=Cones.joined(cones.zero, cones.nonneg, [cones, Cones(0, 0, sizes.tolist())]),
     )

@@ -72,7 +72,7 @@ def _program(archive: zipfile.ZipFile) -> ConicProgram:
         raise ProgramError(
             f"format version {version} is not supported, only {FIRST_VERSION} and {SECOND_VERSION}"
         )
-    kinds, start, psd = (), None, []
+    kinds, start, psd = (), None, list[int]()
     if version == SECOND_VERSION:
         kinds = tuple(_array(archive, "kinds", "i").tolist())
         start = _array(archive, "start", "f") if "start.npy" in archive.namelist() else None

@@ -49,9 +49,9 @@ def pack(matrices: Floats) -> Floats:
 
 def least_eigenvalues(packed: Floats, side: int) -> Floats:
     """nan for a matrix that is not finite."""
-    finite = np.isfinite(packed).all(axis=-1)
-    least = np.linalg.eigvalsh(unpack(np.where(finite[..., None], packed, 0.0), side))[..., 0]
-    return np.where(finite, least, np.nan)
+    finite = np.isfinite(packed)
+    least = np.linalg.eigvalsh(unpack(np.where(finite, packed, 0.0), side))[..., 0]
+    return np.where(finite.all(axis=-1), least, np.nan)
 
 
 def surely_semidefinite(packed: Floats, side: int) -> Floats:

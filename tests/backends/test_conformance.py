@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from coneopf_backends import (
+    Cones,
+    ConicProgram,
     ProgramError,
     Settings,
     SettingsError,
@@ -76,6 +78,28 @@ def test_optimum_and_duals(backend, name):
     assert result.x == pytest.approx(known.x, abs=2e-4)
     assert result.z == pytest.approx(known.z, abs=2e-4)
     assert result.residuals.within(10 * backend.default_tol)
+
+
+def test_semidefinite_cones(backend):
+    # The point nearest to 0 at which [[x0, 0, 2], [0, 1, 0], [2, 0, x1]] is semidefinite.
+    A = sparse.csc_array(([-1.0, -1.0], ([0, 5], [0, 1])))
+    b, P = np.array([0, 0, 1, 8**0.5, 0, 0]), sparse.csc_array(np.eye(2))
+    program = ConicProgram(P, np.zeros(2), A, b, Cones(0, 0, [], psd=[3]))
+    if not backend.semidefinite:
+        with pytest.raises(ProgramError, match=f"solver {backend.name} takes no semidefinite"):
+            backend(program)
+        return
+    held = backend(program)
+    result = held.solve()
+    assert result.status is Status.OPTIMAL
+    assert result.x == pytest.approx([2, 2], abs=2e-4)
+    assert result.z == pytest.approx([2, 0, 0, -(8**0.5), 0, 2], abs=1e-3)
+    held.update(replace(program, b=1.5 * b))
+    assert held.solve().objective == same_objective(backend, 9)
+    held.update(replace(program, A=2 * A))
+    assert held.solve().objective == same_objective(backend, 1)
+    held.update(replace(program, b=-b))
+    assert held.solve().status is Status.INFEASIBLE
 
 
 @pytest.mark.parametrize("name", INFEASIBLE | UNBOUNDED)

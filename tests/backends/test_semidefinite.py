@@ -16,11 +16,13 @@ from coneopf_backends import (
     backend_class,
     solve,
 )
-from coneopf_backends.bound import lower_bound
+from coneopf_backends.bound import lower_bound, lower_bounds
+from coneopf_backends.box import Box, propagate
 from coneopf_backends.cbf import read_cbf, write_cbf
 from coneopf_backends.matrices import canonical
 from coneopf_backends.npz import read_npz, write_npz
 from coneopf_backends.residuals import measure
+from tests.backends.programs import batch_of, relatives
 
 SOLVERS = ["clarabel", "scs"]
 
@@ -126,6 +128,27 @@ def test_the_bound_is_tight_and_holds_for_any_duals(seed):
     assert expected - 1 < lower_bound(program, early.x, early.z) <= expected
     z[-1] = np.nan
     assert lower_bound(program, result.x, z) == -np.inf
+
+
+def test_batches_are_solved_and_bounded():
+    program, expected = example()
+    programs = relatives(program, ["b", "c"], 3)
+    optima = [expected * p.b[0] * p.c[0] / program.c[0] + p.offset for p in programs]
+    batch = batch_of(programs)
+    results = backend_class("clarabel")(program).solve_batch(batch)
+    results.z[1, -1] = np.inf
+    bounds, _ = lower_bounds(batch, results.z, propagate(batch, Box.everything(program.c.size)))
+    assert results.objective == pytest.approx(optima, rel=1e-6)
+    assert bounds == pytest.approx([optima[0], -np.inf, optima[2]], rel=1e-6)
+    assert (bounds <= optima).all()
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_prices_far_apart(solver):
+    program, expected = example()
+    result = solve(replace(program, c=1e-7 * program.c), solver)
+    assert result.status is Status.OPTIMAL
+    assert result.objective == pytest.approx(1e-7 * expected, rel=1e-4)
 
 
 def quadratic_example():
