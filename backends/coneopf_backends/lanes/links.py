@@ -79,7 +79,7 @@ def needed_rows(blocks: Blocks, whole: ConicProgram) -> Bools:
     if len(batch) == 1:
         return kept
     row, column = block.A.indices, owners(block.A.indptr)
-    shared = (np.bincount(columns.ravel())[columns] > 1).any(axis=0)
+    shared = np.bincount(columns.ravel())[columns].max(axis=0) > 1
     count = np.bincount(row, minlength=len(kept))
     on_links = (np.bincount(row, shared[column], len(kept)) == count) & (block.cones.sections < 2)
     entries = np.flatnonzero(on_links[row])
