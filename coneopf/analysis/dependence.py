@@ -7,7 +7,7 @@ import numpy as np
 
 from coneopf.compiler.assembly import restamp
 from coneopf.compiler.block import Block
-from coneopf.compiler.layout import Kind
+from coneopf.compiler.layout import ROW_KINDS
 from coneopf.compiler.traced import Traced
 from coneopf.errors import InputError
 from coneopf.network.samples import changeable
@@ -86,7 +86,7 @@ def moved_rows(block: Block, columns: Sequence[str]) -> Moved:
         if (degree > 1).any():
             raise _refusal(columns, "it does not enter linearly")
         entered = True
-        if term.rows is not None and term.kind <= Kind.SOC:
+        if term.rows is not None and term.kind in ROW_KINDS:
             moved[term.rows[degree > 0] + block.layout.start(term.kind) + term.shift] = True
     if len(columns) > 1:
         for name in columns:

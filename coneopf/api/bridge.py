@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from coneopf.api.solution import Solution
 from coneopf.compose.joint import Share
@@ -21,6 +22,14 @@ from coneopf_backends.residuals import measure
 
 # Mixed-integer solvers hold their rows to about 1e-6.
 _FEASIBLE = 1e-5
+
+
+def _unpacking(side: int) -> Any:
+    """The map from a semidefinite cone's rows to all entries of its matrix."""
+    j, i = np.tril_indices(side)
+    halves = np.tile(np.where(i == j, 0.5, 0.5**0.5), 2)
+    places = np.append(i * side + j, j * side + i), np.tile(np.arange(len(i)), 2)
+    return sparse.csr_array((halves, places), shape=(side * side, len(i)))
 
 
 class CvxpyModel:
@@ -73,6 +82,10 @@ class CvxpyModel:
             rows = cones.soc_heads[cones.soc_sizes == size] + np.arange(size)[:, None]
             tails = cp.reshape(slack(rows[1:].ravel()), rows[1:].shape, order="C")
             parts.append((rows, cp.SOC(slack(rows[0]), tails, axis=0)))
+        for side, by_matrix in cones.matrices():
+            unpack = _unpacking(side)
+            for rows in by_matrix:
+                parts.append((rows, cp.reshape(unpack @ slack(rows), (side, side), order="C") >> 0))
         return parts
 
     def solution(self, problem: Any) -> Solution:
@@ -92,7 +105,10 @@ class CvxpyModel:
             for rows, constraint in self._parts:
                 duals = [variable.value for variable in constraint.dual_variables]
                 if not problem.is_mixed_integer() and all(dual is not None for dual in duals):
-                    z[rows.ravel()] = np.concatenate([np.ravel(d) for d in duals]) / program.scale
+                    flat = np.concatenate([np.ravel(dual) for dual in duals])
+                    if isinstance(constraint, self._cp.constraints.PSD):
+                        flat = _unpacking(constraint.shape[0]).T @ flat
+                    z[rows.ravel()] = flat / program.scale
         stats, residuals = problem.solver_stats, Residuals(primal, np.nan, np.nan)
         effort = stats.num_iters or 0, stats.solver_name, 0.0, stats.solve_time or 0.0
         result = ConicResult(status, x, z, np.nan, residuals, *effort, f"CVXPY: {problem.status}")

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from coneopf.api.model import Model
-from coneopf.arguments import warn_unused
+from coneopf.arguments import require_count, warn_unused
 from coneopf.compiler.assembly import Assembly
 from coneopf.compiler.copies import Copies
 from coneopf.compiler.options import FORMULATIONS, OBJECTIVES, Options
@@ -13,6 +13,7 @@ from coneopf.compose.outages import Criteria
 from coneopf.compose.problem import Problem
 from coneopf.compose.stages import Selection, chosen_rows
 from coneopf.errors import InputError, unknown
+from coneopf.network.chordal import SMALLEST_CLIQUE
 from coneopf.network.network import Network
 from coneopf.network.periods import Periods, crossed
 from coneopf.network.samples import Scenarios
@@ -34,10 +35,12 @@ def compile(
     corrective: Iterable[str] = (),
     emergency_rating: str = "rate_a",
     violation_cost: float | None = None,
+    max_clique: int | None = None,
 ) -> Model:
     """Compile a network into a conic program.
 
     formulation: "ac" is exact, "loop" approximates it, "soc" relaxes it, and "dc" is linear.
+        "sdp" is a tighter and slower relaxation than "soc".
     objective: "cost" in $/h, or "loss" in MW.
     ratings: `rate_a` limits "mva" at both ends, series "current", or the "receiving" series flow.
     periods: profiles over time. The objective is then a total, in $ or MWh.
@@ -51,6 +54,7 @@ def compile(
     corrective: "hvdc.p", "vsc.p" or "lcc.p_r", which may then differ after each outage.
     emergency_rating: the branch column that holds after an outage.
     violation_cost: a price per MW at which limits may be passed after an outage.
+    max_clique: under "sdp", cliques of more buses get no cone, which trades tightness for time.
     """
     if not isinstance(network, Network):
         raise InputError(f"compile takes a Network from coneopf.read, not {type(network).__name__}")
@@ -62,9 +66,16 @@ def compile(
         raise unknown("objective", objective, OBJECTIVES)
     if not isinstance(periods, Periods | None):
         raise InputError("periods must be a coneopf.Periods")
+    if max_clique is not None:
+        require_count("max_clique", max_clique)
+        if formulation != "sdp":
+            raise InputError(f'max_clique needs the formulation "sdp", not "{formulation}"')
+        if (max_clique := int(max_clique)) < SMALLEST_CLIQUE:
+            raise InputError(f'max_clique must be at least {SMALLEST_CLIQUE}; below that use "soc"')
     require_room_to_compile(scenarios, periods)
     copies = Copies(bool(scenarios), tuple(periods.hours.tolist()) if periods else None)
-    options = Options(formulation, objective, ratings, shed_cost, spill_cost, tie_break, copies)
+    prices = shed_cost, spill_cost, tie_break
+    options = Options(formulation, objective, ratings, *prices, copies, max_clique=max_clique)
     assembly = Assembly.of(network, options, crossed(network, scenarios, periods))
     require_finite(assembly)
     chosen = chosen_rows(first_stage, assembly.block.layout)

@@ -169,6 +169,8 @@ class Model:
 
             require_room_to_solve(self._assembly, method, linked=False)
             self._assembly.block.options.require_convex('the method "benders"')
+            if self._assembly.block.options.semidefinite:
+                raise InputError('the method "benders" does not take "sdp"; use "extensive" or soc')
             if not self.scenarios:
                 raise InputError('the method "benders" needs a model with scenarios')
             warn_unused('with method="benders"', verbose=verbose)

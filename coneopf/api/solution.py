@@ -148,8 +148,8 @@ class Solution(Results):
     def bound(self) -> float:
         """A lower bound on this program's optimum, tie-break included, however the solve ended.
 
-        Under `soc` it is also a bound on the AC optimum. Under "ac" and after `recover` it is that
-        bound, for which `soc` is solved when it is first asked for.
+        Under `soc` and `sdp` it also bounds the AC optimum. After `recover` from either, it is that
+        bound. For any other exact point, `soc` is solved when it is first asked for.
         """
         solved = self._solved
         if solved.is_exact and solved.setting is Setting.ALONE:

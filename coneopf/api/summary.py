@@ -12,6 +12,8 @@ from coneopf_backends import Status
 
 # Gives the lower bound and the gap, which take time to certify.
 Bound = Callable[[], tuple[float, float]]
+# An exact point with no wider a gap is called globally optimal.
+GLOBAL_GAP = 1e-4
 
 
 def message(solved: ProblemResult) -> str:
@@ -78,7 +80,12 @@ def _point_lines(solved: ProblemResult, bound: Bound) -> Iterator[str]:
     if solved.method is Method.BENDERS:
         yield "Lower bound: {:.8g}, a gap of {:.2g}".format(*bound())
     if solved.is_exact and solved.setting is Setting.ALONE:
-        yield "The AC optimum is at least {:.8g}: a gap of {:.3%}".format(*bound())
+        least, gap = bound()
+        yield f"The AC optimum is at least {least:.8g}: a gap of {gap:z.3%}"
+        if solved.result.status is Status.OPTIMAL and gap <= GLOBAL_GAP:
+            yield f"That proves this point globally optimal, to within {GLOBAL_GAP:.2%}."
+    elif block.options.semidefinite and solved.setting is Setting.ALONE:
+        yield f"Certified lower bound: {bound()[0]:.8g}"
     if block.options.tie_break:
         yield f"Tie-break, not included: {solved.tie_break:.3g} {block.options.total_unit}"
     for column, title in (

@@ -32,7 +32,13 @@ from coneopf_backends.errors import CurvedConeError
 
 def _steps(job: Job) -> Iterator[dict[str, Any]]:
     solver = backend_class(job.solver)
-    exact = job.formulation == "ac" if job.formulation else any(load_program(job.case).cones.kinds)
+    exact, semidefinite = job.formulation == "ac", job.formulation == "sdp"
+    if not job.formulation:
+        cones = load_program(job.case).cones
+        exact, semidefinite = any(cones.kinds), bool(cones.psd)
+    if semidefinite and not solver.semidefinite:
+        yield {"status": NOT_RUN, "message": "it takes no semidefinite cones"}
+        return
     if exact and not solver.exact:
         yield {"status": NOT_RUN, "message": "it takes convex programs only, not exact ones"}
         return

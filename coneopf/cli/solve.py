@@ -30,8 +30,9 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
         "--formulation",
         choices=FORMULATIONS,
         default="loop",
-        help="ac is exact, loop approximates it, soc relaxes it, dc is linear (default: loop)",
+        help="ac is exact, loop is near it, soc and sdp relax it, dc is linear (default: loop)",
     )
+    add("--max-clique", type=int, metavar="N", help="under sdp, leave out cliques of more buses")
     add("--objective", choices=OBJECTIVES, default="cost", help="what to minimise (default: cost)")
     add(
         "--ratings",
@@ -104,6 +105,7 @@ def compile_model(arguments: argparse.Namespace) -> tuple[co.Model, Axes]:
         shed_cost=arguments.shed_cost,
         spill_cost=arguments.spill_cost,
         tie_break=arguments.tie_break,
+        max_clique=arguments.max_clique,
         **axes.options,
     )
     return model, axes

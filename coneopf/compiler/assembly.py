@@ -11,7 +11,7 @@ import numpy as np
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import DEVICES
 from coneopf.compiler.iterate import ITERATE, Iterate
-from coneopf.compiler.layout import Kind, Layout, Outgrown
+from coneopf.compiler.layout import ROW_KINDS, Kind, Layout, Outgrown
 from coneopf.compiler.options import Options
 from coneopf.compiler.stamping import DROPPED, Pattern, add_entries, add_samples, find_pattern
 from coneopf.network.network import Network
@@ -156,7 +156,7 @@ _PRICED = (Kind.COST, Kind.SQUARE)
 def _pattern(block: Block) -> tuple[Pattern, dict[str, list[Array]]]:
     layout = block.layout
     m, n = layout.rows, layout.columns
-    starts = [layout.start(kind) if kind <= Kind.SOC else m for kind in Kind]
+    starts = [layout.start(kind) if kind in ROW_KINDS else m for kind in Kind]
     starts[Kind.SQUARE] = m + 1
     terms = [term for part in block.parts.values() for term in part.terms]
     ends = list(accumulate(term.length for term in terms))

@@ -1,6 +1,6 @@
 """The block that devices stamp, and what each formulation makes of their nonconvex equations.
 
-kind        loop, dc       soc            around an iterate      ac
+kind        loop, dc       soc, sdp       around an iterate      ac
 squares     cone           cone           cone, pulled tight     held
 norm        cone           cone           cone, pulled tight     held
 product     McCormick      McCormick      tangent plane          held

@@ -174,6 +174,19 @@ class ConvexBlock:
         a, b = a * 0.5, b * 0.5
         self.cone(name, [a + b, a - b, *sides], where)
 
+    def semidefinite(self, name: str, matrix: Sequence[Sequence[Affine]], where: Array) -> None:
+        """Keep a symmetric matrix positive semidefinite. Only its upper triangle is read.
+
+        block.semidefinite("pair.cone", [[a, b], [b, c]], on)
+        """
+        upper = [(i, j) for j in range(len(matrix)) for i in range(j + 1)]
+        group = self.layout.group(name, Kind.PSD, where, len(upper))
+        exact = group.matches(where)
+        for shift, (i, j) in enumerate(upper):
+            entry = matrix[i][j] if i == j else matrix[i][j] * 2**0.5
+            entry = entry if exact else entry.masked(where, float(i == j))
+            self._add(Kind.PSD, group.index, shift, entry)
+
     def equal_where_set(self, name: str, value: Affine, setting: Value, where: Array) -> None:
         """value = setting, where the setting is not nan."""
         if self.needs(name, held := where & ~np.isnan(setting)):

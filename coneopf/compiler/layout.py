@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
+from math import isqrt
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from coneopf_backends.jit import kernel
 
 
 class Kind(IntEnum):
-    """Where a term goes. The first three are the program's row sections, in order."""
+    """Where a term goes. `ROW_KINDS` are the program's row sections, in order."""
 
     ZERO = 0
     NONNEG = 1
@@ -24,6 +25,10 @@ class Kind(IntEnum):
     TIE_BREAK = 5
     SQUARE = 6
     VARIABLE = 7
+    PSD = 8
+
+
+ROW_KINDS = (Kind.ZERO, Kind.NONNEG, Kind.SOC, Kind.PSD)
 
 
 class Outgrown(Exception):
@@ -97,11 +102,11 @@ class Layout:
 
     @property
     def rows(self) -> int:
-        return sum(self.sizes[: Kind.SOC + 1])
+        return self.start(Kind.PSD) + self.sizes[Kind.PSD]
 
     def start(self, kind: Kind) -> int:
         """The program's first row of a section."""
-        return sum(self.sizes[:kind])
+        return sum(self.sizes[: Kind.SOC + 1 if kind == Kind.PSD else kind])
 
     def positions(self, name: str) -> Array:
         """A group's columns, or first rows, in the program; -1 where there is none."""
@@ -113,18 +118,21 @@ class Layout:
     @cached_property
     def lazy_rows(self) -> Array:
         """A mask over the program's rows. Ask for it only once the layout is frozen."""
-        groups = [g for kind in list(Kind)[:3] for g in self.groups.values() if g.kind == kind]
+        groups = [g for kind in ROW_KINDS for g in self.groups.values() if g.kind == kind]
         return np.repeat([g.lazy for g in groups], [g.count * g.width for g in groups])
 
     def cones(self) -> Cones:
         sizes: list[int] = []
         tags: list[int] = []
+        sides: list[int] = []
         for name, group in self.groups.items():
             if group.kind == Kind.SOC:
                 sizes += [group.width] * group.count
                 tags += [self.tags.get(name, 0)] * group.count if self.tags else []
+            elif group.kind == Kind.PSD:
+                sides += [isqrt(2 * group.width)] * group.count
         kinds = tuple(tags) if any(tags) else ()
-        return Cones(self.sizes[Kind.ZERO], self.sizes[Kind.NONNEG], sizes, kinds)
+        return Cones(self.sizes[Kind.ZERO], self.sizes[Kind.NONNEG], sizes, kinds, sides)
 
 
 @kernel

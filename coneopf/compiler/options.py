@@ -7,7 +7,7 @@ from coneopf.arguments import positive
 from coneopf.compiler.copies import Copies
 from coneopf.errors import InputError, unknown
 
-FORMULATIONS = ("loop", "soc", "dc", "ac")
+FORMULATIONS = ("loop", "soc", "dc", "ac", "sdp")
 # Diagnosis has one more, "violation": how far the limits give way.
 OBJECTIVES = ("cost", "loss")
 RATINGS = ("mva", "current", "receiving")
@@ -26,6 +26,8 @@ class Options:
     violation_cost: float | None = None
     # Limit columns in which a cut must hold, so that no row may be derived from their values.
     moving: tuple[str, ...] = ()
+    # The most buses in a clique that gets a cone under "sdp".
+    max_clique: int | None = None
 
     def __post_init__(self) -> None:
         choices = {
@@ -67,7 +69,16 @@ class Options:
     @property
     def angles(self) -> bool:
         """Whether buses have angles, which must agree around every loop."""
-        return self.formulation != "soc"
+        return not self.relaxes
+
+    @property
+    def relaxes(self) -> bool:
+        """Whether every exact point is feasible."""
+        return self.formulation in ("soc", "sdp")
+
+    @property
+    def semidefinite(self) -> bool:
+        return self.formulation == "sdp"
 
     @property
     def held(self) -> bool:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from coneopf.compiler.layout import Kind
+from coneopf.compiler.layout import ROW_KINDS, Kind
 from coneopf.compose.axis import positions
 from coneopf.compose.problem import Problem
 from coneopf.errors import unknown
@@ -38,7 +38,7 @@ def program_names(problem: Problem) -> dict[str, Ints]:
 def names(problem: Problem, side: Side) -> list[str]:
     """Those of the base case, and not of what ties outages to it."""
     layout = problem.intact.block.layout
-    kinds = (Kind.VARIABLE,) if side == "columns" else (Kind.ZERO, Kind.NONNEG, Kind.SOC)
+    kinds = (Kind.VARIABLE,) if side == "columns" else ROW_KINDS
     groups = ((n, g) for n, g in problem.block.layout.groups.items() if n in layout.groups)
     return [n for n, g in groups if g.kind in kinds and g.count and n not in layout.stand_ins]
 

@@ -29,6 +29,7 @@ class Subprogram:
             int(rows[: cones.zero].sum()),
             int(rows[cones.zero : cones.linear].sum()),
             np.flatnonzero(rows[cones.soc_heads]),
+            matrices=np.flatnonzero(rows[cones.psd_heads]),
         )
         sources, start = {}, 0
         for name, mask in (("P", in_P), ("c", columns), ("A", in_A), ("b", rows)):

@@ -66,7 +66,7 @@ def tile(batch: ProgramBatch, weights: Array, shared: Array, common: Array) -> T
     columns = spread(np.zeros(len(shared), dtype=np.int64), shared, copies)
     rows = spread(section, common, copies)
     # A shared column meets every copy in each row section; the other columns follow in copies.
-    segment = np.where(shared[column_of], 3 * column_of + section[A.indices], 3 * len(shared))
+    segment = np.where(shared[column_of], 4 * column_of + section[A.indices], 4 * len(shared))
     entries = spread(segment, common[A.indices], copies)
     data = _repeated(A.data, batch, "A", entries)
     indices = np.empty(entries.total, dtype=np.int32)
@@ -116,14 +116,19 @@ def common_rows(batch: ProgramBatch, shared: Array, copies: int) -> Array:
 
 
 def _cones(cones: Cones, common: Array, copies: int) -> Cones:
-    count, once = np.where(common, 1, copies), common[cones.soc_heads]
-    zero, nonneg = count[: cones.zero].sum(), count[cones.zero : cones.linear].sum()
-    each = cones.with_blocks(int(zero), int(nonneg), np.flatnonzero(~once), copies)
-    if not once.any():
-        return each
-    return Cones.joined(
-        each.zero, each.nonneg, [cones.with_blocks(0, 0, np.flatnonzero(once)), each]
+    count, blocks, matrices = (
+        np.where(common, 1, copies),
+        common[cones.soc_heads],
+        common[cones.psd_heads],
     )
+    zero, nonneg = int(count[: cones.zero].sum()), int(count[cones.zero : cones.linear].sum())
+    each = cones.with_blocks(
+        zero, nonneg, np.flatnonzero(~blocks), copies, np.flatnonzero(~matrices)
+    )
+    if not (blocks.any() or matrices.any()):
+        return each
+    once = cones.with_blocks(0, 0, np.flatnonzero(blocks), 1, np.flatnonzero(matrices))
+    return Cones.joined(zero, nonneg, [once, each])
 
 
 def _repeated(values: Array, batch: ProgramBatch, name: str, to: Spread) -> Array:

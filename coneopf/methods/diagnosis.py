@@ -93,7 +93,7 @@ def diagnose(solved: ProblemResult) -> Diagnosis:
         return Diagnosis("unknown", "The point is inaccurate, so feasibility is not settled.", [])
     cause, verdict = _judge(solved)
     own, found = solved.point.block.options, list[Concession]()
-    tried = [own.formulation] if own.held or cause != "network" else []
+    tried = [own.formulation] if own.held or own.semidefinite or cause != "network" else []
     for formulation in tried + ["soc"] * (cause == "network"):
         if found := _least_concessions(solved.problem, formulation):
             break
@@ -127,12 +127,17 @@ def _solve(problem: Problem, **options: object) -> ProblemResult:
 
 
 def _judge(solved: ProblemResult) -> tuple[Cause, str]:
-    formulation = solved.point.block.options.formulation
-    relaxed = solved if formulation == "soc" else _solve(solved.problem, formulation="soc")
+    options = solved.point.block.options
+    formulation = options.formulation
+    proven = options.semidefinite and solved.result.status is Status.INFEASIBLE
+    relaxed = (
+        solved if proven or formulation == "soc" else _solve(solved.problem, formulation="soc")
+    )
     if relaxed.result.status is Status.INFEASIBLE:
         return (
             "network",
-            "The network itself is infeasible: even the soc relaxation has no solution.",
+            f"The network itself is infeasible: even the {'sdp' if proven else 'soc'} relaxation "
+            "has no solution.",
         )
     if not relaxed.has_point:
         status = relaxed.result.status

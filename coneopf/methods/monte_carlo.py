@@ -73,7 +73,8 @@ def solve_many(
         problem.block.options.held,
         len(problem.weights) * problem.assembly.program.A.nnz,
     )
-    native = policy.for_batch(solver, settings, count, exact, nonzeros)
+    semidefinite = problem.block.options.semidefinite
+    native = policy.for_batch(solver, settings, count, exact, nonzeros, semidefinite)
     # Without whatever it has joined so far, which executors would be sent.
     job = partial(_Job, replace(problem), native, units)
     pool = Pool(job, workers, executor)

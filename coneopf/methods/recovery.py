@@ -15,19 +15,26 @@ from coneopf_backends import Settings, SolverUnavailableError, Status, backend_c
 def is_relaxation(solved: JointResult) -> bool:
     """Whether its own bound holds for the exact optimum."""
     options = [member.point.block.options for member in solved.members]
-    return solved.has_point and all(o.formulation == "soc" and not o.tie_break for o in options)
+    return solved.has_point and all(o.relaxes and not o.tie_break for o in options)
 
 
 def relaxation(exact: JointResult) -> JointResult:
-    """The answer under `soc`, with the outages that an exact answer holds."""
+    """The answer under `soc`, or `sdp` if it came from that, with an exact answer's outages."""
     # A sequence of conic solves ends in a linearised problem, which `relaxed` would keep.
-    problems = (p.with_options(formulation="soc", tie_break=0.0) for p in exact.joint.members)
+    names = ("sdp" if member.recovered_from == "sdp" else "soc" for member in exact.members)
+    problems = (
+        problem.with_options(formulation=name, tie_break=0.0)
+        for problem, name in zip(exact.joint.members, names, strict=True)
+    )
     return policy.solve(exact.joint.with_members(problems), policy.for_joint("auto", Settings()))
 
 
 def recover(solved: JointResult, solver: str, tol: float, max_solves: int) -> JointResult:
     """The answer is `optimal` only if it is physical within `tol`, also after every outage."""
     start = solved
+    semidefinite = all(member.point.block.options.semidefinite for member in solved.members)
+    if semidefinite and solved.result.status is Status.INFEASIBLE:
+        return solved  # soc may not be able to prove it
     if not (solved.has_point and all(member.point.block.options.ac for member in solved.members)):
         intact = (p.intact.with_options(formulation="soc") for p in solved.joint.members)
         convex = policy.for_joint(

@@ -73,7 +73,7 @@ def may_link(solver: Solver) -> bool:
 def fastest(joint: JointProblem) -> str:
     """The solver for a convex program. It depends on nothing but the program's pattern."""
     nonzeros = joint.program.A.nnz
-    if nonzeros < SMALLEST_FOR_LANES:
+    if nonzeros < SMALLEST_FOR_LANES or joint.program.cones.psd:
         return "clarabel"
     # Copies share their pattern, so one block tells as much as the whole.
     program = joint.program if joint.additions else joint.members[0].assembly.program
@@ -103,8 +103,11 @@ def for_batch(
     samples: int | None = None,
     exact: bool = False,
     nonzeros: int = 0,
+    semidefinite: bool = False,
 ) -> Solver:
     """`samples` is their number, if it is known, and `nonzeros` the size of each."""
+    if semidefinite:
+        return for_program(name, settings, exact)
     large = nonzeros >= SMALLEST_FOR_LANES and not settings.options
     few = samples is not None and samples < FEWEST_FOR_LANES and not large
     return for_program("lanes" if name == "auto" and not few else name, settings, exact)
@@ -257,6 +260,9 @@ def _with_retries(joint: JointProblem, solver: Solver, lanes_tried: bool = False
     settings, clarabel = solver.settings, solver.name == "clarabel"
     if settings.max_iter or settings.time_limit or settings.options:
         return JointResult.of(joint, solver.solve(_stated_for(solver, joint)))
+    if clarabel and joint.program.cones.psd:
+        # It mostly stops just short of its tolerance here, and another attempt ends no closer.
+        return JointResult.of(joint, solver.solve(joint.program, replace(settings, tighten=False)))
     large = clarabel and joint.program.A.nnz >= LARGE
     # Refining each step takes 40% of Clarabel's time, and most programs end as well without it.
     unrefined = {"iterative_refinement_enable": False}

@@ -109,6 +109,7 @@ STUDY = Section(
             {
                 **dict.fromkeys(("formulation", "objective", "ratings"), TEXT),
                 **dict.fromkeys(("shed_cost", "spill_cost", "tie_break"), NUMBER),
+                "max_clique": _COUNT,
             }
         ),
         "solve": Section({"solver": TEXT, "tol": NUMBER, "max_iter": _COUNT, "time_limit": NUMBER}),
