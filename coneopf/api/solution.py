@@ -34,6 +34,7 @@ from coneopf.solve.chunks import Samples
 from coneopf_backends import Status
 
 if TYPE_CHECKING:
+    from coneopf.analysis.jacobian import Derivatives
     from coneopf.methods.security.chance import Validation
     from coneopf.methods.stochastic_value import Evaluation, StochasticValue
 
@@ -171,6 +172,24 @@ class Solution(Results):
         """
         self._require_one_program("gradient")
         return cuts.gradient(self._solved, column)
+
+    def jacobian(self, result: str, column: str, *, weights: ArrayLike | None = None) -> Array:
+        """Return the derivatives of a result by an input column, in their own units.
+
+        The result's axes come first, then those of `gradient(column)`. With `weights`, shaped
+        like the result, it is the derivative of their weighted sum. Where there is no derivative
+        the entry is nan, and a warning is logged.
+
+            sol.jacobian("bus.lmp", "bus.pd")[2, 5]  # the price in row 2, by the load in row 5
+        """
+        self._require_one_program("jacobian")
+        return self._derivatives.jacobian(result, column, weights)
+
+    @cached_property
+    def _derivatives(self) -> "Derivatives":
+        from coneopf.analysis.jacobian import Derivatives
+
+        return Derivatives(self._solved)
 
     def cut(self, columns: str | Iterable[str]) -> Cut:
         """A plane that lies below the optimum for all values of these input columns."""

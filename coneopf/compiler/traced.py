@@ -29,6 +29,11 @@ _DERIVATIVES: dict[Any, tuple[Callable[..., Any] | None, ...]] = {
     np.sin: (np.cos,),
     np.cos: (lambda a: -np.sin(a),),
     np.deg2rad: (lambda a: np.pi / 180,),
+    np.remainder: (lambda a, b: 1.0, lambda a, b: -(a // b)),
+    np.rad2deg: (lambda a: 180 / np.pi,),
+    np.sign: (lambda a: 0.0,),
+    np.arccos: (lambda a: -1 / np.sqrt(1 - a * a),),
+    np.arctan2: (lambda a, b: b / (a * a + b * b), lambda a, b: -a / (a * a + b * b)),
 }
 _clock = count()
 
@@ -44,6 +49,9 @@ class Traced(NDArrayOperatorsMixin):
 
     def __len__(self) -> int:
         return len(self.value)
+
+    def __array__(self, *arguments: Any, **options: Any) -> Array:
+        raise TypeError("a plain array would lose the derivative")
 
     def __array_ufunc__(self, function: Any, method: str, *arguments: Any) -> Any:
         return self._derived(function, arguments) if method == "__call__" else NotImplemented
@@ -65,6 +73,33 @@ class Traced(NDArrayOperatorsMixin):
         return Traced(self.value[..., rows], [(self, pull)])
 
 
+class Tangent(Traced):
+    """A value and its slope along one direction. Both may be `Traced`, for second derivatives."""
+
+    def __init__(self, value: Any, slope: Any) -> None:
+        super().__init__(value)
+        self.slope = slope
+
+    def __getitem__(self, key: Any) -> "Tangent":
+        rows = key[-1] if isinstance(key, tuple) else key
+        return Tangent(self.value[..., rows], self.slope[..., rows])
+
+    def _derived(self, function: Any, arguments: tuple[Any, ...]) -> Any:
+        values = [a.value if isinstance(a, Tangent) else a for a in arguments]
+        result = function(*values)
+        if not isinstance(result, Traced) and result.dtype == bool:
+            return result
+        if function not in _DERIVATIVES:
+            raise TypeError(f"{function.__name__} has no derivative here")
+        slope = np.zeros(result.shape)
+        for argument, derivative in zip(arguments, _DERIVATIVES[function], strict=True):
+            if isinstance(argument, Tangent) and derivative:
+                part = argument.slope * derivative(*values)
+                # Rows that are masked out may hold infinite limits.
+                slope = slope + np.where(np.isfinite(part), part, 0.0)
+        return Tangent(result, slope)
+
+
 def _apply(function: Any, arguments: tuple[Any, ...]) -> Any:
     values = [a.value if isinstance(a, Traced) else a for a in arguments]
     result = function(*values)
@@ -74,8 +109,12 @@ def _apply(function: Any, arguments: tuple[Any, ...]) -> Any:
         raise TypeError(f"a device's stamp uses {function.__name__}, which has no derivative here")
 
     def pullback(derivative: Callable[..., Any]) -> Pullback:
-        # A weight of 0 must silence the infinite limits of rows that are masked out.
-        return lambda weight: np.where(weight == 0, 0.0, weight * derivative(*values))
+        def pull(weight: Array) -> Array:
+            # Rows that are masked out may have infinite limits or slopes, which 0 must silence.
+            slope = derivative(*values)
+            return np.where((weight == 0) | (slope == 0), 0.0, weight * slope)
+
+        return pull
 
     pairs = zip(arguments, _DERIVATIVES[function], strict=True)
     return Traced(result, [(a, pullback(d)) for a, d in pairs if isinstance(a, Traced) and d])

@@ -102,10 +102,12 @@ def _lifted_cuts(
 def loading(point: Point) -> Array:
     """The rated quantity in percent of `rate_a`; 0 for a branch without a rating."""
     pu, options = point.pu, point.block.options
-    s_from, s_to = (pu(f"branch.p_{end}") + 1j * pu(f"branch.q_{end}") for end in ("from", "to"))
-    flow = np.abs(s_from)
+    s_from, s_to = (
+        np.hypot(pu(f"branch.p_{end}"), pu(f"branch.q_{end}")) for end in ("from", "to")
+    )
+    flow = s_from
     if options.ac:
         current = np.sqrt(np.maximum(pu("branch.l"), 0.0))
-        arriving = np.hypot(s_to.real, pu("branch.q") - pu("branch.q_loss"))
+        arriving = np.hypot(pu("branch.p_to"), pu("branch.q") - pu("branch.q_loss"))
         flow = rated_flow(options.ratings, s_from, s_to, current, arriving)
     return percent_of(point.table("branch").rate_a, flow * point.base_mva)

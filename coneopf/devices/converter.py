@@ -1,6 +1,7 @@
 """What VSC stations and STATCOMs share: a converter behind a series impedance r + jx."""
 
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 
@@ -62,7 +63,7 @@ def terminal(block: Block, name: str, p: Affine, w_dc: Affine, on: Array) -> Ter
 
 def modulation(converter: TableView, w: Array, w_dc: Array) -> Array:
     """nan without base voltages."""
-    return np.asarray(np.sqrt(w / (w_dc * _full_modulation(converter))))
+    return cast(Array, np.sqrt(w / (w_dc * _full_modulation(converter))))
 
 
 def require_ac(block: Block, table: str) -> None:

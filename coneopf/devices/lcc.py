@@ -6,7 +6,7 @@ highest DC voltage: u = Vd^2, l = Id^2, e = Vd0^2, t = tap^2, and X = bridges ti
 
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -196,9 +196,9 @@ def _result(end: str, name: str, point: Point) -> Array:
         return np.sqrt(point.pu(f"lcc.t_{end}"))
     if name == "vac":
         lcc = point.table("lcc")
-        return np.asarray(point["bus.vm"][..., lcc.rows_of(BUSES[end])] * lcc.ac_kv)
+        return point["bus.vm"][..., lcc.rows_of(BUSES[end])] * lcc.ac_kv
     unit = {"vd": kv, "current": point.base_mva / kv}.get(name, 1.0)
-    return np.asarray(getattr(_exact_end(point, end), name) * unit)
+    return cast(Array, getattr(_exact_end(point, end), name) * unit)
 
 
 _UNITS = {"alpha": "rad", "phi": "rad", "vd": "kV", "vac": "kV", "tap": ""}

@@ -10,8 +10,8 @@ from coneopf.compiler.bounds import VariableBounds
 from coneopf.compiler.device import Device, Output
 from coneopf.compiler.point import Point
 from coneopf.devices.islands import references
+from coneopf.devices.tree_angles import above_reference, at_reference
 from coneopf.network.schema import Array
-from coneopf.network.topology import potentials
 
 # Kirchhoff's voltage law: around every loop, the branches' angles sum to zero.
 LOOP = "branch.loop"
@@ -32,7 +32,8 @@ def angle_across(point: Point) -> Array:
     if not point.block.options.ac:
         return point.pu("branch.across")
     series = np.arctan2(point.pu("branch.imag"), point.pu("branch.real"))
-    return np.asarray(series + np.deg2rad(point["branch.shift"]))
+    across: Array = series + np.deg2rad(point["branch.shift"])
+    return across
 
 
 def stamp(block: Block) -> None:
@@ -57,15 +58,12 @@ def _bounds(block: Block) -> Iterator[VariableBounds]:
 def _bus_angles(point: Point) -> Array:
     """Add up the branches' exact angles along a spanning tree of the stiffest branches."""
     bus, branch = point.table("bus"), point.table("branch")
-    angle = np.zeros((*point.leading, len(bus)))
+    angle = bus.va
     if len(branch):
         first = point.block.first.branch
         order = np.argsort(np.hypot(first.r, first.x), kind="stable")
-        ends = branch.rows_of("from_bus"), branch.rows_of("to_bus")
-        across = angle_across(point)
-        angle = np.rad2deg(potentials(*ends, branch.in_service(), across, order, len(bus)))
-    roots = np.broadcast_to(references(branch), angle.shape)
-    angle = angle + np.take_along_axis(bus.va - angle, roots, axis=-1)
+        above = np.rad2deg(above_reference(branch, angle_across(point), order))
+        angle = above + at_reference(branch, bus.va)
     return np.where(bus.in_service(), angle, 0.0)
 
 

@@ -20,8 +20,8 @@ def end_powers(vs: Array, vt: Array, current: Array, b: Array) -> tuple[Array, A
 def rated_flow(ratings: str, s_from: Array, s_to: Array, current: Array, arriving: Array) -> Array:
     """The size of what `rate_a` limits. `arriving` is the series flow at the to end."""
     if ratings == "mva":
-        return np.asarray(np.maximum(np.abs(s_from), np.abs(s_to)))
-    return np.asarray(np.abs(current if ratings == "current" else arriving))
+        return np.maximum(np.abs(s_from), np.abs(s_to))
+    return np.abs(current if ratings == "current" else arriving)
 
 
 def percent_of(rate: Array, flow: Array) -> Array:

@@ -107,7 +107,7 @@ def _wasted(point: Point) -> Array:
 
 
 def _power(point: Point, sign: float) -> Array:
-    return np.asarray(np.maximum(sign * point["storage.p"], 0.0) + _simultaneous(point))
+    return np.maximum(sign * point["storage.p"], 0.0) + _simultaneous(point)
 
 
 DEVICE = Device(

@@ -3,19 +3,16 @@
 import numpy as np
 
 from coneopf.compiler.point import Point
+from coneopf.compiler.pullback import priced_column
 from coneopf.compose.problem import Problem
-from coneopf.network.schema import Array, split_name
-
-_LOADS = {"lmp": "pd", "lmp_q": "qd"}
+from coneopf.network.schema import Array
 
 
 def by_state(problem: Problem, point: Point, name: str) -> Array:
     """The base case's values. A price also counts what securing one more unit costs."""
     values, copies = point[name], point.block.options.copies
-    table, column = split_name(name)
-    if column in _LOADS or column.startswith("mu_"):
-        priced = _LOADS.get(column, column.removeprefix("mu_"))
-        return over_outages(problem, values, f"{table}.{priced}")
+    if priced := priced_column(name):
+        return over_outages(problem, values, priced)
     return values[:: copies.per_state] if copies.variants else values
 
 
