@@ -82,8 +82,8 @@ def test_scenarios_and_periods(formulation):
 @pytest.mark.parametrize("column", ["bus.pd", "branch.x", "branch.rate_a"])
 def test_outages(formulation, column):
     net = ring().add("branch", from_bus=1, to_bus=2, r=0.03, x=0.15)
-    # Under soc, flows after an outage can take any path, so both must be limited.
-    net = net.set({"branch.rate_a": [200, 200, 200, 48 if formulation == "soc" else 200, 45]})
+    # Under soc, flows after an outage can take any path, so only a low rating binds.
+    net = net.set({"branch.rate_a": [200, 200, 200, 200, 15 if formulation == "soc" else 45]})
     options = {"contingencies": {"branch": [0, 2]}}
     assert solve(net, formulation, **options).branch.mu_rate_a[4] > 0.01
     assert_column(net, formulation, column, **options)
