@@ -5,13 +5,14 @@ just active. So there are two readings, and a derivative exists where they agree
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from coneopf_backends.arrays import Bools, Floats, Ints
+from coneopf_backends.batch import ProgramBatch
 from coneopf_backends.program import Cones, ConicProgram
 from coneopf_backends.relations import KINDS, NORM, RelationKind
 
@@ -19,10 +20,18 @@ _REGULARISATION = 1e-9
 _REFINEMENTS = 4
 # How far from its own solution a reading starts again, to land elsewhere if it is not unique.
 _SCATTER = 1e3
-# A limit is in doubt if its slack and multiplier are within this ratio, or both below _NOTHING.
-_CLEAR_RATIO, _NOTHING = 1e3, 1e-7
+# A limit is in doubt if its slack and multiplier are within this ratio, or both below NOTHING.
+CLEAR_RATIO, NOTHING = 1e3, 1e-7
 # The share of a right-hand side that may be left over, if it asks about something unique.
-_LEFT_OVER = 1e-6
+LEFT_OVER = 1e-6
+
+
+class Steps(NamedTuple):
+    """For each right-hand side: the changes of x and z, and whether there are any such."""
+
+    dx: Floats
+    dz: Floats
+    exist: Bools
 
 
 class Linearised:
@@ -42,11 +51,8 @@ class Linearised:
         sizes = _REGULARISATION * 10 ** np.random.default_rng(seed).uniform(-1, 0, len(signs))
         self._factors = splu(sparse.csc_array(self._matrix + sparse.diags_array(signs * sizes)))
 
-    def solve(self, u: Floats, v: Floats, scatter: bool = False) -> tuple[Floats, Floats, Bools]:
-        """For each row of `u` and `v`: the changes of x and z, and whether there are any such.
-
-        Where there are many, `scatter` picks one far from the usual.
-        """
+    def solve(self, u: Floats, v: Floats, scatter: bool = False) -> Steps:
+        """By row of `u` and `v`. Of many solutions, `scatter` picks one far from the usual."""
         A, bent = self._A, self._bend @ v.T
         right = np.vstack([u.T + A.T @ bent, self.normals @ v.T])
         step = self._factors.solve(right)
@@ -58,7 +64,7 @@ class Linearised:
             left = right - self._matrix @ step
         dx, dy = step[: A.shape[1]], step[A.shape[1] :]
         dz = self._bend @ (A @ dx) - bent + self.normals.T @ dy
-        return dx.T, dz.T, np.abs(left).max(axis=0) <= _LEFT_OVER * np.abs(right).max(axis=0)
+        return Steps(dx.T, dz.T, np.abs(left).max(axis=0) <= LEFT_OVER * np.abs(right).max(axis=0))
 
 
 def readings(program: ConicProgram, x: Floats, z: Floats) -> tuple[Linearised, Linearised]:
@@ -66,7 +72,7 @@ def readings(program: ConicProgram, x: Floats, z: Floats) -> tuple[Linearised, L
     cones, s = program.cones, program.b - program.A @ x
     slack, price = _limits(cones, s, z)
     larger, active = np.maximum(slack, price), price > slack
-    doubt = (larger < _CLEAR_RATIO * np.minimum(slack, price)) | (larger < _NOTHING)
+    doubt = (larger < CLEAR_RATIO * np.minimum(slack, price)) | (larger < NOTHING)
     first = Linearised(program, s, z, active, 0)
     if doubt.any():
         # A Newton step to the exact answer takes both to 0 if the limit is only just active.
@@ -75,10 +81,31 @@ def readings(program: ConicProgram, x: Floats, z: Floats) -> tuple[Linearised, L
         dx, dz, _ = first.solve(-residual[None], _on_faces(first.normals, s)[None])
         new_slack, new_price = _limits(cones, s - program.A @ dx[0], kept + dz[0])
         moved = np.abs(np.where(active, new_price, new_slack) - larger)
-        doubt &= (moved > 0.25 * larger) | (larger < _NOTHING)
+        doubt &= (moved > 0.25 * larger) | (larger < NOTHING)
     if (doubt & ~active).any():
         first = Linearised(program, s, z, active | doubt, 0)
     return first, Linearised(program, s, z, active & ~doubt, 1)
+
+
+def solve_both(pair: tuple[Linearised, Linearised], u: Floats, v: Floats) -> list[Steps]:
+    return [pair[0].solve(u, v), pair[1].solve(u, v, scatter=True)]
+
+
+class OneByOne:
+    """For a batch whose samples are too large for the lanes. It keeps no factors."""
+
+    def __init__(self, batch: ProgramBatch, x: Floats, z: Floats, queue: Ints) -> None:
+        self._batch, self._x, self._z, self._queue = batch, x, z, queue
+
+    def solve(self, u: Floats, v: Floats) -> list[Steps]:
+        """Both readings, for one row of `u` and `v` in each sample."""
+        found = [Steps(0 * u, 0 * v, np.zeros(len(u), dtype=bool)) for _ in range(2)]
+        for k in self._queue.tolist():
+            pair = readings(self._batch[k], self._x[k], self._z[k])
+            for steps, own in zip(found, solve_both(pair, u[[k]], v[[k]]), strict=True):
+                for whole, part in zip(steps, own, strict=True):
+                    whole[k] = part[0]
+        return found
 
 
 def _on_faces(normals: Any, vector: Floats) -> Floats:

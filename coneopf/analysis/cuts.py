@@ -28,14 +28,18 @@ _ROUNDING = 1e-12
 _REACH = 1e3  # per unit
 
 
-def state_gradients(problem: Problem, point: Point, name: str) -> Array:
-    """Of each sample's optimum, with a row for each of its scenarios and periods."""
+def require_gradient(problem: Problem, name: str) -> None:
     if changeable(name).kind != "number":
         raise InputError(f"{name} is not continuous, so it has no gradient")
     if problem.outages and name in problem.outages.without_gradient:
         raise InputError(
             f"{name} has no gradient here: the response to an outage is taken as fixed"
         )
+
+
+def state_gradients(problem: Problem, point: Point, name: str) -> Array:
+    """Of each sample's optimum, with a row for each of its scenarios and periods."""
+    require_gradient(problem, name)
     try:
         slope = point.gradient(name)
     except TypeError as error:

@@ -1,6 +1,7 @@
-"""Derivatives of results by input columns, from the optimality conditions at one answer."""
+"""Derivatives of results by input columns, from the optimality conditions at the answers."""
 
 import logging
+from collections.abc import Callable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -9,15 +10,16 @@ from numpy.typing import ArrayLike
 from coneopf.analysis import cuts
 from coneopf.compiler.affine import add_at_rows
 from coneopf.compiler.point import Point
-from coneopf.compiler.pullback import Pullback, priced_column
+from coneopf.compiler.pullback import OBJECTIVE, Pullback, priced_column
 from coneopf.compose.axis import positions
+from coneopf.compose.problem import Problem
 from coneopf.errors import InputError
 from coneopf.network.schema import Array
 from coneopf.results.access import is_diagnostic
 from coneopf.results.problem_result import Method, ProblemResult, Setting
 from coneopf.results.states import by_state, shaped
 from coneopf_backends import Status
-from coneopf_backends.sensitivity import Linearised, readings
+from coneopf_backends.sensitivity import Linearised, Steps, readings, solve_both
 
 _log = logging.getLogger("coneopf")
 
@@ -34,29 +36,20 @@ class Derivatives:
     def __init__(self, solved: ProblemResult) -> None:
         _require_derivatives(solved)
         self._solved, self._problem, self._point = solved, solved.problem, solved.point
-        problem, (rows, columns) = solved.problem, solved.problem.assembly.program.A.shape
-        # By copy: where its x and z are in the program's, and what it takes of that z.
-        self._columns = positions(problem.joins, "columns", np.arange(columns))
-        self._rows = positions(problem.joins, "rows", np.arange(rows))
-        self._share = np.atleast_2d(problem.point(solved.result.x, np.ones_like(solved.result.z)).z)
-        self._per_state = problem.block.options.copies.per_state
-        self._weights = np.repeat(problem.weights, self._per_state)[:, None]
 
     def jacobian(self, result: str, column: str, weights: ArrayLike | None) -> Array:
         values = shaped(self._problem, by_state(self._problem, self._point, result))
-        if is_diagnostic(result) and not priced_column(result):
-            raise InputError(f"{result} is a figure of the check, and has no Jacobian")
+        require_result(result)
         inputs = cuts.gradient(self._solved, column).shape
         given = None if weights is None else _checked(weights, result, values.shape)
         count = values.size if given is None else 1
-        found, pullback = np.empty((count, int(np.prod(inputs)))), Pullback(self._point, column)
-        ordinary, missing = self._ordinary(pullback, column), np.isnan(values).ravel()
-        at_once = max(1, _NUMBERS_AT_ONCE // (self._columns.size + self._rows.size))
+        found, missing = np.empty((count, int(np.prod(inputs)))), np.isnan(values).ravel()
+        products = Products(self._problem, self._point, self._solve)
+        states = {column: int(np.prod(inputs[:-1]))}
+        at_once = max(1, _NUMBERS_AT_ONCE // (self._point.x.size + self._point.z.size))
         for start in range(0, count if found.size else 0, at_once):
             some = np.eye(min(at_once, count - start), count, start) if given is None else given
-            found[start : start + at_once] = self._products(
-                pullback, result, column, some, ordinary
-            )
+            found[start : start + at_once] = products.of({result: some}, states)[column]
         if lacking := int(np.isnan(found).sum()):
             _log.warning(
                 "%d of %d derivatives of %s by %s do not exist and are nan: the answer is not "
@@ -73,60 +66,124 @@ class Derivatives:
     def _readings(self) -> tuple[Linearised, Linearised]:
         return readings(self._problem.program, self._solved.result.x, self._solved.result.z)
 
-    def _products(
-        self, pullback: Pullback, result: str, column: str, weights: Array, ordinary: Array
-    ) -> Array:
-        """A row of derivatives for each row of weights."""
-        try:
-            pulled = pullback.result(result, self._by_copy(result, weights))
-        except TypeError as error:
-            raise InputError(f"the Jacobian of {result} by {column} is not available") from error
-        count, (rows, columns) = len(weights), self._problem.program.A.shape
-        u, v = np.zeros((count, columns)), np.zeros((count, rows))
-        add_at_rows(u, self._columns.ravel(), pulled.x.reshape(count, -1))
-        add_at_rows(v, self._rows.ravel(), (pulled.z * self._share).reshape(count, -1))
-        # A result with a kink here, such as the size of a flow of 0, has no slope to start from.
-        exists = np.asarray(np.isfinite(u).all(axis=1) & np.isfinite(v).all(axis=1))
-        u[~exists], v[~exists] = 0.0, 0.0
-        direct, found = self._by_input(pulled.column, column), []
-        for reading, checking in zip(self._readings, (False, True), strict=True):
-            tilt, tie = (self._tilt, _TIE) if checking else (1, -_TIE)
-            dx, dz, unique = reading.solve(u, v, scatter=checking)
-            found.append(direct - self._through_point(pullback, column, dx, dz, tilt, tie))
-            exists &= unique
-        size = np.abs(np.hstack([u, v])).max(axis=1, keepdims=True)
-        allowed = _RELATIVE * np.abs(found[0]) + _ABSOLUTE * size * ordinary
-        agreed = exists[:, None] & (np.abs(found[0] - found[1]) <= allowed)
-        return np.where(agreed, found[0], np.nan)
+    def _solve(self, u: Array, v: Array) -> list[Steps]:
+        return solve_both(self._readings, u, v)
 
-    def _ordinary(self, pullback: Pullback, column: str) -> Array:
+
+class Products:
+    """Weights on results times their Jacobians, for the point of one sample or of many.
+
+    Arrays have a row for each set of weights if there is one sample, or else for each sample.
+    `solve` gives both readings of the linearised conditions for such rows.
+    """
+
+    def __init__(
+        self, problem: Problem, point: Point, solve: Callable[[Array, Array], list[Steps]]
+    ) -> None:
+        self._problem, self._point, self._solve = problem, point, solve
+        self._size = rows, columns = problem.program.A.shape
+        block_rows, block_columns = problem.assembly.program.A.shape
+        # By copy: where its x and z are in the program's, and what it takes of that z.
+        self._columns = positions(problem.joins, "columns", np.arange(block_columns))
+        self._rows = positions(problem.joins, "rows", np.arange(block_rows))
+        self._share = np.atleast_2d(problem.point(np.zeros(columns), np.ones(rows)).z)
+        self._per_state = problem.block.options.copies.per_state
+        self._weights = np.repeat(problem.weights, self._per_state)[:, None]
+        self._samples = len(np.atleast_2d(point.x)) // len(self._weights)
+        self._pullbacks: dict[str, Pullback] = {}
+        self._ordinaries: dict[str, Array] = {}
+
+    def missing(self, result: str) -> Array:
+        """A mask of the entries that are nan, with a row for each sample."""
+        if result == OBJECTIVE:
+            return np.zeros((self._samples, 1), dtype=bool)
+        values = by_state(self._problem, self._point, result)
+        return np.asarray(np.isnan(values).reshape(self._samples, values.size // self._samples))
+
+    def of(self, weights: Mapping[str, Array], states: Mapping[str, int]) -> dict[str, Array]:
+        """The derivatives by each column, which has values of its own in so many `states`."""
+        u, v, direct = self._right_sides(weights, states)
+        size = np.maximum(*(np.maximum(a.max(axis=1), -a.min(axis=1)) for a in (u, v)))
+        # A result with a kink here, such as the size of a flow of 0, has no slope to start from.
+        exists = np.isfinite(size)
+        u[~exists], v[~exists] = 0.0, 0.0
+        first, second = self._solve(u, v)
+        exists &= first.exist & second.exist
+        found = {}
+        for column, count in states.items():
+            one, other = (
+                direct[column] - self._through_point(column, count, steps.dx, steps.dz, tilt, tie)
+                for steps, tilt, tie in ((first, 1, -_TIE), (second, self._tilt, _TIE))
+            )
+            ordinary = np.where(exists, size, 0.0)[:, None] * self._ordinary(column, count)
+            agreed = np.abs(one - other) <= _RELATIVE * np.abs(one) + _ABSOLUTE * ordinary
+            found[column] = np.where(exists[:, None] & agreed, one, np.nan)
+        return found
+
+    def _right_sides(
+        self, weights: Mapping[str, Array], states: Mapping[str, int]
+    ) -> tuple[Array, Array, dict[str, Array]]:
+        """The weighted results' derivatives by x, by z, and by each column while those stay."""
+        count, (rows, columns) = len(next(iter(weights.values()))), self._size
+        u, v, direct = np.zeros((count, columns)), np.zeros((count, rows)), dict[str, Array]()
+        for result, own in weights.items():
+            by_copy = self._by_copy(result, own)
+            for column in states:
+                cuts.require_gradient(self._problem, column)
+                try:
+                    if column not in self._pullbacks:
+                        self._pullbacks[column] = Pullback(self._point, column)
+                    pulled = self._pullbacks[column].result(result, by_copy)
+                except TypeError as error:
+                    cause = f"the Jacobian of {result} by {column} is not available"
+                    raise InputError(cause) from error
+                by_input = self._by_input(pulled.column, column, states[column], count)
+                direct[column] = direct.get(column, 0.0) + by_input
+            if self._problem.joins:
+                by_z = pulled.z.reshape(count, *self._share.shape) * self._share
+                add_at_rows(u, self._columns.ravel(), pulled.x.reshape(count, -1))
+                add_at_rows(v, self._rows.ravel(), by_z.reshape(count, -1))
+            else:
+                u += pulled.x.reshape(u.shape)
+                v += pulled.z.reshape(v.shape)
+        return u, v, direct
+
+    def _ordinary(self, column: str, states: int) -> Array:
         """How strongly each input enters the optimality conditions, from a few random steps."""
-        rows, columns = self._problem.program.A.shape
-        dx, dz = np.split(np.random.default_rng(0).normal(size=(4, columns + rows)), [columns], 1)
-        return np.asarray(np.abs(self._through_point(pullback, column, dx, dz)).max(axis=0))
+        if column not in self._ordinaries:
+            rows, columns = self._size
+            steps = np.random.default_rng(0).normal(size=(4, columns + rows))
+            dx, dz = np.split(steps.repeat(self._samples, axis=0), [columns], 1)
+            sizes = np.abs(self._through_point(column, states, dx, dz))
+            self._ordinaries[column] = sizes.reshape(4, self._samples, sizes.shape[1]).max(axis=0)
+        return self._ordinaries[column]
 
     def _through_point(
         self,
-        pullback: Pullback,
         column: str,
+        states: int,
         dx: Array,
         dz: Array,
         tilt: Array | int = 1,
         tie: float = 0.0,
     ) -> Array:
         """How the slope of the program's Lagrangian by the column changes along these steps."""
-        point, outages = self._point, self._problem.outages
-        dx = dx[:, self._columns].reshape(-1, *point.x.shape)
-        dz = (dz[:, self._rows] * self._share * tilt).reshape(-1, *point.z.shape)
-        change = pullback.inputs(dx, dz, tie).reshape(len(dx), len(self._weights), -1)
+        point, outages, count = self._point, self._problem.outages, len(dx)
+        if self._problem.joins:
+            dx, dz = dx[:, self._columns], dz[:, self._rows] * self._share * tilt
+        dx, dz = dx.reshape(-1, *point.x.shape), dz.reshape(-1, *point.z.shape)
+        change = self._pullbacks[column].inputs(dx, dz, tie)
         if outages and column in outages.slopes:
             # That slope is bilinear in x and z, so a central difference is exact.
             for own, x, z in zip(change, dx, dz, strict=True):
-                size = max(np.abs(x).max(), np.abs(z).max()) or 1.0
+                size = np.abs(np.hstack([x, z])).reshape(self._samples, -1).max(axis=1)
+                size = np.where(size > 0, size, 1.0).repeat(len(self._weights))[:, None]
                 for h in (1 / size, -1 / size):
                     moved = Point(point.block, point.x + h * x, point.z + h * z, point.scale)
-                    own += outages.slopes[column](moved) / (2 * h)
-        return self._by_input(change * self._weights / self._problem.program.scale, column)
+                    own += (outages.slopes[column](moved) / (2 * h)).reshape(own.shape)
+        weights = self._weights / self._problem.program.scale
+        change = change.reshape(count, len(weights), change.shape[-1]) * weights
+        return self._by_input(change, column, states, count)
 
     @cached_property
     def _tilt(self) -> Array:
@@ -138,24 +195,25 @@ class Derivatives:
 
     def _by_copy(self, result: str, weights: Array) -> Array:
         """The reverse of `by_state`."""
+        sets, copies = len(weights) // self._samples, self._samples * len(self._weights)
+        if result == OBJECTIVE:
+            return np.asarray((weights * self._weights.T).reshape(sets, copies, 1))
         values = self._point[result]
-        by_state = weights.reshape(len(weights), len(self._problem.weights), -1)
+        by_state = weights.reshape(sets, copies // self._per_state, values.shape[-1])
         if priced := priced_column(result):
             counted = ~self._replaced(priced)
         else:
-            counted = np.arange(len(self._weights))[:, None] % self._per_state == 0
+            counted = np.arange(copies)[:, None] % self._per_state == 0
         by_copy = np.repeat(by_state, self._per_state, axis=1) * (counted & ~np.isnan(values))
-        return np.asarray(by_copy.reshape(len(weights), *values.shape))
+        return np.asarray(by_copy.reshape(sets, *values.shape))
 
-    def _by_input(self, by_copy: Array, column: str) -> Array:
+    def _by_input(self, by_copy: Array, column: str, states: int, count: int) -> Array:
         """Add up the copies that take their value from the same entry of the column."""
-        count, rows = len(by_copy), by_copy.shape[-1]
-        own = np.where(
-            self._replaced(column), 0.0, by_copy.reshape(count, len(self._weights), rows)
-        )
-        varies = column in self._problem.intact.block.inputs.varying
-        states = len(self._problem.weights) if varies else 1
-        by_state = own.reshape(count, states, len(self._weights) // states, rows).sum(axis=2)
+        rows, copies = by_copy.shape[-1], self._samples * len(self._weights)
+        by_copy = by_copy.reshape(count // self._samples, copies, rows)
+        own = np.where(self._replaced(column), 0.0, by_copy)
+        alike = len(self._problem.weights) // states
+        by_state = own.reshape(count, alike, states, self._per_state, rows).sum(axis=(1, 3))
         return np.asarray(by_state.reshape(count, states * rows))
 
     def _replaced(self, column: str) -> Array:
@@ -163,18 +221,27 @@ class Derivatives:
         return np.asarray(outages.replaced.get(column, False) if outages else False)
 
 
+def require_result(result: str) -> None:
+    if is_diagnostic(result) and not priced_column(result):
+        raise InputError(f"{result} is a figure of the check, and has no Jacobian")
+
+
+def require_differentiable(problem: Problem, user: str) -> None:
+    formulation = problem.block.options.formulation
+    if formulation not in ("dc", "loop", "soc", "ac"):
+        raise InputError(f'{user} is not available under "{formulation}"')
+    if problem.probability is not None and not problem.probability.all():
+        raise InputError(f"{user} needs every scenario to have a probability above 0")
+
+
 def _require_derivatives(solved: ProblemResult) -> None:
-    options, probability = solved.point.block.options, solved.problem.probability
-    if options.formulation not in ("dc", "loop", "soc", "ac"):
-        raise InputError(f'jacobian is not available under "{options.formulation}"')
+    require_differentiable(solved.problem, "jacobian")
     if solved.setting is not Setting.ALONE:
         raise InputError("jacobian needs a solution of the model alone, not of a Joint or CVXPY")
     if solved.result.status is not Status.OPTIMAL:
         raise InputError(f"jacobian needs an optimal answer; the status is {solved.result.status}")
-    if solved.method is Method.RECOVERY and not options.held:
+    if solved.method is Method.RECOVERY and not solved.point.block.options.held:
         raise InputError('jacobian is not available after recover by conic solves; solve "ac"')
-    if probability is not None and not probability.all():
-        raise InputError("jacobian needs every scenario to have a probability above 0")
 
 
 def _checked(weights: ArrayLike, result: str, shape: tuple[int, ...]) -> Array:

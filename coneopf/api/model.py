@@ -243,6 +243,7 @@ class Model:
         max_iter: int | None = None,
         time_limit: float | None = None,
         options: Mapping[str, Any] | None = None,
+        differentiable: bool = False,
     ) -> Runs:
         """Solve once for each sample, leaving the model as it is.
 
@@ -254,6 +255,7 @@ class Model:
             "gradient:bus.pd" and "cut:bus.pd" keep gradients under that name, and `Runs.cut()`.
             "bound" keeps `Runs.bound`.
         progress: whether to show a bar; by default only on a terminal.
+        differentiable: whether to keep each sample's whole answer, for `Runs.backward`.
 
         Limits apply to each sample. Ctrl-C returns what is finished.
         """
@@ -270,6 +272,7 @@ class Model:
             executor=executor,
             chunk_size=chunk_size,
             progress=progress,
+            differentiable=differentiable,
         )
 
     def export(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:

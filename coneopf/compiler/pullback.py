@@ -13,10 +13,12 @@ from coneopf.compiler.affine import Affine, Value, add_at_rows
 from coneopf.compiler.assembly import restamp
 from coneopf.compiler.block import Block
 from coneopf.compiler.layout import Kind
+from coneopf.compiler.parts import Term
 from coneopf.compiler.point import Point
 from coneopf.compiler.traced import Tangent, Traced, gradient
 from coneopf.network.schema import SCHEMAS, Array, split_name
 
+OBJECTIVE = "objective"
 _LOADS = {"lmp": "pd", "lmp_q": "qd"}
 # Places in the vector [x, z, 1, 0].
 _ONE, _ZERO = -2, -1
@@ -41,7 +43,7 @@ class _Product(NamedTuple):
 
 def priced_column(result: str) -> str:
     """The input column of which a result is the price, or "" if it is primal."""
-    table, column = split_name(result)
+    table, _, column = result.partition(".")
     if column in _LOADS or column.startswith("mu_"):
         return f"{table}.{_LOADS.get(column, column.removeprefix('mu_'))}"
     return ""
@@ -57,8 +59,17 @@ class Pullback:
         self._vector = _joined(point.x, point.z, 1.0)
 
     def result(self, name: str, weights: Array) -> Pulled:
-        """The derivatives of sum(weights * point[name]), for each sample."""
-        pull = self._price if priced_column(name) else self._primal
+        """The derivatives of sum(weights * point[name]), for each sample.
+
+        The "objective" is a result with one row, and leaves out the tie-break.
+        """
+        pull = (
+            self._cost
+            if name == OBJECTIVE
+            else self._price
+            if priced_column(name)
+            else self._primal
+        )
         with np.errstate(all="ignore"):
             by_vector, weighted = pull(name, weights)
         columns = self._point.x.shape[-1]
@@ -83,6 +94,19 @@ class Pullback:
         weighted = [(value, weights)] if isinstance(value, Traced) else []
         zeros = np.zeros((*weights.shape[:-1], vector.shape[-1]))
         return zeros + gradient(weighted, vector), weighted
+
+    def _cost(self, name: str, weights: Array) -> tuple[Array, list[tuple[Traced, Array]]]:
+        at, weighted = self._vector, []
+        total = np.zeros((*weights.shape[:-1], at.shape[-1]))
+        for term in (term for part in self._block.parts.values() for term in part.terms):
+            if term.rows is None and term.kind != Kind.TIE_BREAK:
+                (i, j), value = _cost_places(term), term.value
+                if isinstance(value, Traced):
+                    weighted.append((value, weights * at[..., i] * at[..., j]))
+                    value = value.value
+                slope = value * weights * (2 * at[..., i] if term.kind == Kind.SQUARE else 1.0)
+                add_at_rows(total, i, slope)
+        return total, weighted
 
     def _price(self, name: str, weights: Array) -> tuple[Array, list[tuple[Traced, Array]]]:
         """A weighted price is the Lagrangian's slope along those weights in its own column."""
@@ -123,12 +147,9 @@ class Pullback:
         layout, scale, first_z = block.layout, self._point.scale, self._point.x.shape[-1]
         for part in block.parts.values():
             for term in (term for term in part.terms if isinstance(term.value, traced)):
-                ones = np.full(term.length, _ONE)
-                left = ones if term.columns is None else np.maximum(term.columns, _ZERO)
+                left, right = _cost_places(term)
                 if term.rows is None:
-                    yield _Product(
-                        term.value, 1.0, left, left if term.kind == Kind.SQUARE else ones
-                    )
+                    yield _Product(term.value, 1.0, left, right)
                 else:
                     rows = term.rows + first_z + layout.start(term.kind) + term.shift
                     yield _Product(term.value, -scale, left, np.where(term.rows < 0, _ZERO, rows))
@@ -177,6 +198,13 @@ class _TracedPoint(Point):
 
     def _full(self, values: Array) -> Array:
         return values if isinstance(values, Traced) else super()._full(values)
+
+
+def _cost_places(term: Term) -> tuple[Array, Array]:
+    """The two entries of the vector that a term's value multiplies, if it is a cost."""
+    ones = np.full(term.length, _ONE)
+    left = ones if term.columns is None else np.maximum(term.columns, _ZERO)
+    return left, left if term.kind == Kind.SQUARE else ones
 
 
 def _joined(x: Array, z: Array, one: float) -> Array:

@@ -62,7 +62,12 @@ def solve_many(
     executor: Any,
     chunk_size: int | None = None,
     progress: bool | None = False,
+    differentiable: bool = False,
 ) -> Runs:
+    if differentiable:
+        from coneopf.methods.backward import Backward, require_backward  # has kernels of its own
+
+        require_backward(problem, samples, executor)
     size = chunk_size_for(problem, solver) if chunk_size is None else chunk_size
     require_count("chunk_size", size)
     units = kept_units(problem, keep)
@@ -76,7 +81,7 @@ def solve_many(
     semidefinite = problem.block.options.semidefinite
     native = policy.for_batch(solver, settings, count, exact, nonzeros, semidefinite)
     # Without whatever it has joined so far, which executors would be sent.
-    job = partial(_Job, replace(problem), native, units)
+    job = partial(_Job, replace(problem), native, units, differentiable)
     pool = Pool(job, workers, executor)
     with progress_bar(progress, total=count, unit="sample") as bar:
         parts = pool.map(chunks, lambda part: bar.update(len(part)))
@@ -89,7 +94,11 @@ def solve_many(
     if exact and BOUND not in units and isinstance(samples, Mapping):
         own = {name: np.array(values) for name, values in samples.items()}
         bounds = partial(_relaxed_bounds, replace(problem), own, 1 if executor else workers)
-    runs = Runs(problem, units, parts, pool.interrupted, bounds)
+    backward = None
+    if differentiable and isinstance(samples, Mapping):
+        shapes = {name: np.shape(values) for name, values in samples.items()}
+        backward = Backward(replace(problem), shapes, parts)
+    runs = Runs(problem, units, parts, pool.interrupted, bounds, backward)
     if runs.interrupted or runs.errors:
         logging.getLogger("coneopf").warning(str(runs))
     return runs
@@ -132,7 +141,10 @@ def _cut_columns(names: Iterable[str]) -> list[str]:
 class _Job:
     """Solves chunk after chunk with one solver. Its layout keeps whatever it has grown to."""
 
-    def __init__(self, problem: Problem, solver: Solver, units: dict[str, str]) -> None:
+    def __init__(
+        self, problem: Problem, solver: Solver, units: dict[str, str], differentiable: bool = False
+    ) -> None:
+        self._differentiable = differentiable
         self._compiled = self._problem = problem
         self._solver, self._units, self._states = replace(solver), units, len(problem.weights)
         self._exact = ExactBatches(solver) if problem.block.options.held else None
@@ -141,6 +153,8 @@ class _Job:
         answers = ChunkResults.unsolved(sample_count(chunk), self._units, self._compiled)
         if stop[0]:
             return answers
+        if self._differentiable:  # the caller may overwrite its arrays before going backward
+            chunk = {name: values.copy() for name, values in chunk.items()}
         good = self._stamp(self._in_every_state(chunk), answers.errors)
         answers.status[list(answers.errors)] = repeated(Status.FAILED, 1)
         if not len(good):
@@ -162,6 +176,10 @@ class _Job:
             own = found[name] if name in found else by_state(problem, point, name)
             values[good] = own.reshape(len(good), *values.shape[1:])
             values[np.isnan(answers.objective)] = np.nan
+        if self._differentiable:
+            from coneopf.methods.backward import Tape
+
+            return replace(answers, tape=Tape(problem, result, point, good))
         return answers
 
     def _solve(

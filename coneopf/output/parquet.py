@@ -49,6 +49,10 @@ def solve_to_parquet(
     the parts of another run. The results stay on disk, and are read from there when the `Runs`
     is asked for them. Ctrl-C returns the parts that are finished.
     """
+    if solve_many_options.get("differentiable"):
+        raise InputError(
+            "differentiable=True keeps the answers in memory, so Parquet cannot take it"
+        )
     import_extra("pyarrow.parquet", "parquet")
     folder, network, options = Path(folder).absolute(), model.network, solve_many_options
     if (keep := options.get("keep")) is not None:

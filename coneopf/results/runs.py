@@ -1,9 +1,10 @@
 """The answers to many samples, and summaries of them."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +26,8 @@ GRADIENT, CUT, INTERCEPT = "gradient:", "cut:", "cut.intercept_and_value"
 BOUND = "bound.value"
 
 
+_Backward = Callable[[Mapping[str, ArrayLike]], dict[str, Array]]
+
 # What every sample has, whichever results are kept.
 FIELDS = ("status", "solver", "objective", "tie_break", "iterations")
 
@@ -40,6 +43,8 @@ class ChunkResults:
     iterations: Array
     results: dict[str, Array]
     errors: dict[int, str]
+    # What `Runs.backward` needs of them, if that was asked for.
+    tape: Any = None
 
     @classmethod
     def unsolved(cls, count: int, names: Iterable[str], problem: Problem) -> "ChunkResults":
@@ -72,6 +77,7 @@ class Runs(Results):
     """
 
     _in_memory = True
+    _backward: _Backward | None = None
 
     def __init__(
         self,
@@ -80,9 +86,10 @@ class Runs(Results):
         parts: Sequence[ChunkResults],
         interrupted: bool,
         bounds: Callable[[], Array] | None = None,
+        backward: _Backward | None = None,
     ) -> None:
         """The parts are emptied on the way, so that memory does not double."""
-        self._bounds = bounds
+        self._bounds, self._backward = bounds, backward
         self._problem = problem = replace(problem)  # without the programs that it has joined
         block, self._axes = problem.block, ("sample", *problem.axes)
         self.network, self.formulation = block.network, block.options.formulation
@@ -138,6 +145,19 @@ class Runs(Results):
             raise InputError('no cut was kept; name its columns in `keep`, as "cut:bus.pd"')
         intercept, value = self[INTERCEPT].T
         return Cut(value, slope, intercept)
+
+    def backward(self, weights: Mapping[str, ArrayLike]) -> dict[str, Array]:
+        """Return the derivatives of each sample's weighted results by every sampled column.
+
+        The weights have the shape of their result or of "objective", and each answer that of its
+        column. A sample that is not optimal gives nan, as does a derivative that does not exist.
+
+            runs = model.solve_many({"bus.pd": loads}, differentiable=True)
+            runs.backward({"gen.pg": 2 * runs["gen.pg"]})["bus.pd"]  # of the sum of squares
+        """
+        if not self._backward:
+            raise InputError("backward needs the runs of solve_many with differentiable=True")
+        return self._backward(weights)
 
     @cached_property
     def bound(self) -> Array:

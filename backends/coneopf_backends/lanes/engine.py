@@ -20,18 +20,27 @@ class Engine:
         self.matrices_vary = matrices_vary
         lengths = structure.lengths()
         size, m, entries = lengths["c"], lengths["b"], lengths["values"]
-        self._data = lane_array(size + m + entries * matrices_vary)
+        self.data = lane_array(size + m + entries * matrices_vary)
         self._iterate = lane_array(size + 2 * m)
-        c, b, values = np.split(self._data, [size, size + m])
+        c, b, values = np.split(self.data, [size, size + m])
         u, s, z = np.split(self._iterate, [size, size + m])
         work = (lane_array(lengths[name]) for name in State._fields[6:])
-        self._state = State(c, b, values if matrices_vary else np.zeros(entries), u, s, z, *work)
+        self.state = State(c, b, values if matrices_vary else np.zeros(entries), u, s, z, *work)
         self._in_data = {
             "c": structure.position,
             "b": consecutive(len(structure.kept), structure.order, size),
             "A": consecutive(len(structure.nonzero), structure.source, size + m),
             "P": size + m + len(structure.source) + np.arange(structure.rows.squares),
         }
+
+    def share(self, batch: ProgramBatch) -> Ints:
+        """Put the first sample into all lanes. Returns where the batch's table goes in `data`."""
+        program, state = batch.program, self.state
+        state.c[self.structure.position] = program.c[:, None]
+        state.b[:] = program.b[self.structure.order, None]
+        state.values.T[:] = np.concatenate([program.A.data[self.structure.source], program.P.data])
+        places = [self._in_data[name][batch.changes(name).positions] for name in program.values()]
+        return np.concatenate(places)
 
     def solve(
         self,
@@ -42,16 +51,12 @@ class Engine:
         goal: Goal,
         out: LaneResults,
     ) -> None:
-        program, state = batch.program, self._state
+        program, state = batch.program, self.state
         shared = program.values()
         # Convex samples are strict only at the edge of feasibility, where multipliers are large.
         at_edge, shift = goal.strict and not program.cones.kinds, self.structure.factor.shift
         self.structure.regularise(goal.strict and not at_edge)
         shift[shift < 0] *= STRICT_SHARE if at_edge else 1.0
-        state.c[self.structure.position] = program.c[:, None]
-        state.b[:] = program.b[self.structure.order, None]
-        matrices = np.concatenate([program.A.data[self.structure.source], program.P.data])
-        state.values.T[:] = matrices
         # Lanes without a sample still compute, and must not crawl through denormal numbers.
         self._iterate[:] = np.nan
         state.progress[TOL], state.progress[PAIRS] = goal.tol, self.structure.rows.pairs
@@ -64,8 +69,8 @@ class Engine:
         feed = Feed(
             table=batch.table,
             offsets=batch.offsets / program.scale,
-            data=self._data,
-            in_data=np.concatenate([self._in_data[name][at] for name, at in changes.items()]),
+            data=self.data,
+            in_data=self.share(batch),
             flat=flat,
             in_flat=np.concatenate([first[name] + at for name, at in changes.items()]),
             queue=np.array(queue, dtype=np.int64),
