@@ -39,7 +39,7 @@ def assert_differences(model, samples, results=RESULTS, step=1e-3):
     for column, values in samples.items():
         direction = values * np.random.default_rng(2).uniform(0.2, 1, values.shape)
         ahead, behind = (
-            model.solve_many(samples | {column: values + h * direction}, tol=TOL, keep=keep)
+            model.solve_many(samples | {column: values + h * direction}, tol=TOL / 100, keep=keep)
             for h in (step, -step)
         )
         for name, w in weights.items():
