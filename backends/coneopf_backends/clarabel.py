@@ -32,6 +32,14 @@ _DEFAULTS = {
     "direct_solve_method": "qdldl",
     "max_threads": 1,
 }
+_WITH_MATRICES = {
+    # Each matrix cone is a dense block, on which the supernodal method does pay.
+    "direct_solve_method": "faer",
+    # Near an optimum of low rank, the default of 1e-8 lets the factorisation break down.
+    "static_regularization_constant": 1e-7,
+}
+# A solve with matrices that stalls within these residuals still has duals that bound the optimum.
+_USABLE_RESIDUAL = 1e-3
 # How much of a solve's time limit may be lost to what earlier solves left on Clarabel's clock.
 _NEGLIGIBLE_SHARE = 0.01
 
@@ -77,6 +85,9 @@ class ClarabelBackend(Backend):
             or solution.solve_time >= self._native_settings.time_limit
         ):
             status = Status.LIMIT
+        usable = max(solution.r_prim, solution.r_dual) <= _USABLE_RESIDUAL
+        if status is Status.FAILED and self.program.cones.psd and usable:
+            status = Status.INACCURATE
         x = np.fromiter(solution.x, np.float64, self.program.c.size)
         z = np.fromiter(solution.z, np.float64, self.program.b.size)
         return Answer(status, x, z, solution.iterations, message)
@@ -85,6 +96,7 @@ class ClarabelBackend(Backend):
         native = clarabel.DefaultSettings()
         values: dict[str, Any] = {
             **_DEFAULTS,
+            **(_WITH_MATRICES if self.program.cones.psd else {}),
             **dict.fromkeys(("tol_feas", "tol_gap_abs", "tol_gap_rel"), attempt.tol),
             "tol_infeas_rel": min(attempt.tol, native.tol_infeas_rel),
             "max_iter": attempt.max_iter or native.max_iter,

@@ -260,13 +260,13 @@ def _with_retries(joint: JointProblem, solver: Solver, lanes_tried: bool = False
     settings, clarabel = solver.settings, solver.name == "clarabel"
     if settings.max_iter or settings.time_limit or settings.options:
         return JointResult.of(joint, solver.solve(_stated_for(solver, joint)))
-    if clarabel and joint.program.cones.psd:
-        # It mostly stops just short of its tolerance here, and another attempt ends no closer.
-        return JointResult.of(joint, solver.solve(joint.program, replace(settings, tighten=False)))
     large = clarabel and joint.program.A.nnz >= LARGE
     # Refining each step takes 40% of Clarabel's time, and most programs end as well without it.
     unrefined = {"iterative_refinement_enable": False}
     first = replace(settings, options=unrefined, tighten=False) if large else settings
+    if clarabel and joint.program.cones.psd:
+        # It mostly stops just short of its tolerance here, and another attempt ends no closer.
+        return JointResult.of(joint, solver.solve(joint.program, replace(first, tighten=False)))
     best = JointResult.of(joint, solver.solve(_stated_for(solver, joint), first))
     if best.result.status in _SETTLED or not (clarabel or best.has_point):
         return best
