@@ -140,20 +140,22 @@ class Products:
                 by_input = self._by_input(pulled.column, column, states[column], count)
                 direct[column] = direct.get(column, 0.0) + by_input
             if self._problem.joins:
-                by_z = pulled.z.reshape(count, *self._share.shape) * self._share
                 add_at_rows(u, self._columns.ravel(), pulled.x.reshape(count, -1))
-                add_at_rows(v, self._rows.ravel(), by_z.reshape(count, -1))
             else:
                 u += pulled.x.reshape(u.shape)
-                v += pulled.z.reshape(v.shape)
+            for at, values in pulled.z:
+                by_z = np.broadcast_to(values, (*by_copy.shape[:-1], len(at)))
+                by_z = by_z.reshape(count, len(self._share), len(at)) * self._share[:, at]
+                add_at_rows(v, self._rows[:, at].ravel(), by_z.reshape(count, -1))
         return u, v, direct
 
     def _ordinary(self, column: str, states: int) -> Array:
         """How strongly each input enters the optimality conditions, from a few random steps."""
         if column not in self._ordinaries:
             rows, columns = self._size
-            steps = np.random.default_rng(0).normal(size=(4, columns + rows))
-            dx, dz = np.split(steps.repeat(self._samples, axis=0), [columns], 1)
+            steps = np.random.default_rng(0).normal(size=(4, 1, columns + rows))
+            steps = np.broadcast_to(steps, (4, self._samples, columns + rows))
+            dx, dz = steps[..., :columns], steps[..., columns:]
             sizes = np.abs(self._through_point(column, states, dx, dz))
             self._ordinaries[column] = sizes.reshape(4, self._samples, sizes.shape[1]).max(axis=0)
         return self._ordinaries[column]
@@ -168,9 +170,9 @@ class Products:
         tie: float = 0.0,
     ) -> Array:
         """How the slope of the program's Lagrangian by the column changes along these steps."""
-        point, outages, count = self._point, self._problem.outages, len(dx)
+        point, outages, count = self._point, self._problem.outages, dx.size // dx.shape[-1]
         if self._problem.joins:
-            dx, dz = dx[:, self._columns], dz[:, self._rows] * self._share * tilt
+            dx, dz = dx[..., self._columns], dz[..., self._rows] * self._share * tilt
         dx, dz = dx.reshape(-1, *point.x.shape), dz.reshape(-1, *point.z.shape)
         change = self._pullbacks[column].inputs(dx, dz, tie)
         if outages and column in outages.slopes:

@@ -20,7 +20,7 @@ from coneopf.network.schema import SCHEMAS, Array, split_name
 
 OBJECTIVE = "objective"
 _LOADS = {"lmp": "pd", "lmp_q": "qd"}
-# Places in the vector [x, z, 1, 0].
+# Places in the vector [x, 1, 0].
 _ONE, _ZERO = -2, -1
 
 
@@ -28,17 +28,26 @@ class Pulled(NamedTuple):
     """The derivatives of a weighted result by x, by z, and by the column while those stay."""
 
     x: Array
-    z: Array
+    # Rows, which may repeat, and what is added to each.
+    z: list[tuple[Array, Array]]
     column: Array
 
 
 class _Product(NamedTuple):
-    """A term of the Lagrangian: value * factor * vector[left] * vector[right]."""
+    """A term of the Lagrangian: value * factor * vector[left] * vector[right], or z[right]."""
 
     value: Value
     factor: Value
     left: Array
     right: Array
+    dual: bool = False
+
+    def sides(self, vector: Array, z: Array) -> tuple[Array, Array]:
+        return vector[..., self.left], (z if self.dual else vector)[..., self.right]
+
+
+# Weights on the vector, on rows of z, and on values that depend on the column.
+_Weights = tuple[Array, list[tuple[Array, Array]], list[tuple[Traced, Array]]]
 
 
 def priced_column(result: str) -> str:
@@ -56,7 +65,7 @@ class Pullback:
         self._point, self._column = point, column
         self._source = Traced(point.block.inputs.column(column).astype(np.float64))
         self._block = self._restamped({column: self._source})
-        self._vector = _joined(point.x, point.z, 1.0)
+        self._vector = _extended(point.x, 1.0)
 
     def result(self, name: str, weights: Array) -> Pulled:
         """The derivatives of sum(weights * point[name]), for each sample.
@@ -71,31 +80,36 @@ class Pullback:
             else self._primal
         )
         with np.errstate(all="ignore"):
-            by_vector, weighted = pull(name, weights)
-        columns = self._point.x.shape[-1]
+            by_vector, by_z, weighted = pull(name, weights)
         direct = self._to_column(weighted, weights.shape[:-1])
-        return Pulled(by_vector[..., :columns], by_vector[..., columns:_ONE], direct)
+        return Pulled(by_vector[..., :_ONE], by_z, direct)
 
     def inputs(self, dx: Array, dz: Array, tie: float = 0.0) -> Array:
         """How `point.gradient(column)` changes along a step of the point.
 
         Of two limits that meet, the upper one holds if their net price is below `tie`.
         """
-        at, step = self._vector, _joined(dx, dz, 0.0)
-        weighted = [
-            (value, factor * (at[..., i] * step[..., j] + step[..., i] * at[..., j]))
-            for value, factor, i, j in self._products(self._block, Traced, tie)
-        ]
+        step, weighted = _extended(dx, 0.0), []
+        for term in self._products(self._block, Traced, tie):
+            if (term.left == _ONE).all():  # a constant, as loads are
+                change = (dz if term.dual else step)[..., term.right]
+            else:
+                (left, right), (d_left, d_right) = (
+                    term.sides(self._vector, self._point.z),
+                    term.sides(step, dz),
+                )
+                change = left * d_right + d_left * right
+            weighted.append((term.value, term.factor * change))
         return self._to_column(weighted, dx.shape[:-1])
 
-    def _primal(self, name: str, weights: Array) -> tuple[Array, list[tuple[Traced, Array]]]:
+    def _primal(self, name: str, weights: Array) -> _Weights:
         vector = Traced(self._vector)
         value: Any = _TracedPoint(self._block, self._point, vector)[name]
         weighted = [(value, weights)] if isinstance(value, Traced) else []
         zeros = np.zeros((*weights.shape[:-1], vector.shape[-1]))
-        return zeros + gradient(weighted, vector), weighted
+        return zeros + gradient(weighted, vector), [], weighted
 
-    def _cost(self, name: str, weights: Array) -> tuple[Array, list[tuple[Traced, Array]]]:
+    def _cost(self, name: str, weights: Array) -> _Weights:
         at, weighted = self._vector, []
         total = np.zeros((*weights.shape[:-1], at.shape[-1]))
         for term in (term for part in self._block.parts.values() for term in part.terms):
@@ -106,9 +120,9 @@ class Pullback:
                     value = value.value
                 slope = value * weights * (2 * at[..., i] if term.kind == Kind.SQUARE else 1.0)
                 add_at_rows(total, i, slope)
-        return total, weighted
+        return total, [], weighted
 
-    def _price(self, name: str, weights: Array) -> tuple[Array, list[tuple[Traced, Array]]]:
+    def _price(self, name: str, weights: Array) -> _Weights:
         """A weighted price is the Lagrangian's slope along those weights in its own column."""
         inputs, at = self._block.inputs, self._vector
         moving = {
@@ -116,15 +130,18 @@ class Pullback:
             for column, along in self._directions(name, weights).items()
         }
         block = self._restamped({self._column: self._source, **moving})
-        total, weighted = np.zeros((*weights.shape[:-1], at.shape[-1])), []
-        for value, factor, i, j in self._products(block, Tangent, 0.0):
-            slope = value.slope
+        total, by_z, weighted = np.zeros((*weights.shape[:-1], at.shape[-1])), [], []
+        for term in self._products(block, Tangent, 0.0):
+            slope, (left, right) = term.value.slope, term.sides(at, self._point.z)
             if isinstance(slope, Traced):
-                weighted.append((slope, factor * at[..., i] * at[..., j]))
+                weighted.append((slope, term.factor * left * right))
                 slope = slope.value
-            add_at_rows(total, i, slope * factor * at[..., j])
-            add_at_rows(total, j, slope * factor * at[..., i])
-        return total, weighted
+            add_at_rows(total, term.left, slope * term.factor * right)
+            if term.dual:
+                by_z.append((term.right, slope * term.factor * left))
+            else:
+                add_at_rows(total, term.right, slope * term.factor * left)
+        return total, by_z, weighted
 
     def _directions(self, name: str, weights: Array) -> dict[str, Array]:
         priced = priced_column(name)
@@ -144,31 +161,30 @@ class Pullback:
 
     def _products(self, block: Block, traced: type[Traced], tie: float) -> Iterator[_Product]:
         """The terms of the Lagrangian that `Point.gradient` differentiates."""
-        layout, scale, first_z = block.layout, self._point.scale, self._point.x.shape[-1]
+        layout, scale = block.layout, self._point.scale
         for part in block.parts.values():
             for term in (term for term in part.terms if isinstance(term.value, traced)):
                 left, right = _cost_places(term)
                 if term.rows is None:
                     yield _Product(term.value, 1.0, left, right)
-                else:
-                    rows = term.rows + first_z + layout.start(term.kind) + term.shift
-                    yield _Product(term.value, -scale, left, np.where(term.rows < 0, _ZERO, rows))
+                elif (there := term.rows >= 0).any():
+                    rows = np.where(there, term.rows + layout.start(term.kind) + term.shift, 0)
+                    yield _Product(term.value, -scale * there, left, rows, dual=True)
             for group, (low, high) in part.ranges.items():
                 sides = [(v, sign) for v, sign in ((high, 1), (low, -1)) if isinstance(v, traced)]
                 if sides and (closed := low == high).any():
                     for rows, share in self._moved_to_one_side(group, tie):
                         for value, sign in sides:
-                            factor = sign * scale * share * closed
-                            yield _Product(value, factor, np.full(len(rows), _ONE), rows)
+                            factor = sign * scale * share * closed * (rows >= 0)
+                            yield _Product(value, factor, np.full(len(rows), _ONE), rows, True)
 
     def _moved_to_one_side(self, group: str, tie: float) -> list[tuple[Array, Array]]:
         """The share of each multiplier of a closed range that goes to the side that holds."""
-        layout, first_z, found = self._block.layout, self._point.x.shape[-1], []
+        layout, z, found = self._block.layout, self._point.z, []
         for side, sign, own in (("min", 1.0, 0.0), ("max", -1.0, 1.0), ("fixed", 1.0, -0.5)):
             if layout.has(f"{group}.{side}"):
-                rows = layout.positions(f"{group}.{side}")
-                found.append((np.where(rows < 0, _ZERO, rows + first_z), sign, own))
-        upper = np.asarray(sum(sign * self._vector[..., rows] for rows, sign, _ in found)) < tie
+                found.append((layout.positions(f"{group}.{side}"), sign, own))
+        upper = np.asarray(sum(sign * (rows >= 0) * z[..., rows] for rows, sign, _ in found)) < tie
         return [(rows, upper * sign + own) for rows, sign, own in found]
 
     def _restamped(self, columns: Mapping[str, Traced]) -> Block:
@@ -207,5 +223,5 @@ def _cost_places(term: Term) -> tuple[Array, Array]:
     return left, left if term.kind == Kind.SQUARE else ones
 
 
-def _joined(x: Array, z: Array, one: float) -> Array:
-    return np.concatenate([x, z, np.broadcast_to([one, 0.0], (*x.shape[:-1], 2))], axis=-1)
+def _extended(x: Array, one: float) -> Array:
+    return np.concatenate([x, np.broadcast_to([one, 0.0], (*x.shape[:-1], 2))], axis=-1)

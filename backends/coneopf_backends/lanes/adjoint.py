@@ -28,7 +28,7 @@ from coneopf_backends.lanes.vector import WIDTH, lane_array, pointers
 from coneopf_backends.relations import NORM
 from coneopf_backends.sensitivity import LEFT_OVER, Steps
 
-_STIFFNESS = 1e6
+_STIFFNESS = 1e5
 # Of the regularisation that the interior-point method has.
 _PRIMAL_SHARE, _DUAL_SHARE = 0.01, 10.0
 # A lazy row takes part if some sample gives it a larger dual than this.
@@ -37,11 +37,11 @@ _SCATTER = 10.0
 
 
 class _Effort(NamedTuple):
-    newton_steps: int = 6
-    newton_solves: int = 2
-    newton_left: float = 1e-9
-    solves: int = 12
-    left: float = 1e-8
+    """Limits on the work for one group of samples, and what may be left over to stop sooner."""
+
+    newton_steps: int = 10
+    solves: int = 8
+    left: float = 1e-7
 
 
 class _Samples(NamedTuple):
@@ -135,7 +135,7 @@ def _run(
         for _ in range(effort.newton_steps):
             linearise(r, h, f, s, own)
             aim(r, h, f, s, own)
-            _solve(rows, held, factor, state, faces, effort.newton_solves, effort.newton_left)
+            _solve(rows, held, factor, state, faces, 1, effort.left)
             advance(r, f, s, own)
             measure(r, s, own)
             if _total(faces, SETTLED) == WIDTH:

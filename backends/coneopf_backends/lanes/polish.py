@@ -17,6 +17,8 @@ from coneopf_backends.sensitivity import CLEAR_RATIO, NOTHING
 LEFT, SETTLED, DOUBTS, NOTES = range(4)
 # A slack or multiplier this far below 0 was guessed wrongly.
 _WRONG = 1e-8
+# At an exact point, one that is below this is taken for 0.
+_EXACTLY_NOTHING = 1e-9
 # After a step this short the point is exact. One that is this long is not taken.
 _SHORT, _LONG = 1e-3, 0.1
 
@@ -58,11 +60,13 @@ def guess(rows: Pointers, faces: Pointers) -> None:
 @lane_kernel
 def read(rows: Pointers, faces: Pointers, hold: float) -> None:
     """Hold the limits that are in doubt if `hold` is 1, or free them if it is 0."""
-    ratio, doubts = CLEAR_RATIO * (1.0 - faces.notes[SETTLED]), 0.0
+    settled, doubts = faces.notes[SETTLED], 0.0
     for k in range(rows.equalities, rows.linear + 2 * rows.cones):
-        slack, price = faces.slack[k], faces.price[k]
-        doubt = less(maximum(slack, price), maximum(ratio * minimum(slack, price), NOTHING))
-        faces.holds[k] = doubt * hold + (1.0 - doubt) * faces.active[k]
+        on, slack, price = faces.active[k], faces.slack[k], faces.price[k]
+        unclear = maximum(CLEAR_RATIO * minimum(slack, price), NOTHING)
+        least = settled * _EXACTLY_NOTHING + (1.0 - settled) * unclear
+        doubt = less(on * price + (1.0 - on) * slack, least)
+        faces.holds[k] = doubt * hold + (1.0 - doubt) * on
         doubts += doubt
     faces.notes[DOUBTS] = doubts
 
@@ -88,12 +92,14 @@ def advance(rows: Pointers, factor: Pointers, state: Pointers, faces: Pointers) 
     """Take the step if it bears the guess out. Or else change the limits that it crosses first."""
     _limits(rows, faces, state.ds, state.dz, faces.new_slack, faces.new_price)
     limits, overshoot, most = rows.linear + 2 * rows.cones, faces.new_slack, 0.0
+    fading = 0.0  # limits that are near 0, and may be on their way there
     for k in range(rows.equalities, limits):
         on = faces.active[k]
         old = on * faces.price[k] + (1.0 - on) * faces.slack[k]
         new = on * faces.new_price[k] + (1.0 - on) * faces.new_slack[k]
         overshoot[k] = less(new, -_WRONG) * (1.0 - new / maximum(old, 1e-12))
         most = maximum(most, overshoot[k])
+        fading += less(_EXACTLY_NOTHING, new) * less(new, minimum(0.75 * old, NOTHING))
     for k in range(rows.equalities, limits):
         wrong = less(0.25 * most, overshoot[k])
         faces.holds[k] = faces.active[k] = absolute(faces.active[k] - wrong)
@@ -106,4 +112,4 @@ def advance(rows: Pointers, factor: Pointers, state: Pointers, faces: Pointers) 
         state.u[j] += taken * (state.du[j] - state.u[j] * (0.0 if factor.shift[j] > 0 else 1.0))
     for i in range(rows.equalities, rows.total):
         state.z[i] += taken * (state.dz[i] - state.z[i])
-    faces.notes[SETTLED] = taken * less(length, _SHORT)
+    faces.notes[SETTLED] = taken * less(length, _SHORT) * less(fading, 0.5)
