@@ -26,6 +26,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, namespace = page.read_text("utf-8"), {"__name__": "__main__"}
     for example in EXAMPLE.finditer(text):
+        if example[1].startswith(("import torch", "import jax")):
+            continue  # tests/embedding/test_frameworks.py runs these, where they are installed
         same_line_numbers = "\n" * text.count("\n", 0, example.start(1))
         exec(compile(same_line_numbers + example[1], page, "exec"), namespace)
 
