@@ -14,6 +14,7 @@ from coneopf_backends.lanes.pattern import Factor
 from coneopf_backends.lanes.polish import (
     DOUBTS,
     LEFT,
+    LEFT_BEFORE,
     NOTES,
     SETTLED,
     advance,
@@ -34,13 +35,18 @@ _PRIMAL_SHARE, _DUAL_SHARE = 0.01, 10.0
 # A lazy row takes part if some sample gives it a larger dual than this.
 _PRICED = 1e-9
 _SCATTER = 10.0
+# Refinement goes on while each solve leaves less than this share.
+_FALL = 0.9
 
 
 class _Effort(NamedTuple):
     """Limits on the work for one group of samples, and what may be left over to stop sooner."""
 
-    newton_steps: int = 10
-    solves: int = 8
+    newton_steps: int = 20
+    # In the first steps, many limits may change sides at once. That is quick, but can cycle.
+    bold_steps: int = 3
+    bold_reach: float = 4.0
+    solves: int = 50
     left: float = 1e-7
 
 
@@ -129,17 +135,20 @@ def _run(
         for lane in range(WIDTH):  # the last sample fills the last group
             group[lane] = samples.queue[min(first + lane, len(samples.queue) - 1)]
             faces.notes[SETTLED, lane] = 0.0
-        _load_answers(rows, held, state, samples, group)
+        _load_answers(rows, held, state, faces, samples, group)
         measure(r, s, own)
         guess(r, own)
-        for _ in range(effort.newton_steps):
+        for step in range(effort.newton_steps):
             linearise(r, h, f, s, own)
             aim(r, h, f, s, own)
             _solve(rows, held, factor, state, faces, 1, effort.left)
-            advance(r, f, s, own)
+            advance(r, f, s, own, effort.bold_reach if step < effort.bold_steps else 1.01)
             measure(r, s, own)
             if _total(faces, SETTLED) == WIDTH:
                 break
+        if _total(faces, SETTLED) < WIDTH:
+            _load_answers(rows, held, state, faces, samples, group)
+            measure(r, s, own)
         guess(r, own)
 
         _load_sides(state, faces, samples, group, size)
@@ -162,7 +171,7 @@ def _run(
 def _solve(
     rows: Rows, held: Held | None, factor: Factor, state: State, faces: Faces, most: int, tol: float
 ) -> None:
-    """Refine du and dz until little is left over in any lane."""
+    """Refine du and dz until little is left over in any lane, or that no longer falls."""
     s, own = pointers(state), pointers(faces)
     for solves in range(most + 1):
         if solves:
@@ -171,7 +180,9 @@ def _solve(
         own.notes[LEFT] = left_over(pointers(rows), pointers(held), factor.size, s, own, moved)
         waiting = 0
         for lane in range(WIDTH):
-            waiting += faces.notes[LEFT, lane] > tol
+            now, before = faces.notes[LEFT, lane], faces.notes[LEFT_BEFORE, lane]
+            waiting += now > tol and (solves < 4 or now < _FALL * before)
+            faces.notes[LEFT_BEFORE, lane] = now
         if solves and not waiting:
             return
 
@@ -186,9 +197,12 @@ def _total(faces: Faces, note: int) -> float:
 
 @inner_kernel
 def _load_answers(
-    rows: Rows, held: Held | None, state: State, samples: _Samples, group: Ints
+    rows: Rows, held: Held | None, state: State, faces: Faces, samples: _Samples, group: Ints
 ) -> None:
+    """Into the lanes that have no exact point."""
     for lane in range(WIDTH):
+        if faces.notes[SETTLED, lane]:
+            continue
         values, x, z = samples.table[group[lane]], samples.x[group[lane]], samples.z[group[lane]]
         for k in range(len(values)):
             if samples.in_data[k] >= 0:

@@ -13,13 +13,13 @@ from coneopf_backends.lanes.vector import (
 )
 from coneopf_backends.sensitivity import CLEAR_RATIO, NOTHING
 
-# A lane's notes: what a solve left over, whether its point is exact, and its limits in doubt.
-LEFT, SETTLED, DOUBTS, NOTES = range(4)
+# A lane's notes: what its last two solves left over, whether its point is exact, and its doubts.
+LEFT, LEFT_BEFORE, SETTLED, DOUBTS, NOTES = range(5)
 # A slack or multiplier this far below 0 was guessed wrongly.
 _WRONG = 1e-8
 # At an exact point, one that is below this is taken for 0.
 _EXACTLY_NOTHING = 1e-9
-# After a step this short the point is exact. One that is this long is not taken.
+# After a step this short the point is exact. None is longer than the other.
 _SHORT, _LONG = 1e-3, 0.1
 
 
@@ -88,8 +88,10 @@ def aim(rows: Pointers, held: Pointers, factor: Pointers, state: Pointers, faces
 
 
 @lane_kernel
-def advance(rows: Pointers, factor: Pointers, state: Pointers, faces: Pointers) -> None:
-    """Take the step if it bears the guess out. Or else change the limits that it crosses first."""
+def advance(
+    rows: Pointers, factor: Pointers, state: Pointers, faces: Pointers, reach: float
+) -> None:
+    """Step up to the first limit that was guessed wrongly. All within `reach` times that change."""
     _limits(rows, faces, state.ds, state.dz, faces.new_slack, faces.new_price)
     limits, overshoot, most = rows.linear + 2 * rows.cones, faces.new_slack, 0.0
     fading = 0.0  # limits that are near 0, and may be on their way there
@@ -101,15 +103,15 @@ def advance(rows: Pointers, factor: Pointers, state: Pointers, faces: Pointers) 
         most = maximum(most, overshoot[k])
         fading += less(_EXACTLY_NOTHING, new) * less(new, minimum(0.75 * old, NOTHING))
     for k in range(rows.equalities, limits):
-        wrong = less(0.25 * most, overshoot[k])
+        wrong = less(most, reach * overshoot[k])
         faces.holds[k] = faces.active[k] = absolute(faces.active[k] - wrong)
     length = 0.0
     for j in range(factor.size):
         if factor.shift[j] > 0:
             length = maximum(length, absolute(state.du[j]))
-    taken = less(most, 0.5) * less(length, _LONG)
+    taken = 1.0 / maximum(maximum(most, length / _LONG), 1.0)
     for j in range(factor.size):
         state.u[j] += taken * (state.du[j] - state.u[j] * (0.0 if factor.shift[j] > 0 else 1.0))
     for i in range(rows.equalities, rows.total):
         state.z[i] += taken * (state.dz[i] - state.z[i])
-    faces.notes[SETTLED] = taken * less(length, _SHORT) * less(fading, 0.5)
+    faces.notes[SETTLED] = less(most + fading, 0.5) * less(length, _SHORT)
