@@ -80,11 +80,16 @@ def rating(name: str, unit: str) -> Column:
 ID = Column("id", kind="integer")
 NAME = Column("name", default="", kind="text", modelled=False)
 STATUS = Column("status", default=1, kind="integer")
+# The probability that a row is out of service. Only `sample_outages` reads it.
+OUTAGE_RATE = Column("outage_rate", default=0.0, minimum=0.0, maximum=1.0, modelled=False)
 
 
 @dataclass(frozen=True)
 class Schema:
-    """The columns of one table. `ranges` pairs limits that must not cross."""
+    """The columns of one table. `ranges` pairs limits that must not cross.
+
+    A table with a `status` gains the column `outage_rate`.
+    """
 
     name: str
     columns: tuple[Column, ...]
@@ -94,6 +99,11 @@ class Schema:
     switched_on: Callable[[Any], Array] | None = None
     # Its rows are details of another table's rows, not equipment of their own.
     detail: bool = False
+
+    def __post_init__(self) -> None:
+        names = {column.name for column in self.columns}
+        if STATUS.name in names and OUTAGE_RATE.name not in names:
+            object.__setattr__(self, "columns", (*self.columns, OUTAGE_RATE))
 
     @cached_property
     def by_name(self) -> dict[str, Column]:

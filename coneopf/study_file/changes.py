@@ -11,7 +11,7 @@ from coneopf.study_file.document import Section, Value, check, within
 from coneopf.study_file.elements import Elements
 from coneopf.study_file.keys import CELL, ELEMENTS, RANGE
 
-_READ_BY_STUDIES = ("name", "rate_b", "rate_c")
+_READ_BY_STUDIES = ("name", "outage_rate", "rate_b", "rate_c")
 
 
 def added(network: Network, section: dict[str, Any]) -> Network:
