@@ -7,7 +7,7 @@ import numpy as np
 from coneopf.compiler.affine import Affine
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device, Role
-from coneopf.devices import ramps
+from coneopf.devices import commitment, ramps
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
 from coneopf.devices.costs import convexity, cost_columns, polynomial_cost
 from coneopf.errors import InputError
@@ -29,6 +29,7 @@ def _rules(gen: TableView) -> Iterator[tuple[Array, str]]:
     yield convexity(gen, "gen")
     yield convexity(gen, "gen", "q")
     yield gen.pc1 > gen.pc2, "gen.pc1 ({pc1:g}) is above pc2 ({pc2:g})"
+    yield from commitment.rules(gen)
 
 
 SCHEMA = Schema(
@@ -50,7 +51,7 @@ SCHEMA = Schema(
         Column("qg", "MVAr", 0.0, modelled=False),
         Column("vg", "pu", 1.0, modelled=False),
         Column("mbase", "MVA", 0.0, modelled=False),
-        *(Column(name, "$", 0.0, modelled=False) for name in ("startup_cost", "shutdown_cost")),
+        *commitment.COLUMNS,
         NAME,
         *(Column(name, default="", kind="text", modelled=False) for name in ("type", "fuel")),
     ),

@@ -11,9 +11,9 @@ from coneopf.network.table import stated_columns
 
 # Cases were hashed before these columns were read from them, and no result depends on them.
 # A problem that does use one must add it to its own fingerprint.
-_NOT_HASHED = frozenset(
-    ("bus.x", "bus.y", "gen.name", "gen.type", "gen.fuel", "gen.startup_cost", "gen.shutdown_cost")
-)
+_NOT_HASHED = frozenset(("bus.x", "bus.y", "gen.name", "gen.type", "gen.fuel"))
+# The same holds for these, unless a generator is committable.
+_SWITCHING_COSTS = frozenset(("gen.startup_cost", "gen.shutdown_cost"))
 
 
 def fingerprint(named: Mapping[str, ArrayLike]) -> str:
@@ -31,10 +31,11 @@ def fingerprint(named: Mapping[str, ArrayLike]) -> str:
 
 def network_fingerprint(network: Network) -> str:
     """Columns that hold only defaults are left out, so that a new column changes nothing."""
+    skipped = _NOT_HASHED if network["gen.committable"].any() else _NOT_HASHED | _SWITCHING_COSTS
     columns = {
         f"{table}.{name}": values
         for table in network.tables
         for name, values in stated_columns(getattr(network, table)).items()
-        if f"{table}.{name}" not in _NOT_HASHED
+        if f"{table}.{name}" not in skipped
     }
     return fingerprint({"base_mva": network.base_mva, **columns})
