@@ -14,7 +14,7 @@ from coneopf.devices.loops import LOOP, angle_across, bus_angle_difference
 from coneopf.devices.pi_section import end_powers, turns
 from coneopf.devices.series import Terminal, beyond, limit_current, series_current, size
 from coneopf.network.inputs import TableView
-from coneopf.network.schema import STATUS, Array, Column, Schema, limits, rating, reference
+from coneopf.network.schema import NAME, STATUS, Array, Column, Schema, limits, rating, reference
 
 
 def _rules(branch: TableView) -> Iterator[tuple[Array, str]]:
@@ -40,6 +40,7 @@ SCHEMA = Schema(
         STATUS,
         *limits("angmin", "angmax", "deg", (-360.0, 360.0)),
         *phase_shifter.COLUMNS,
+        NAME,
     ),
     ranges=(("angmin", "angmax"), ("tap_min", "tap_max"), ("shift_min", "shift_max")),
     rules=_rules,

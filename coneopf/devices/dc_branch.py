@@ -13,7 +13,7 @@ from coneopf.devices.dc_bus import DC_BALANCE
 from coneopf.devices.pi_section import percent_of, rated_flow
 from coneopf.devices.series import Terminal, beyond, limit_current, series_bounds, series_current
 from coneopf.network.inputs import TableView
-from coneopf.network.schema import STATUS, Array, Column, Schema, rating, reference
+from coneopf.network.schema import NAME, STATUS, Array, Column, Schema, rating, reference
 
 SCHEMA = Schema(
     "dc_branch",
@@ -24,6 +24,7 @@ SCHEMA = Schema(
         Column("poles", default=1, kind="integer", minimum=1, maximum=2),
         rating("rate_a", "MW"),
         STATUS,
+        NAME,
     ),
     rules=lambda line: [(line.from_bus == line.to_bus, "both ends are on the same bus")],
 )

@@ -4,7 +4,7 @@ from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device
 from coneopf.devices.costs import convexity, cost_columns, polynomial_cost
 from coneopf.devices.dc_bus import DC_BALANCE
-from coneopf.network.schema import STATUS, Schema, limits, reference
+from coneopf.network.schema import NAME, STATUS, Schema, limits, reference
 
 SCHEMA = Schema(
     "dc_gen",
@@ -13,6 +13,7 @@ SCHEMA = Schema(
         *limits("pmin", "pmax", "MW", (0.0, None)),
         *cost_columns(),
         STATUS,
+        NAME,
     ),
     ranges=(("pmin", "pmax"),),
     rules=lambda gen: [convexity(gen, "dc_gen")],

@@ -10,7 +10,7 @@ from coneopf.compiler.point import Point
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
 from coneopf.devices.costs import convexity, cost_columns, polynomial_cost
 from coneopf.devices.magnitude import absolute
-from coneopf.network.schema import STATUS, Array, Column, Schema, limits, reference
+from coneopf.network.schema import NAME, STATUS, Array, Column, Schema, limits, reference
 
 SCHEMA = Schema(
     "hvdc",
@@ -24,6 +24,7 @@ SCHEMA = Schema(
         Column("loss1", "", 0.0, minimum=0.0, maximum=1.0),
         *cost_columns(),
         STATUS,
+        NAME,
     ),
     ranges=(("pmin", "pmax"), ("qmin_from", "qmax_from"), ("qmin_to", "qmax_to")),
     rules=lambda link: [convexity(link, "hvdc")],

@@ -18,7 +18,7 @@ from coneopf.devices.bus import P_BALANCE, Q_BALANCE
 from coneopf.devices.converter import require_ac
 from coneopf.devices.product import times_voltage
 from coneopf.network.inputs import TableView
-from coneopf.network.schema import STATUS, Array, Column, Schema, limits, reference
+from coneopf.network.schema import NAME, STATUS, Array, Column, Schema, limits, reference
 
 BUSES = {"r": "from_bus", "i": "to_bus"}
 CUTS = 8
@@ -59,6 +59,7 @@ SCHEMA = Schema(
             for column in limits(f"qmin_{end}", f"qmax_{end}", "MVAr", (0.0, 0.0))
         ),
         STATUS,
+        NAME,
     ),
     ranges=(
         *((f"{name}min", f"{name}max") for name in ("p", "vd_", "alpha_", "tap_")),

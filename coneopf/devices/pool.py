@@ -5,7 +5,7 @@ import numpy as np
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device
 from coneopf.devices.bus import P_BALANCE
-from coneopf.network.schema import STATUS, Column, Schema, limits, reference
+from coneopf.network.schema import NAME, STATUS, Column, Schema, limits, reference
 
 # A negative pmin allows sales at the same price.
 SCHEMA = Schema(
@@ -15,6 +15,7 @@ SCHEMA = Schema(
         Column("price", "$/MWh"),
         *limits("pmin", "pmax", "MW", (0.0, np.inf)),
         STATUS,
+        NAME,
     ),
     ranges=(("pmin", "pmax"),),
 )

@@ -10,11 +10,17 @@ from coneopf.compiler.point import Point
 from coneopf.devices import converter
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE, magnitude
 from coneopf.devices.series import beyond, series_current, size
-from coneopf.network.schema import STATUS, Array, Schema, reference, voltage_limits
+from coneopf.network.schema import NAME, STATUS, Array, Schema, reference, voltage_limits
 
 SCHEMA = Schema(
     "statcom",
-    (reference("bus", "bus"), *converter.COLUMNS, *voltage_limits("vdc_min", "vdc_max"), STATUS),
+    (
+        reference("bus", "bus"),
+        *converter.COLUMNS,
+        *voltage_limits("vdc_min", "vdc_max"),
+        STATUS,
+        NAME,
+    ),
     ranges=(*converter.RANGES, ("vdc_min", "vdc_max")),
     rules=converter.rules,
 )

@@ -12,6 +12,7 @@ from coneopf.devices.bus import P_BALANCE, Q_BALANCE
 from coneopf.devices.magnitude import absolute
 from coneopf.network.inputs import TableView
 from coneopf.network.schema import (
+    NAME,
     STATUS,
     Array,
     Column,
@@ -44,6 +45,7 @@ SCHEMA = Schema(
         rating("rating", "MVA"),
         Column("r", "pu", 0.0, minimum=0.0),
         Column("loss0", "MW", 0.0, minimum=0.0),
+        NAME,
     ),
     ranges=(("pmin", "pmax"), ("emin", "emax"), ("qmin", "qmax")),
     rules=_rules,

@@ -7,12 +7,12 @@ from coneopf.compiler.device import Device, Output
 from coneopf.compiler.point import Point
 from coneopf.devices.bus import Q_BALANCE
 from coneopf.devices.converter import require_ac
-from coneopf.network.schema import STATUS, Array, Schema, limits, reference
+from coneopf.network.schema import NAME, STATUS, Array, Schema, limits, reference
 
 # Like bus.bs, a susceptance is the MVAr that it injects at 1 per unit of voltage.
 SCHEMA = Schema(
     "svc",
-    (reference("bus", "bus"), *limits("bmin", "bmax", "MVAr", (None, None)), STATUS),
+    (reference("bus", "bus"), *limits("bmin", "bmax", "MVAr", (None, None)), STATUS, NAME),
     ranges=(("bmin", "bmax"),),
 )
 

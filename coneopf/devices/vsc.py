@@ -17,7 +17,7 @@ from coneopf.devices.bus import P_BALANCE, Q_BALANCE, magnitude
 from coneopf.devices.dc_bus import DC_BALANCE
 from coneopf.devices.series import Terminal, beyond, limit_current, series_current, size
 from coneopf.network.inputs import TableView
-from coneopf.network.schema import STATUS, Array, Column, Schema, limits, rating, reference
+from coneopf.network.schema import NAME, STATUS, Array, Column, Schema, limits, rating, reference
 
 LOSSES = (
     Column("loss0", "MW", 0.0, minimum=0.0),
@@ -50,6 +50,7 @@ SCHEMA = Schema(
         *vsc_controls.COLUMNS,
         droop.COLUMN,
         STATUS,
+        NAME,
     ),
     ranges=(*converter.RANGES, ("pmin", "pmax")),
     rules=_rules,

@@ -6,7 +6,7 @@ from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device
 from coneopf.devices import dfig
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
-from coneopf.network.schema import STATUS, Column, Schema, flag, limits, reference
+from coneopf.network.schema import NAME, STATUS, Column, Schema, flag, limits, reference
 
 SCHEMA = Schema(
     "wind",
@@ -21,6 +21,7 @@ SCHEMA = Schema(
         Column("q_ratio", "", 0.0, minimum=0.0),
         *dfig.COLUMNS,
         STATUS,
+        NAME,
     ),
     ranges=(("qmin", "qmax"),),
     rules=lambda wind: [

@@ -14,6 +14,9 @@ from coneopf.network.table import stated_columns
 _NOT_HASHED = frozenset(("bus.x", "bus.y", "gen.name", "gen.type", "gen.fuel"))
 # The same holds for these, unless a generator is committable.
 _SWITCHING_COSTS = frozenset(("gen.startup_cost", "gen.shutdown_cost"))
+# Of the built-in tables, only buses had names when the first cases were hashed.
+_NAMED_LATER = "branch wind pool storage hvdc lcc dc_branch dc_gen vsc statcom svc"
+_NOT_HASHED |= {f"{table}.name" for table in _NAMED_LATER.split()}
 
 
 def fingerprint(named: Mapping[str, ArrayLike]) -> str:
