@@ -1,6 +1,8 @@
 """The options that give a case its periods, scenarios and outages."""
 
 import argparse
+import os
+import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +14,7 @@ from coneopf.network.network import Network
 from coneopf.network.periods import Periods, crossed
 from coneopf.network.samples import Scenarios
 from coneopf.study_file.document import within
+from coneopf.study_file.profiles import Source, assumed_hours, read_profiles
 from coneopf.study_file.series import Series, period_count, read_series
 
 
@@ -26,7 +29,16 @@ class Axes(NamedTuple):
 def add_axis_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("periods, scenarios and outages").add_argument
     names: dict[str, Any] = {"type": _names, "action": "extend"}
-    add("--periods", type=Path, metavar="FILE", help="a table with a row for each period")
+    add(
+        "--periods",
+        type=_source,
+        action="append",
+        metavar="FILE",
+        help="a table with a row for each period; may be repeated. With bare names as headings, "
+        "say what they give, as in gen.pmax=FILE or area.load=FILE",
+    )
+    add("--start", metavar="WHEN", help="the first period to take: its number from 1, or a date")
+    add("--count", type=int, metavar="N", help="how many periods to take (default: all)")
     add("--hours", type=float, help="the length of each period (default: 1)")
     add("--scenarios", type=Path, metavar="FILE", help="a table with a row for each scenario")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the tables' decimal mark, . or ,")
@@ -49,7 +61,10 @@ def add_axis_options(parser: argparse.ArgumentParser) -> None:
 
 def read_axes(arguments: argparse.Namespace, network: Network) -> Axes:
     decimal, scenarios = arguments.decimal, None
-    profile = arguments.periods and read_series(arguments.periods, network, decimal, "hours", None)
+    sources = [source._replace(decimal=decimal) for source in arguments.periods or ()]
+    if not sources and (arguments.start, arguments.count) != (None, None):
+        raise InputError("--start and --count need --periods")
+    profile = read_profiles(sources, network, arguments.start, arguments.count) if sources else None
     table = arguments.scenarios and read_series(
         arguments.scenarios, network, decimal, "probability", "scenario"
     )
@@ -60,9 +75,10 @@ def read_axes(arguments: argparse.Namespace, network: Network) -> Axes:
     if table:
         with within(arguments.scenarios):
             crossed(network, scenarios, periods)
-    notes = [note for series in (profile, table) if series for note in series.notes]
+    notes = list(profile.notes) if profile else []
+    notes += table.all_notes(arguments.scenarios.name) if table else []
     if periods and arguments.hours is None and not (profile and profile.extra is not None):
-        notes.append("Each period lasts one hour, as --hours is not given.")
+        notes.append(assumed_hours(profile, "--hours")[1])
     kinds = arguments.contingencies
     options = {
         "scenarios": scenarios,
@@ -80,17 +96,23 @@ def _periods(
     arguments: argparse.Namespace, network: Network, profile: Series | None, count: int
 ) -> Periods | None:
     """`count` is that of the periods in the scenarios' table, which may stand for a profile."""
-    hours = 1.0 if arguments.hours is None else arguments.hours
+    hours = assumed_hours(profile, "--hours")[0] if arguments.hours is None else arguments.hours
     if profile is None:
         if not count and arguments.hours is not None:
             raise InputError("--hours needs --periods, or --scenarios with a column 'period'")
         return Periods({}, np.full(count, hours)) if count else None
-    with within(arguments.periods):
+    with within(", ".join(str(source.path) for source in arguments.periods)):
         if profile.extra is not None and arguments.hours is not None:
             raise InputError("it has a column 'hours', so --hours would not be used")
         periods = Periods(profile.columns, hours if profile.extra is None else profile.extra)
         crossed(network, None, periods)
     return periods
+
+
+def _source(text: str) -> Source:
+    if (match := re.fullmatch(r"([a-z_]+\.\w+)=(.+)", text)) and not os.path.exists(text):
+        return Source(Path(match[2]), match[1])
+    return Source(Path(text))
 
 
 def _names(text: str) -> list[str]:

@@ -31,6 +31,7 @@ _TRUTH = {"true": "1", "false": "0"}
 _SUMMARIES = {"total", "totals", "grand total", "sum", "subtotal", "mean", "average"}
 _UNIT = re.compile(r"[(\[].*[)\]]|[a-z]+/[a-z]+\S*|[km]?(w|var?)|%|pu|knots|kts?|mph", re.I)
 _NUMERIC = re.compile(r"[-+\u2212]?[.,]?\d")
+_NOT_PLAIN = re.compile(r"[^-+.0-9eE]")
 _GROUP_MARKS = {".": ", '\u2019\xa0\u202f", ",": ". '\u2019\xa0\u202f"}
 _NUMBER = {
     point: re.compile(
@@ -53,6 +54,11 @@ def folded(text: str) -> str:
 def name_key(name: str) -> str:
     """What is left of a name without letter case, spaces, hyphens and underscores."""
     return re.sub(r"[\s_-]+", "", folded(name))
+
+
+def is_gap(text: str) -> bool:
+    """Whether a cell is empty, or says so, as NA does."""
+    return text.casefold() in _GAPS
 
 
 @dataclass(frozen=True)
@@ -82,12 +88,17 @@ class TextTable:
         place = f"{self.path}, row {line}, column {self.names[column]!r}"
         return InputError(f"{place}: {cells[column][:40]!r} {cause}")
 
+    def texts(self, column: int) -> list[str]:
+        return [cells[column] for _, cells in self.rows]
+
     def numbers(self, column: int, *, gaps: bool = False, unitless: bool = False) -> Array:
         """A column's values. Gaps are nan if they are allowed, and otherwise an error.
 
         unitless: a cell may also be a percentage, TRUE or FALSE.
         """
-        texts, divisor = [cells[column] for _, cells in self.rows], np.ones(len(self.rows))
+        texts, divisor = self.texts(column), np.ones(len(self.rows))
+        if (plain := self._plain_numbers(texts)) is not None:
+            return plain
         if unitless:
             divisor[[text.endswith("%") for text in texts]] = 100
             texts = [_TRUTH.get(text.casefold(), text.removesuffix("%").strip()) for text in texts]
@@ -102,7 +113,7 @@ class TextTable:
             for row in np.flatnonzero(np.abs(values - readings[","]) > 0)[:1]:
                 values = readings[self._decimal_mark(int(row), column)]
         for row in np.flatnonzero(np.isnan(values)):
-            if texts[row].casefold() not in _GAPS:
+            if not is_gap(texts[row]):
                 mixed = any(math.isfinite(_number(texts[row], point)) for point in ".,")
                 cause = "has another decimal mark than the rest" if mixed else "is not a number"
                 raise self.fault(int(row), column, cause)
@@ -119,6 +130,18 @@ class TextTable:
         line, cells = self.rows[row]
         pairs = [(line, list(pair)) for pair in zip(self.names[1:], cells[1:], strict=True)]
         return replace(self, names=[self.names[0], cells[0]], units=["", ""], rows=pairs)
+
+    def _plain_numbers(self, texts: list[str]) -> Array | None:
+        """A shortcut for a column whose digits and points can be read in only one way."""
+        joined = "".join(texts)
+        point = self.decimal == "." or (self.decimal is None and self.delimiter not in ";\t")
+        if _NOT_PLAIN.search(joined) or ("." in joined and not point):
+            return None
+        try:
+            values = np.array(texts, dtype=np.float64)
+        except ValueError:
+            return None
+        return values if np.isfinite(values).all() else None
 
     def _decimal_mark(self, row: int, column: int) -> str:
         """Settle a column of numbers such as 1,234 by the rest of the table."""

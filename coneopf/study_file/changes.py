@@ -11,7 +11,18 @@ from coneopf.study_file.document import Section, Value, check, within
 from coneopf.study_file.elements import Elements
 from coneopf.study_file.keys import CELL, ELEMENTS, RANGE
 
-_READ_BY_STUDIES = ("name", "outage_rate", "rate_b", "rate_c")
+_READ_BY_STUDIES = (
+    "name",
+    "area",
+    "zone",
+    "type",
+    "fuel",
+    "x",
+    "y",
+    "outage_rate",
+    "rate_b",
+    "rate_c",
+)
 
 
 def added(network: Network, section: dict[str, Any]) -> Network:
@@ -25,13 +36,13 @@ def added(network: Network, section: dict[str, Any]) -> Network:
             which = f"{numbers[0]} to {numbers[-1]}" if len(numbers) > 1 else numbers[0]
             with within(f"[[add.{table}]] number {which}"):
                 given = {
-                    key: _resolved(network, table, key, [r[key] for r in alike]) for key in keys
+                    key: resolved(network, table, key, [r[key] for r in alike]) for key in keys
                 }
                 network = network.add(table, **given)
     return network
 
 
-def _resolved(network: Network, table: str, column: str, values: list[Any]) -> list[Any]:
+def resolved(network: Network, table: str, column: str, values: list[Any]) -> list[Any]:
     """A column that refers to another table takes that table's identifiers."""
     if not (target := schema_of(table).references.get(column)):
         return values
@@ -39,16 +50,21 @@ def _resolved(network: Network, table: str, column: str, values: list[Any]) -> l
     return list(network[f"{target}.id"][rows]) if "id" in schema_of(target).by_name else rows
 
 
+def require_effect(name: str) -> None:
+    table, column = split_name(name)
+    if not (schema_of(table).column(column).modelled or column in _READ_BY_STUDIES):
+        hint = "; to hold an output or a voltage, set both its limits"
+        raise InputError(f"{name} is only carried along, so setting it has no effect{hint}")
+
+
 def changed(network: Network, section: dict[str, Any]) -> Network:
     """All columns change at once, so that a pair of limits can move past each other."""
     changes: dict[str, Any] = {}
     for name, given in _by_column(section):
-        values, (table, column) = network[name].tolist(), split_name(name)
+        values, table = network[name].tolist(), split_name(name)[0]
         if not values:
             raise InputError(f"{name}: the network has no {table}; add one with [[add.{table}]]")
-        if not (schema_of(table).column(column).modelled or column in _READ_BY_STUDIES):
-            hint = "; to hold an output or a voltage, set both its limits"
-            raise InputError(f"{name} is only carried along, so setting it has no effect{hint}")
+        require_effect(name)
         if isinstance(given, list):
             raise InputError(f'{name} takes one value, or values by identifier: {{ "row 1" = 5 }}')
         if not isinstance(given, dict):
@@ -70,13 +86,17 @@ def wind_box(network: Network, section: dict[str, Any]) -> tuple[Array, Array]:
 
 
 def _by_row(network: Network, name: str, given: dict[str, Any], wanted: Value) -> dict[int, Any]:
-    elements, values = Elements(network, name.partition(".")[0]), {}
+    """An element's own value overrides its group's, and a later group an earlier one."""
+    elements, grouped, own = Elements(network, name.partition(".")[0]), {}, {}
     for identifier, value in given.items():
         check(value, wanted, f"{name}.{identifier}")
-        if (row := elements.row(identifier)) in values:
+        if elements.is_group(identifier):
+            grouped.update(dict.fromkeys(elements.rows(identifier), value))
+        elif (row := elements.row(identifier)) in own:
             raise InputError(f"{name}: {identifier!r} names an element for the second time")
-        values[row] = value
-    return values
+        else:
+            own[row] = value
+    return grouped | own
 
 
 def first_stage_rows(network: Network, given: Any) -> Any:
@@ -93,7 +113,10 @@ def selected_rows(
     for name, identifiers in given.items():
         if identifiers != "all":
             check(identifiers, ELEMENTS, name)
-            rows[name] = list(map(Elements(network, table_of(name)).row, identifiers))
+            elements = Elements(network, table_of(name))
+            found = [row for identifier in identifiers for row in elements.rows(identifier)]
+            overlap = any(map(elements.is_group, identifiers))
+            rows[name] = list(dict.fromkeys(found)) if overlap else found
     return rows
 
 

@@ -10,6 +10,7 @@ from coneopf.network.network import Network
 from coneopf.network.schema import Array
 from coneopf.study_file.changes import added, changed
 from coneopf.study_file.document import read_toml, within
+from coneopf.study_file.element_tables import with_tables
 from coneopf.study_file.keys import check_study
 from coneopf.study_file.series import Series, read_series
 from coneopf.wind.farm import Farm
@@ -30,6 +31,7 @@ class Study:
         with within(path):
             check_study(self.document)
             network = added(self._case(self.document["case"]), self["add"])
+            network = with_tables(network, self["read"], self.file, self.notes)
             with within("[set]"):
                 self.network = changed(network, self["set"])
         self.kind: str = self.document["kind"]
@@ -48,8 +50,9 @@ class Study:
 
     def series(self, section: str, extra: str | None = None, by: str | None = None) -> Series:
         keys = self[section]
-        series = read_series(self.file(keys["file"]), self.network, keys.get("decimal"), extra, by)
-        self.notes += series.notes
+        path, decimal, column = self.file(keys["file"]), keys.get("decimal"), keys.get("column")
+        series = read_series(path, self.network, decimal, extra, by, column)
+        self.notes += series.all_notes(path.name)
         return series
 
     def _beside(self, name: str) -> Path:

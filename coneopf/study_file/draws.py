@@ -25,7 +25,7 @@ LOAD_KEYS = ("load_sigma", "load_correlation", "load_autocorrelation")
 def from_file(study: Study, section: str) -> bool:
     """Whether the section takes its rows from a table. It may not also draw them."""
     keys = study[section]
-    for key in ("count", *LOAD_KEYS) if "file" in keys else ("decimal",):
+    for key in ("count", *LOAD_KEYS) if "file" in keys else ("decimal", "column"):
         if key in keys:
             cause = "has a file" if "file" in keys else "has no file"
             raise InputError(f"[{section}] {cause}, so {key} would not be used; remove one")

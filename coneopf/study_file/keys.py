@@ -1,6 +1,7 @@
 """The study format: every key, and the sections that each kind of study takes."""
 
 from collections.abc import Iterable
+from datetime import date
 from itertools import product
 from typing import Any
 
@@ -67,8 +68,15 @@ _NUMBERS = _list_of(NUMBER, "a list of numbers")
 _HOURS = _either("a number, or a list with one for each period", NUMBER, _NUMBERS)
 RANGE = Value("[lowest, highest] in MW", lambda v: _NUMBERS.accepts(v) and len(v) == 2)
 _FILE = {"file": TEXT, "decimal": TEXT}
+_SERIES = {**_FILE, "column": TEXT}
+_START = _either(
+    "a period from 1, or a date such as 2020-07-14",
+    _COUNT,
+    TEXT,
+    Value("a date", lambda value: type(value) is date),
+)
 _DRAWS = {
-    **_FILE,
+    **_SERIES,
     "count": _COUNT,
     "load_sigma": _SHARE,
     "load_correlation": NUMBER,
@@ -76,7 +84,7 @@ _DRAWS = {
 }
 _LENGTH = Value("a number above 0", lambda v: _is_number(v) and 0 < v < float("inf"))
 _MARKOV = Section(
-    {**_FILE, "levels": _whole(1, 10_000), "lead": _whole(1, 10_000), "step_hours": _LENGTH},
+    {**_SERIES, "levels": _whole(1, 10_000), "lead": _whole(1, 10_000), "step_hours": _LENGTH},
     ("file",),
 )
 _MEASURED = {**_FILE, "column": TEXT, "unit": TEXT}
@@ -92,6 +100,13 @@ _FARM = Section(
     ("at", "turbines", "power_curve"),
     repeated=True,
 )
+_HEADINGS = _either(
+    "a heading, or a list of headings", TEXT, Value("", lambda v: _NAMES.accepts(v) and len(v) > 0)
+)
+# The keys of [[read.TABLE]] beside the table's columns, and what each of those takes.
+READ = {**_FILE, "key": _HEADINGS, "where": TABLE, "add": FLAG}
+READ_COLUMN = Section({"column": _HEADINGS, "factor": NUMBER}, ("column",))
+CELLS = _either("a value, or a list of values", CELL, _list_of(CELL, ""))
 STUDY = Section(
     {
         "version": _COUNT,
@@ -103,6 +118,7 @@ STUDY = Section(
         "recover": FLAG,
         "matpower": FLAG,
         "add": TABLE,
+        "read": TABLE,
         "set": TABLE,
         "box": TABLE,
         "model": Section(
@@ -129,7 +145,15 @@ STUDY = Section(
             },
             ("first_stage",),
         ),
-        "periods": Section({**_FILE, "hours": _HOURS, "count": _COUNT}),
+        "periods": Section(
+            {
+                **_SERIES,
+                "hours": _HOURS,
+                "count": _COUNT,
+                "start": _START,
+                "table": Section(_SERIES, ("file",), repeated=True),
+            }
+        ),
         "validation": Section({**_DRAWS, "confidence": _RISK}),
         "security": Section(
             {
@@ -141,7 +165,7 @@ STUDY = Section(
         ),
         "chance": Section(
             {
-                **_FILE,
+                **_SERIES,
                 "epsilon": _RISK,
                 "beta": _RISK,
                 "discard": _whole(0, 10_000),

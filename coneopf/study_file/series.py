@@ -1,46 +1,51 @@
 """Tables with a row for each sample, scenario or period, and a column for each element."""
 
-import re
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
 from coneopf.display import counted
-from coneopf.errors import InputError, unknown
-from coneopf.io.tables import TextTable, folded, name_key, read_table
+from coneopf.errors import InputError
+from coneopf.io.tables import TextTable, folded
 from coneopf.network.network import Network
 from coneopf.network.samples import changeable
-from coneopf.network.schema import Array, split_name
+from coneopf.network.schema import Array
+from coneopf.study_file.dates import Calendar, checked_calendar, require_consecutive
 from coneopf.study_file.document import within
-from coneopf.study_file.elements import Elements
+from coneopf.study_file.elements import area_buses
+from coneopf.study_file.headings import AREA_LOAD, LABELS, LOAD_FACTOR, NAMING, Headings, Meanings
 from coneopf.wind.farm import AVAILABLE
 
 MAX_VALUES = 250_000_000  # 2 GB
 
-_LOAD_FACTOR, LOADS = "load factor", ("bus.pd", "bus.qd")
+LOADS = ("bus.pd", "bus.qd")
 _MOST_FACTOR = 10
-_LABELS = ("sample", "scenario", "period", "hour", "time", "date", "note")
-# The columns that may name a scenario. The first that a table has groups its periods.
-_NAMING = ("scenario", "scenario name", "name", "label")
-_ELEMENT_COLUMN = re.compile(r"([a-z_]+\.\w+)\s*:(.*)", re.I | re.S)
-_UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]$")
-
-# For each input column and row, or word and None, its place in the table.
-Meanings = dict[tuple[str, int | None], int]
 
 
 @dataclass(frozen=True)
 class Series:
-    """`extra` is the column of probabilities or of hours, and `names` those of the scenarios."""
+    """`extra` is the column of probabilities or of hours, and `names` those of the scenarios.
+
+    `given` marks the elements of each column that the table has values for.
+    """
 
     columns: dict[str, Array]
+    given: dict[str, Array]
     extra: Array | None
     notes: list[str]
     names: list[str] | None = None
+    dates: Array | None = None
+    per_day: int | None = None
+
+    def all_notes(self, source: str) -> list[str]:
+        """With those that count the elements without a column."""
+        return self.notes + [
+            f"{source} gives {name} for {given.sum()} of {len(given)} rows; the rest stay put."
+            for name, given in self.given.items()
+            if not given.all()
+        ]
 
 
 def require_room(count: int, width: int, advice: str = "use fewer") -> None:
@@ -55,23 +60,31 @@ def period_count(columns: Mapping[str, Array]) -> int:
 
 
 def read_series(
-    path: Path, network: Network, decimal: str | None, extra: str | None, by: str | None
+    path: Path,
+    network: Network,
+    decimal: str | None,
+    extra: str | None,
+    by: str | None,
+    column: str | None = None,
 ) -> Series:
     """Elements without a column keep the network's value, times the load factor for loads.
 
     by: "scenario" or "sample". With a column `period`, each of those has a row for each period.
+    column: what the headings that are bare identifiers give, such as "gen.pmax".
     """
-    table = read_table(path, _is_data, "a column such as 'bus.pd:3' or 'load factor'", decimal)
-    naming = _NAMING if by == "scenario" else (by,) if by else ()
-    found = _meanings(table, network, (_LOAD_FACTOR, *naming, *filter(None, [extra])))
-    columns, given = _values(table, network, found), found.get((str(extra), None))
+    naming = NAMING if by == "scenario" else (by,) if by else ()
+    headings = Headings(network, column, (*naming, *filter(None, [extra])))
+    table, found = headings.read(path, decimal, "a column such as 'bus.pd:3' or 'load factor'")
+    (columns, elements), given = _values(table, network, found), found.get((str(extra), None))
     extras = None if given is None else table.numbers(given, unitless=extra == "probability")
-    notes, period = list(_notes(table, network, found)), found.get(("period", None))
+    notes, period = list(_notes(table, found)), found.get(("period", None))
     labels = [found[word, None] for word in naming if (word, None) in found]
+    calendar = Calendar()
     if period is None or by is None:
         firsts = np.arange(len(table.rows))
-        if period is not None:
-            _require_consecutive(table, period, firsts)
+        # Samples and scenarios may be taken from any days.
+        if extra == "hours" or period is not None:
+            calendar = checked_calendar(table, found)
     else:
         rows = _grouped_rows(table, by, labels[0] if labels else None, period)
         columns, firsts = {name: values[rows] for name, values in columns.items()}, rows[:, 0]
@@ -80,18 +93,21 @@ def read_series(
                 raise table.fault(int(row), given, "differs from the rest of its scenario")
             extras = extras[firsts]
     if by != "scenario" or not labels:
-        return Series(columns, extras, notes)
+        return Series(columns, elements, extras, notes, None, *calendar)
     # Beside a column that only numbers the scenarios, one of text has their names.
     label = next(filter(table.is_text, labels), labels[0])
-    return Series(columns, extras, notes, [table.rows[row][1][label] for row in firsts])
+    return Series(columns, elements, extras, notes, [table.rows[row][1][label] for row in firsts])
 
 
-def read_record(path: Path, network: Network, decimal: str | None) -> tuple[list[int], Array]:
+def read_record(
+    path: Path, network: Network, decimal: str | None, column: str | None
+) -> tuple[list[int], Array]:
     """The wind rows that a table has measured, and their MW over time, with nan for a gap."""
-    table = read_table(path, _is_data, f"a column such as '{AVAILABLE}:bus 7'", decimal)
+    what = f"a column such as '{AVAILABLE}:bus 7'"
+    table, found = Headings(network, column).read(path, decimal, what)
     measured = {}
-    for (name, row), index in _meanings(table, network, [_LOAD_FACTOR]).items():
-        if name not in _LABELS:
+    for (name, row), index in found.items():
+        if name not in LABELS:
             if name != AVAILABLE or row is None:
                 place = f"{path}, row {table.header_line}, column {table.names[index][:60]!r}"
                 raise InputError(f"{place}: a record of wind holds only {AVAILABLE}")
@@ -104,34 +120,7 @@ def read_record(path: Path, network: Network, decimal: str | None) -> tuple[list
     return rows, np.column_stack([measured[row] for row in rows])
 
 
-def _meanings(table: TextTable, network: Network, known: Iterable[str]) -> Meanings:
-    words = {name_key(word): word for word in (*_LABELS, *known)}
-    elements = cache(partial(Elements, network))
-    found: Meanings = {}
-    for index, heading in enumerate(table.names):
-        with within(f"{table.path}, row {table.header_line}, column {heading[:60]!r}"):
-            name, unit = _without_unit(heading)
-            unit = unit or table.units[index].strip("()[]")
-            target: tuple[str, int | None]
-            if match := _ELEMENT_COLUMN.fullmatch(name):
-                column = match[1].lower()
-                _require_unit(unit, changeable(column).unit)
-                target = column, elements(split_name(column)[0]).row(match[2].strip())
-            elif word := words.get(name_key(name)):
-                if word not in (*_LABELS, *_NAMING):
-                    _require_unit(unit, "h" if word == "hours" else "")
-                target = word, None
-            elif table.is_text(index):  # remarks; a misspelt column of numbers is an error
-                continue
-            else:
-                raise unknown("column", name[:60], [*words.values(), "table.column:element"])
-            if target in found:
-                raise InputError(f"it means the same as the column {table.names[found[target]]!r}")
-            found[target] = index
-    return found
-
-
-def _notes(table: TextTable, network: Network, found: Meanings) -> Iterator[str]:
+def _notes(table: TextTable, found: Meanings) -> Iterator[str]:
     read = set(found.values())
     if unread := [name[:40] for index, name in enumerate(table.names) if index not in read]:
         names = ", ".join(map(repr, unread))
@@ -139,30 +128,52 @@ def _notes(table: TextTable, network: Network, found: Meanings) -> Iterator[str]
     lines = [line for line, _ in table.rows]
     if len(table.names) == 1 and (skipped := lines[-1] - lines[0] + 1 - len(lines)):
         yield f"{table.path.name}: {counted(skipped, 'row')} without a value did not count."
-    given = Counter(name for name, row in found if row is not None)
-    for name, count in given.items():
-        scaled = name in LOADS and (_LOAD_FACTOR, None) in found
-        if count < (rows := len(network[name])) and not scaled:
-            yield f"{table.path.name} gives {name} for {count} of {rows} rows; the rest stay put."
 
 
-def _values(table: TextTable, network: Network, found: Meanings) -> dict[str, Array]:
-    columns: dict[str, Array] = {}
-    names = {name for name, row in found if row is not None}
-    names |= set(LOADS) if (_LOAD_FACTOR, None) in found else set()
+def _values(
+    table: TextTable, network: Network, found: Meanings
+) -> tuple[dict[str, Array], dict[str, Array]]:
+    """The input columns, and the elements of each that the table gives."""
+    named = dict.fromkeys(name for name, row in found if row is not None or name == LOAD_FACTOR)
+    names = dict.fromkeys(
+        column
+        for name in named
+        for column in (LOADS if name in (LOAD_FACTOR, AREA_LOAD) else [name])
+    )
     with within(table.path):
         require_room(len(table.rows), sum(len(network[name]) for name in names))
-    if (_LOAD_FACTOR, None) in found:
-        factor = table.numbers(index := found[_LOAD_FACTOR, None], unitless=True)
+    columns = {n: np.tile(network[n].astype(np.float64), (len(table.rows), 1)) for n in names}
+    given = {name: np.zeros(len(network[name]), dtype=bool) for name in names}
+    for buses, factor in _load_factors(table, network, found):
+        for name in LOADS:
+            columns[name][:, buses] = factor[:, None] * network[name][buses]
+            given[name][buses] = True
+    for (name, row), index in found.items():
+        if row is not None and name != AREA_LOAD:
+            columns[name][:, row] = table.numbers(index, unitless=not changeable(name).unit)
+            given[name][row] = True
+    return columns, given
+
+
+def _load_factors(
+    table: TextTable, network: Network, found: Meanings
+) -> Iterator[tuple[Array, Array]]:
+    """Buses, and what scales their loads in each row: first all of them, then each area's."""
+    if (index := found.get((LOAD_FACTOR, None))) is not None:
+        factor = table.numbers(index, unitless=True)
         for line in np.flatnonzero(factor > _MOST_FACTOR)[:1]:
             raise table.fault(int(line), index, f"is above {_MOST_FACTOR}; write 0.7 or 70%")
-        columns = {name: factor[:, None] * network[name] for name in LOADS}
-    for (name, row), index in found.items():
-        if row is not None:
-            if name not in columns:
-                columns[name] = np.tile(network[name].astype(np.float64), (len(table.rows), 1))
-            columns[name][:, row] = table.numbers(index, unitless=not changeable(name).unit)
-    return columns
+        yield np.arange(len(network.bus)), factor
+    served = network.bus.pd * network.inputs()["bus"].in_service()
+    for (name, area), index in found.items():
+        if name == AREA_LOAD:
+            buses = np.array(area_buses(network, str(area)))
+            place = f"{table.path}, row {table.header_line}, column {table.names[index][:60]!r}"
+            if any(("bus.pd", bus) in found for bus in buses.tolist()):
+                raise InputError(f"{place}: a bus of this area has its own column; remove one")
+            if not (total := served[buses].sum()) > 0:
+                raise InputError(f"{place}: the case has no load in area {area} to spread this by")
+            yield buses, table.numbers(index) / total
 
 
 def _grouped_rows(table: TextTable, noun: str, label: int | None, period: int) -> Array:
@@ -182,29 +193,7 @@ def _grouped_rows(table: TextTable, noun: str, label: int | None, period: int) -
             cause = f"has {counted(len(rows), 'period')}, but {name!r} has {len(first)}"
             raise table.fault(rows[0], label, cause)
     grid, numbers = np.array([first, *others]), table.numbers(period)
-    _require_consecutive(table, period, grid[0])
+    require_consecutive(table, period, grid[0])
     for row in grid[numbers[grid] != numbers[first]][:1]:
         raise table.fault(int(row), period, f"is not the period that the first {noun} has here")
     return grid
-
-
-def _is_data(heading: str) -> bool:
-    name = _without_unit(heading)[0]
-    return bool(_ELEMENT_COLUMN.fullmatch(name)) or name_key(name) == name_key(_LOAD_FACTOR)
-
-
-def _without_unit(heading: str) -> tuple[str, str]:
-    match = _UNIT.search(heading)
-    return (heading[: match.start()].strip(), match[1]) if match else (heading, "")
-
-
-def _require_unit(stated: str, unit: str) -> None:
-    if name_key(stated) not in ("", name_key(unit or "pu")):
-        wanted = f"in {unit}" if unit else "plain numbers"
-        raise InputError(f"the unit is {stated[:20]!r}, but the values must be {wanted}")
-
-
-def _require_consecutive(table: TextTable, column: int, rows: Array) -> None:
-    """A lost or re-sorted row would otherwise shift the rest in time."""
-    for row in rows[1:][np.diff(table.numbers(column)[rows]) != 1][:1]:
-        raise table.fault(int(row), column, "does not follow the period before it")

@@ -13,6 +13,8 @@ from coneopf.network.schema import Array
 from coneopf.study_file import draws
 from coneopf.study_file.definition import Study
 from coneopf.study_file.document import within
+from coneopf.study_file.keys import picked
+from coneopf.study_file.profiles import Source, assumed_hours, read_profiles
 from coneopf.study_file.series import Series, period_count, require_room
 from coneopf.wind import reduce
 from coneopf.wind.farm import AVAILABLE
@@ -116,20 +118,38 @@ class Tables:
     def _periods(self) -> Periods:
         study, keys = self._study, self._study["periods"]
         hours = keys.get("hours", 1.0)
-        series = study.series("periods", "hours") if draws.from_file(study, "periods") else None
+        series, source = self._profiles(), keys.get("file", "the tables of [periods]")
         if "hours" not in keys and (series is None or series.extra is None):
-            study.notes.append("Each period lasts one hour, as hours is not given.")
+            hours, note = assumed_hours(series, "hours")
+            study.notes.append(note)
         if series is None:
             found = self._without_profiles(hours)
         elif series.extra is not None and "hours" in keys:
-            raise InputError(f"hours is both in [periods] and in {keys['file']}; remove one")
+            raise InputError(f"hours is both in [periods] and in {source}; remove one")
         else:
-            with within(keys["file"]):
+            with within(source):
                 found = Periods(series.columns, hours if series.extra is None else series.extra)
                 crossed(study.network, None, found)
         for section, table in self._read.items():
             self._require_fit(section, table, found)
         return found
+
+    def _profiles(self) -> Series | None:
+        study, keys = self._study, self._study["periods"]
+        own = [keys] if "file" in keys else []
+        for key in () if own else picked(keys, ("decimal", "column")):
+            raise InputError(f"[periods] has no file, so {key} would not be used; remove one")
+        sources = [
+            Source(study.file(table["file"]), table.get("column"), table.get("decimal"))
+            for table in (*own, *keys.get("table", ()))
+        ]
+        if not sources:
+            if "start" in keys:
+                raise InputError("periods.start needs a file")
+            return None
+        series = read_profiles(sources, study.network, keys.get("start"), keys.get("count"))
+        study.notes += series.notes
+        return series
 
     def _without_profiles(self, hours: float | list[float]) -> Periods:
         study = self._study

@@ -46,7 +46,9 @@ def _from_chain(
 ) -> tuple[list[int], Array]:
     """It starts from `wind.available`. A period has the mean of the steps that fall in it."""
     keys, network = study["wind"]["markov"], study.network
-    rows, record = read_record(study.file(keys["file"]), network, keys.get("decimal"))
+    rows, record = read_record(
+        study.file(keys["file"]), network, keys.get("decimal"), keys.get("column")
+    )
     chain = wind.MarkovChain(record, **picked(keys, ["levels"]))
     fitted = f"{chain.states} states and {chain.transitions} transitions"
     if (note := f"{keys['file']}: the Markov chain has {fitted}.") not in study.notes:
