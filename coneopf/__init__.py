@@ -13,7 +13,9 @@ from coneopf.errors import ConeOPFError, InputError, UnavailableError
 from coneopf.io import read
 from coneopf.io.programs import load_program
 from coneopf.methods.security.sample_count import samples_needed
+from coneopf.network.merging import merge_samples
 from coneopf.network.network import Network
+from coneopf.network.outage_sampling import sample_outages
 from coneopf.network.periods import Periods
 from coneopf.network.samples import Scenarios
 from coneopf.network.sampling import sample_loads
@@ -34,8 +36,10 @@ __all__ = [
     "UnavailableError",
     "compile",
     "load_program",
+    "merge_samples",
     "read",
     "sample_loads",
+    "sample_outages",
     "samples_needed",
     "wind",
 ]

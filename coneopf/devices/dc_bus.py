@@ -1,5 +1,7 @@
 """The buses of DC grids, with their loads. A grid is whatever DC lines connect."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from coneopf.compiler.affine import constant
@@ -8,10 +10,19 @@ from coneopf.compiler.device import Device, Output
 from coneopf.devices.bus import magnitude, price
 from coneopf.devices.islands import dc_references
 from coneopf.errors import InputError
+from coneopf.network.inputs import TableView
 from coneopf.network.network import Network
 from coneopf.network.schema import ID, NAME, SCHEMAS, STATUS, Array, Column, Schema, voltage_limits
 
 DC_BALANCE = "dc_bus.balance"
+
+
+def _rules(bus: TableView) -> Iterator[tuple[Array, str]]:
+    yield (
+        (bus.outage_rate > 0) & (bus.pd > 0),
+        "its load would not count as shed while it is out; give outage_rate to what feeds it",
+    )
+
 
 SCHEMA = Schema(
     "dc_bus",
@@ -24,6 +35,7 @@ SCHEMA = Schema(
         NAME,
     ),
     ranges=(("vmin", "vmax"),),
+    rules=_rules,
 )
 
 

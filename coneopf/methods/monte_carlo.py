@@ -23,6 +23,7 @@ from coneopf.network.samples import changeable, sample_count, sample_faults
 from coneopf.network.schema import Array
 from coneopf.progress import progress_bar
 from coneopf.results.access import is_diagnostic
+from coneopf.results.peak_loads import PeakLoads
 from coneopf.results.runs import BOUND, CUT, FIELDS, GRADIENT, INTERCEPT, ChunkResults, Runs
 from coneopf.results.states import by_state
 from coneopf.solve import policy
@@ -82,9 +83,9 @@ def solve_many(
     native = policy.for_batch(solver, settings, count, exact, nonzeros, semidefinite)
     # Without whatever it has joined so far, which executors would be sent.
     job = partial(_Job, replace(problem), native, units, differentiable)
-    pool = Pool(job, workers, executor)
+    pool, peaks = Pool(job, workers, executor), PeakLoads(problem)
     with progress_bar(progress, total=count, unit="sample") as bar:
-        parts = pool.map(chunks, lambda part: bar.update(len(part)))
+        parts = pool.map(peaks.watching(chunks), lambda part: bar.update(len(part)))
     if pool.interrupted:
         left = count - sum(map(len, parts)) if count else 0
         parts.append(ChunkResults.unsolved(left, units, problem))
@@ -98,7 +99,7 @@ def solve_many(
     if differentiable and isinstance(samples, Mapping):
         shapes = {name: np.shape(values) for name, values in samples.items()}
         backward = Backward(replace(problem), shapes, parts)
-    runs = Runs(problem, units, parts, pool.interrupted, bounds, backward)
+    runs = Runs(problem, units, parts, pool.interrupted, bounds, backward, peaks)
     if runs.interrupted or runs.errors:
         logging.getLogger("coneopf").warning(str(runs))
     return runs

@@ -19,6 +19,7 @@ from coneopf.output.documents import full_labels, origin
 from coneopf.output.manifest import Manifest, part_path
 from coneopf.output.parts import PartFile, StoredRuns, read_statuses, write_part
 from coneopf.progress import progress_bar
+from coneopf.results.peak_loads import PeakLoads
 from coneopf.results.runs import ChunkResults, Runs
 from coneopf.solve.chunks import Samples, checked_tables
 
@@ -66,12 +67,13 @@ def solve_to_parquet(
     about: dict[str, Any] = {"labels": labels, "axes": axes} if axes else {"labels": labels}
 
     done: dict[PartFile, ChunkResults] = {}
-    count, interrupted = 0, False
+    count, interrupted, peaks = 0, False, PeakLoads(problem)
     with locked_folder(folder), progress_bar(progress, unit="sample") as bar:
         manifest = Manifest(folder, identity, origin(network, provenance), overwrite)
         remove_drafts(folder)
         try:
-            for index, table in enumerate(checked_tables(network, samples, size, problem.shape)):
+            tables = peaks.watching(checked_tables(network, samples, size, problem.shape))
+            for index, table in enumerate(tables):
                 mark = fingerprint({"run": run, "start": count, **table})
                 part = PartFile(part_path(folder, index), mark)
                 known = manifest.knows(index, mark)
@@ -95,7 +97,7 @@ def solve_to_parquet(
             if not done:
                 raise InputError("there are no samples to solve")
             manifest.finish(len(done), count)
-    return StoredRuns(problem, units, done, interrupted)
+    return StoredRuns(problem, units, done, interrupted, peaks)
 
 
 def _asked(options: Mapping[str, Any]) -> dict[str, str]:

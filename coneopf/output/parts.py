@@ -1,6 +1,6 @@
 """Parquet files that each hold one chunk of samples, and runs that read their results from them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import reduce
 from operator import add
 from pathlib import Path
@@ -15,6 +15,7 @@ from coneopf.io.atomic import replacing
 from coneopf.network.schema import Array
 from coneopf.output.sheets import sample_sheet
 from coneopf.results.moments import Moments
+from coneopf.results.peak_loads import PeakLoads
 from coneopf.results.runs import FIELDS, ChunkResults, Runs
 from coneopf_backends import Status
 
@@ -85,9 +86,10 @@ class StoredRuns(Runs):
         units: dict[str, str],
         parts: dict[PartFile, ChunkResults],
         interrupted: bool,
+        peaks: PeakLoads | None = None,
     ) -> None:
         nothing = ChunkResults.unsolved(0, (), problem)
-        super().__init__(problem, units, [nothing, *parts.values()], interrupted)
+        super().__init__(problem, units, [nothing, *parts.values()], interrupted, peaks=peaks)
         self._counts = {part: len(answers) for part, answers in parts.items()}
         self._known: dict[str, Moments] = {}
 
@@ -106,14 +108,14 @@ class StoredRuns(Runs):
             return super()._moments(name)
         self._require_optimal(1)
         if name not in self._known:
-            masks = np.split(self.optimal, np.cumsum(list(self._counts.values()))[:-1])
-            each = (
-                Moments.of(self._of_part(part, name)[optimal])
-                for part, optimal in zip(self._counts, masks, strict=True)
-                if optimal.any()
-            )
-            self._known[name] = reduce(add, each)
+            self._known[name] = reduce(add, map(Moments.of, self._optimal_parts(name)))
         return self._known[name]
+
+    def _optimal_parts(self, name: str) -> Iterator[Array]:
+        masks = np.split(self.optimal, np.cumsum(list(self._counts.values()))[:-1])
+        for part, optimal in zip(self._counts, masks, strict=False):
+            if optimal.any():
+                yield self._of_part(part, name)[optimal]
 
     def _of_part(self, part: PartFile, name: str) -> Array:
         shape = (self._counts[part], *self._of_no_samples(name).shape[1:])

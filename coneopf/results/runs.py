@@ -1,7 +1,7 @@
 """The answers to many samples, and summaries of them."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,13 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coneopf.arguments import positive, share
 from coneopf.compose.problem import Problem
 from coneopf.display import counted
 from coneopf.errors import InputError, UnknownNameError
 from coneopf.network.schema import Array
 from coneopf.results.access import Results
+from coneopf.results.adequacy import Adequacy, adequacy
 from coneopf.results.cut import Cut
 from coneopf.results.moments import Moments
+from coneopf.results.peak_loads import PeakLoads
 from coneopf.results.tabular import table_of
 from coneopf_backends import Status
 from coneopf_backends.batch import repeated
@@ -30,6 +33,8 @@ _Backward = Callable[[Mapping[str, ArrayLike]], dict[str, Array]]
 
 # What every sample has, whichever results are kept.
 FIELDS = ("status", "solver", "objective", "tie_break", "iterations")
+# Values of a result that a summary works on at a time.
+_PART_VALUES = 2**17
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,9 +92,11 @@ class Runs(Results):
         interrupted: bool,
         bounds: Callable[[], Array] | None = None,
         backward: _Backward | None = None,
+        peaks: PeakLoads | None = None,
     ) -> None:
         """The parts are emptied on the way, so that memory does not double."""
         self._bounds, self._backward = bounds, backward
+        self._peaks = peaks or PeakLoads(problem)
         self._problem = problem = replace(problem)  # without the programs that it has joined
         block, self._axes = problem.block, ("sample", *problem.axes)
         self.network, self.formulation = block.network, block.options.formulation
@@ -230,6 +237,37 @@ class Runs(Results):
                 beyond = sign * (values - bound)
                 counts |= beyond > near if strict else beyond >= -near
         return np.asarray(counts.mean(axis=0))
+
+    def adequacy(self, confidence: float = 0.95, *, threshold: float | None = None) -> Adequacy:
+        """Estimate how often and how much load is shed, with confidence intervals.
+
+        Every sample counts, also one that was not solved. A shed of up to `threshold` MW counts as
+        none; the default is just large enough to ignore a solver's own error.
+
+            model = compile(net, "dc", shed_cost=1e4)
+            report = model.solve_many(sample_outages(net, 10_000)).adequacy()
+            report.lolp, report.lolp.high, report.shed, report.bus.shed
+        """
+        confidence = share("confidence", confidence)
+        threshold = None if threshold is None else positive("threshold", threshold)
+        if not (tables := self._peaks.tables):
+            raise InputError(
+                "adequacy needs a model that may shed load; compile it with a finite shed_cost "
+                "far above every generator's cost, such as shed_cost=1e4"
+            )
+        for name in (f"{table}.shed" for table in tables):
+            if name not in self._units:
+                raise UnknownNameError(f"adequacy needs {name!r}; name it in `keep`")
+        each = zip(*(self._optimal_parts(f"{table}.shed") for table in tables), strict=True)
+        parts = (dict(zip(tables, part, strict=True)) for part in each)
+        return adequacy(self._problem, self.status, parts, self._peaks, confidence, threshold)
+
+    def _optimal_parts(self, name: str) -> Iterator[Array]:
+        """A result of the optimal samples, in parts that are alike for every result."""
+        values, optimal = self[name], self.optimal
+        most = max(1, _PART_VALUES // (len(self._problem.weights) * len(self.network.bus)))
+        for start in range(0, len(self), most):
+            yield values[start : start + most][optimal[start : start + most]]
 
     def _moments(self, name: str) -> Moments:
         return Moments.of(self._counted(name))

@@ -23,6 +23,8 @@ RETURNED = {
     "compose.names": "Positions",
     "results.problem_result": "Iteration",
     "analysis.check": "Check",
+    "results.adequacy": "Adequacy LossOfLoad",
+    "results.estimates": "Estimate Estimates",
     "results.cut": "Cut",
     "analysis.power_flow.limits": "Violation",
     "analysis.power_flow.outcome": "PowerFlow",
@@ -48,6 +50,7 @@ INTERNAL = {
     "heads joined kinds linear margins relations require_convex sections soc_heads "
     "soc_sizes tags violation whole with_blocks",
     "ConicProgram": "blocks changes_since lazy same_pattern",
+    "Estimates": "scaled",
     "Network": "inputs",
     "ProgramBatch": "alone changes finite single subset table varies_like "
     "with_even_prices with_table",

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable, Iterator
 from functools import lru_cache, partial
+from typing import NoReturn
 
 import numpy as np
 
@@ -60,6 +61,9 @@ class FlowRuns(Runs):
     ) -> None:
         super().__init__(problem, units, parts, interrupted, bounds=_no_bound)
         self.formulation, self._results = "exact", results
+
+    def adequacy(self, confidence: float = 0.95, *, threshold: float | None = None) -> NoReturn:
+        raise InputError("a power flow decides no shedding; adequacy needs the runs of solve_many")
 
 
 def _no_bound() -> Array:
