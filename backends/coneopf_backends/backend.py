@@ -1,12 +1,10 @@
-"""What all back ends share: settings, updates, and the check that decides the status."""
+"""What all back ends share: updates, and the check that decides the status."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from numbers import Integral, Real
+from dataclasses import replace
 from time import perf_counter
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -17,50 +15,19 @@ from coneopf_backends.certificates import (
     infeasibility_error,
     unboundedness_error,
 )
-from coneopf_backends.errors import BackendError, ProgramError, SettingsError
+from coneopf_backends.errors import BackendError, ProgramError
+from coneopf_backends.mixed import MixedSolve, Solvers
 from coneopf_backends.pricing import MOST_PRICINGS, SMALLEST_OBJECTIVE, Pricing, Repriced
-from coneopf_backends.program import ConicProgram
+from coneopf_backends.program import Cones, ConicProgram
 from coneopf_backends.residuals import ACCEPTED_TOL_MULTIPLE, measure
 from coneopf_backends.result import ConicResult, Residuals, Status
+from coneopf_backends.search import Found, Goal
+from coneopf_backends.settings import Settings
 
 # Factors on the native tolerance for the further attempts after a claim fails the check.
 _TIGHTENINGS = (1e-2, 1e-4)
 _NO_RESIDUALS = Residuals(math.nan, math.nan, math.nan)
 _CLAIMS = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
-
-
-@dataclass(frozen=True)
-class Settings:
-    """`None` means the back end's default. `options` are the solver's own, and take precedence."""
-
-    tol: float | None = None
-    max_iter: int | None = None
-    time_limit: float | None = None
-    verbose: bool = False
-    options: Mapping[str, Any] = field(default_factory=dict)
-    # Whether to solve again at a tighter tolerance when the check refutes the solver's claim.
-    tighten: bool = True
-
-    def __post_init__(self) -> None:
-        if self.tol is not None and not (_is_positive(self.tol, Real) and self.tol < 1):
-            raise SettingsError(f"tol must be a number between 0 and 1, not {self.tol!r}")
-        if self.max_iter is not None and not (
-            _is_positive(self.max_iter, Integral) and self.max_iter < 2**31
-        ):
-            raise SettingsError(
-                f"max_iter must be a positive 32-bit integer, not {self.max_iter!r}"
-            )
-        if self.time_limit is not None and not _is_positive(self.time_limit, Real):
-            raise SettingsError(f"time_limit must be positive seconds, not {self.time_limit!r}")
-        if not isinstance(self.options, Mapping) or not all(
-            isinstance(name, str) for name in self.options
-        ):
-            raise SettingsError(f"options must map names to values, not {self.options!r}")
-
-
-def _is_positive(value: Any, kind: type) -> bool:
-    is_number = isinstance(value, kind) and not isinstance(value, bool)
-    return is_number and bool(value > 0)
 
 
 class Attempt(NamedTuple):
@@ -102,6 +69,9 @@ class Backend(ABC):
     conic: ClassVar[bool] = True
     # Whether it takes semidefinite cones.
     semidefinite: ClassVar[bool] = False
+    # Whether it takes integer columns, and so supplies `_branch`; and if that takes a `P`.
+    integers: ClassVar[bool] = False
+    searches_quadratic: ClassVar[bool] = False
 
     def __init__(self, program: ConicProgram, settings: Settings | None = None) -> None:
         start = perf_counter()
@@ -111,6 +81,8 @@ class Backend(ABC):
                 f"the solver {self.name} takes no semidefinite cones, and this program has "
                 f"{len(program.cones.psd)}; use clarabel, scs or mosek"
             )
+        if program.integer is not None and program.has_integers:
+            self._require_searchable(program.integer.sum(), program.cones)
         if not self.exact:
             program.cones.require_convex(f"the solver {self.name}")
         self.program = program
@@ -124,6 +96,16 @@ class Backend(ABC):
         self._repriced: tuple[Pricing, Backend] | None = None
         self._setup_time = perf_counter() - start
 
+    def _require_searchable(self, count: int, cones: Cones) -> None:
+        if not self.integers:
+            raise ProgramError(
+                f"the solver {self.name} takes no integer variables, and this program has "
+                f"{count}; use highs, scip or mosek, or ask for the relaxation "
+                "with relax=True"
+            )
+        if cones.psd:
+            raise ProgramError("no solver takes integer variables with semidefinite cones")
+
     @abstractmethod
     def _set_up(self, attempt: Attempt) -> None:
         """Hand `self.program` to the solver, raising `SettingsError` on a bad native option."""
@@ -135,6 +117,15 @@ class Backend(ABC):
     @abstractmethod
     def _run(self, attempt: Attempt) -> Answer:
         """Solve once."""
+
+    def _branch(self, program: ConicProgram, goal: Goal) -> Found:
+        """Branch and bound, on a program that is made from `self.program`."""
+        raise NotImplementedError
+
+    def _solve_continuous(self, program: ConicProgram) -> ConicResult:
+        """Solve what is left without the integers. The user's limits are for the search alone."""
+        settings = replace(self.settings, max_iter=None, time_limit=None)
+        return type(self)(program, settings).solve()
 
     def _native_program(self) -> ConicProgram:
         """The program that `_run` answers, for a solver that needs it in an equivalent form."""
@@ -160,6 +151,8 @@ class Backend(ABC):
 
     def solve(self) -> ConicResult:
         """Solve, and check the answer. One that is tiny beside the prices is priced again."""
+        if self.program.has_integers:
+            return self._solve_mixed(np.zeros(1, dtype=bool))
         single = ProgramBatch.single(self.program)
         tried, results = list[Pricing](), list[ConicResult]()
         pricing: Pricing | None = self._pricing
@@ -182,6 +175,12 @@ class Backend(ABC):
             solve_time=sum(result.solve_time for result in results),
             message=f"{best.message}; solved again with prices scaled to the objective",
         )
+
+    def _solve_mixed(self, stop: Bools) -> ConicResult:
+        solvers = Solvers(self.name, self._branch, self._solve_continuous, self.searches_quadratic)
+        result = MixedSolve(self.program, solvers, self.settings, self.tol, stop).result()
+        setup_time, self._setup_time = self._setup_time, 0.0
+        return replace(result, setup_time=setup_time)
 
     def _left_after(self, results: list[ConicResult]) -> Settings | None:
         """The settings with what these solves have left of the user's limits, if anything."""
@@ -252,7 +251,8 @@ class Backend(ABC):
                 return
             self.update(batch[sample])
             try:
-                result.record(sample, self.solve())
+                mixed = self.program.has_integers
+                result.record(sample, self._solve_mixed(stop) if mixed else self.solve())
             except KeyboardInterrupt:  # SCS catches the signal, in whichever thread it runs
                 stop[0] = True
 

@@ -149,6 +149,7 @@ class BatchResult(NamedTuple):
     residuals: Floats
     x: Floats
     z: Floats
+    bound: Floats
 
     @classmethod
     def blank(
@@ -163,6 +164,7 @@ class BatchResult(NamedTuple):
             residuals=np.full((count, 3), np.nan),
             x=np.full((count, n), np.nan) if x is None else x,
             z=np.full((count, m), np.nan) if z is None else z,
+            bound=np.full(count, np.nan),
         )
 
     def record(self, sample: int, result: ConicResult) -> None:

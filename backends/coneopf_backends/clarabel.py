@@ -9,8 +9,9 @@ import numpy as np
 from coneopf_backends.arrays import Floats
 from coneopf_backends.backend import Answer, Attempt, Backend
 from coneopf_backends.errors import SettingsError
-from coneopf_backends.program import Cones
-from coneopf_backends.result import Status
+from coneopf_backends.program import Cones, ConicProgram
+from coneopf_backends.result import ConicResult, Status
+from coneopf_backends.settings import Settings
 from coneopf_backends.spelling import unknown_name
 
 _STATUSES = {
@@ -130,3 +131,9 @@ def _native_cones(cones: Cones) -> list[Any]:
     linear = [clarabel.ZeroConeT(cones.zero), clarabel.NonnegativeConeT(cones.nonneg)]
     matrices = [clarabel.PSDTriangleConeT(side) for side in cones.psd]
     return linear + [by_size[size] for size in cones.soc] + matrices
+
+
+def solve_by_clarabel(program: ConicProgram, settings: Settings) -> ConicResult:
+    """Solve for another back end, whose options and limits mean nothing here."""
+    own = Settings(settings.tol, verbose=settings.verbose, tighten=settings.tighten)
+    return ClarabelBackend(program, own).solve()

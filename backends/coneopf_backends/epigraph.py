@@ -24,7 +24,7 @@ def to_epigraph(program: ConicProgram) -> ConicProgram:
     """An equivalent program with `P = 0`. New variables and cones follow those of their kind."""
     if not program.P.data.any():
         return program
-    factor, ranks = _factorise(program.P)
+    factor, ranks = factorise(program.P)
     blocks, sizes = ranks.size, ranks + 2
     rows, columns = int(sizes.sum()), program.c.size + blocks
 
@@ -61,7 +61,7 @@ def from_epigraph(program: ConicProgram, x: Floats, z: Floats) -> tuple[Floats, 
     return x[: program.c.size], np.concatenate([z[:at], z[at + added :]])
 
 
-def _factorise(upper: sparse.csc_array[np.float64]) -> tuple[sparse.coo_array[np.float64], Ints]:
+def factorise(upper: sparse.csc_array[np.float64]) -> tuple[sparse.coo_array[np.float64], Ints]:
     """`R` with `R'R = P`, and the number of its rows that belong to each block of `P`."""
     links = upper.copy()
     links.eliminate_zeros()

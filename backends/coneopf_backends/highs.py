@@ -1,4 +1,7 @@
-"""HiGHS: simplex for linear programs, from the last basis, and active sets for quadratic ones."""
+"""HiGHS: simplex for linear programs, from the last basis, and active sets for quadratic ones.
+
+With integer columns it is branch and cut, which takes only a linear objective.
+"""
 
 from time import perf_counter
 
@@ -8,9 +11,12 @@ from scipy import sparse
 from coneopf_backends.arrays import Floats
 from coneopf_backends.backend import Answer, Attempt, Backend
 from coneopf_backends.certificates import CERTIFICATE_TOL, infeasibility_error
+from coneopf_backends.clarabel import solve_by_clarabel
 from coneopf_backends.highs_native import FAR, NativeHighs
+from coneopf_backends.program import ConicProgram
 from coneopf_backends.ranges import Ranges
-from coneopf_backends.result import Status
+from coneopf_backends.result import ConicResult, Status
+from coneopf_backends.search import Found, Goal
 from coneopf_backends.wedges import wedge_sides
 
 _STATUSES = {
@@ -18,6 +24,12 @@ _STATUSES = {
     "ModelEmpty": Status.OPTIMAL,
     "TimeLimit": Status.LIMIT,
     "IterationLimit": Status.LIMIT,
+}
+_SEARCH_STATUSES = _STATUSES | {
+    "SolutionLimit": Status.LIMIT,
+    "Infeasible": Status.INFEASIBLE,
+    "Unbounded": Status.UNBOUNDED,
+    "UnboundedOrInfeasible": Status.UNBOUNDED,
 }
 # Simplex can lose its way on an infeasible program, and then ends in one of the last two.
 _MAY_BE_INFEASIBLE = ("Infeasible", "UnboundedOrInfeasible", "Unknown", "SolveError")
@@ -27,6 +39,7 @@ _MAY_BE_UNBOUNDED = ("Unbounded", "UnboundedOrInfeasible")
 class HighsBackend(Backend):
     name = "highs"
     conic = False
+    integers = True
 
     def _set_up(self, attempt: Attempt) -> None:
         self._solver = NativeHighs(self.settings)
@@ -85,6 +98,27 @@ class HighsBackend(Backend):
             if ray is not None and self.program.c @ ray < -attempt.tol:
                 return Answer(Status.UNBOUNDED, ray, z, budget.iterations, "Unbounded")
         return Answer(_STATUSES.get(ending, Status.FAILED), x, z, budget.iterations, ending)
+
+    def _branch(self, program: ConicProgram, goal: Goal) -> Found:
+        ranges, solver = Ranges(program), NativeHighs(self.settings)
+        if ranges.contradiction(goal.feasibility) is not None:
+            return Found(Status.INFEASIBLE, None, np.inf, 0, "the bounds contradict each other")
+        bounds, offset = (ranges.lower, ranges.upper), program.offset / program.scale
+        solver.load(program.c, ranges.matrix, *bounds, None, program.integer, offset)
+        ending = solver.search(goal, self.settings.threads)
+        info, solution = solver.api.getInfo(), solver.api.getSolution()
+        return Found(
+            _SEARCH_STATUSES.get(ending, Status.FAILED),
+            np.array(solution.col_value) if solution.value_valid else None,
+            program.scale * info.mip_dual_bound if info.valid else -np.inf,
+            max(info.mip_node_count, 0),
+            ending,
+        )
+
+    def _solve_continuous(self, program: ConicProgram) -> ConicResult:
+        if program.P.data.any():  # active sets are slow on a schedule's many bounds
+            return solve_by_clarabel(program, self.settings)
+        return super()._solve_continuous(program)
 
     def _dual_ray(self, ending: str, budget: "_Budget") -> tuple[str, Floats | None]:
         """Simplex's own ray if it holds, and else the duals of the least violation of the rows."""

@@ -1,8 +1,6 @@
 """One HiGHS instance: its options, its model, and a run within limits that Ctrl-C can end."""
 
 import math
-import signal
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,10 +9,13 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from coneopf_backends.arrays import Floats
-from coneopf_backends.backend import Attempt, Settings
+from coneopf_backends.arrays import Bools, Floats
+from coneopf_backends.backend import Attempt
 from coneopf_backends.errors import SettingsError
 from coneopf_backends.matrices import Csc
+from coneopf_backends.search import Goal
+from coneopf_backends.settings import Settings
+from coneopf_backends.sigint import deferring_sigint, receives_sigint
 from coneopf_backends.spelling import unknown_name
 
 _DEFAULTS = {
@@ -58,7 +59,16 @@ class NativeHighs:
         if not is_scalar or self.api.setOptionValue(name, str(value)) == _ERROR:
             raise SettingsError(f"HiGHS refused the value of its option {name}={value!r}")
 
-    def load(self, c: Floats, rows: Any, lower: Floats, upper: Floats, P: "Csc | None") -> None:
+    def load(
+        self,
+        c: Floats,
+        rows: Any,
+        lower: Floats,
+        upper: Floats,
+        P: "Csc | None",
+        integer: Bools | None = None,
+        offset: float = 0.0,
+    ) -> None:
         """`rows` is a CSR matrix, and the bounds are those of the columns, then of the rows."""
         n = c.size
         # The upper triangle by rows is the lower one by columns.
@@ -69,10 +79,10 @@ class NativeHighs:
             int(highspy.MatrixFormat.kRowwise),
             int(highspy.HessianFormat.kTriangular),
             int(highspy.ObjSense.kMinimize),
-            0.0,
+            offset,
             *(c, lower[:n], upper[:n], lower[n:], upper[n:]),
             *(rows.indptr, rows.indices, rows.data, Q.indptr, Q.indices, Q.data),
-            np.zeros(n, np.int32),  # every column is continuous
+            np.zeros(n, np.int32) if integer is None else integer.astype(np.int32),
         )
         self._loaded = status != _ERROR
 
@@ -86,48 +96,60 @@ class NativeHighs:
             **{f"{method}_iteration_limit": limit for method in _METHODS},
             "qp_regularization_value": attempt.tol / FAR,
         }
+        self._run(native, attempt.time_limit)
+        info = self.api.getInfo()
+        counts = (getattr(info, f"{method}_iteration_count") for method in _METHODS)
+        return self._status(), sum(max(count, 0) for count in counts)
+
+    def search(self, goal: Goal, threads: int) -> str:
+        """Branch and bound. Returns the name of HiGHS's model status."""
+        if not self._loaded:
+            return "ModelError"
+        if goal.start is not None:
+            columns = np.arange(goal.start.size, dtype=np.int32)
+            self.api.setSolution(columns.size, columns, goal.start)
+        native = {
+            "mip_rel_gap": float(goal.gap),
+            "mip_abs_gap": 0.0,
+            "mip_feasibility_tolerance": goal.feasibility,
+            "mip_max_nodes": int(goal.nodes or _NO_ITERATION_LIMIT),
+            "threads": int(threads),
+        }
+        self._run(native, goal.seconds, goal.stop)
+        return self._status()
+
+    def _run(self, native: dict[str, Any], limit: float | None, stop: Bools | None = None) -> None:
         for name, value in native.items():
             if name not in self._chosen:
                 self.api.setOptionValue(name, value)
         # HiGHS holds the limit against the time of all the instance's runs.
-        seconds = float(self._chosen.get("time_limit", attempt.time_limit or math.inf))
+        seconds = float(self._chosen.get("time_limit", limit or math.inf))
         self.api.setOptionValue("time_limit", self.api.getRunTime() + seconds)
-        with self._interruptible():
+        with self._interruptible(stop):
             if self.api.run() == _ERROR and self._status() == "Notset":
                 # The calling thread's scheduler was started with another number of threads.
                 self.api.resetGlobalScheduler(True)
                 self.api.run()
-        info = self.api.getInfo()
-        counts = (getattr(info, f"{method}_iteration_count") for method in _METHODS)
-        return self._status(), sum(max(count, 0) for count in counts)
 
     def _status(self) -> str:
         return str(self.api.getModelStatus().name.removeprefix("k"))
 
     @contextmanager
-    def _interruptible(self) -> Iterator[None]:
-        """Python handles a signal only when called back, and must not raise through HiGHS."""
-        if (
-            self.api.getNumNz() < _WATCHED_NONZEROS
-            or threading.current_thread() is not threading.main_thread()
-            or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
-        ):
+    def _interruptible(self, stop: Bools | None) -> Iterator[None]:
+        """A search comes with `stop`, and can take long however small it is."""
+        if stop is None and not (self.api.getNumNz() >= _WATCHED_NONZEROS and receives_sigint()):
             yield
             return
-        signals: list[int] = []
+        with deferring_sigint(stop) as interrupted:
 
-        def poll(kind: int, message: str, report: Any, reply: Any, data: Any) -> None:
-            reply.user_interrupt = bool(signals)
+            def poll(kind: int, message: str, report: Any, reply: Any, data: Any) -> None:
+                reply.user_interrupt = interrupted()
 
-        self.api.setCallback(poll, None)
-        for name, kind in highspy.cb.HighsCallbackType.__members__.items():
-            if name.endswith("Interrupt"):
-                self.api.startCallback(kind)
-        signal.signal(signal.SIGINT, lambda number, _: signals.append(number))
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-            self.api.setCallback(None, None)
-        if signals:
-            raise KeyboardInterrupt
+            self.api.setCallback(poll, None)
+            for name, kind in highspy.cb.HighsCallbackType.__members__.items():
+                if name.endswith("Interrupt" if stop is None else "MipInterrupt"):
+                    self.api.startCallback(kind)
+            try:
+                yield
+            finally:
+                self.api.setCallback(None, None)

@@ -49,6 +49,15 @@ class Cones:
         soc, psd = self.soc_sizes[blocks].tolist(), [self.psd[index] for index in matrices]
         return Cones(zero, nonneg, soc * repeats, kinds * repeats, psd * repeats)
 
+    def of_rows(self, rows: Bools) -> Cones:
+        """Those in a mask of rows, which holds each cone or matrix whole or not at all."""
+        return self.with_blocks(
+            int(rows[: self.zero].sum()),
+            int(rows[self.zero : self.linear].sum()),
+            np.flatnonzero(rows[self.soc_heads]),
+            matrices=np.flatnonzero(rows[self.psd_heads]),
+        )
+
     @staticmethod
     def joined(zero: int, nonneg: int, parts: Sequence[Cones]) -> Cones:
         """These linear rows, then the blocks of each part in turn, then the matrices of each."""
@@ -190,6 +199,18 @@ class ConicProgram:
     blocks: Blocks | None = None
     # Rows that rarely bind. A back end may leave them out, if it checks them afterwards.
     lazy: Bools | None = None
+    # A mask of the columns that must be whole numbers.
+    integer: Bools | None = None
+
+    @property
+    def has_integers(self) -> bool:
+        return self.integer is not None and bool(np.any(self.integer))
+
+    def integer_among(self, columns: Bools | Ints) -> Bools | None:
+        """`integer` for a program of these columns."""
+        if self.integer is None or not self.integer[columns].any():
+            return None
+        return self.integer[columns]
 
     def objective(self, x: Floats) -> float:
         """The objective at `x`, in the user's units."""
@@ -220,12 +241,17 @@ class ConicProgram:
             _require_values(name, values, sizes[name])
         if self.start is not None:
             _require_values("start", self.start, columns)
+        if (mask := self.integer) is not None and not (
+            isinstance(mask, np.ndarray) and mask.dtype == bool and mask.shape == (columns,)
+        ):
+            raise ProgramError(f"integer must hold {columns} booleans in a flat array")
         self._require_units()
 
     def same_pattern(self, other: ConicProgram) -> bool:
         """Whether a back end that holds one can be updated to the other."""
         same_cones = self.cones is other.cones or self.cones == other.cones
-        return same_cones and _same_pattern(self.P, other.P) and _same_pattern(self.A, other.A)
+        same_kind = same_cones and self.has_integers == other.has_integers
+        return same_kind and _same_pattern(self.P, other.P) and _same_pattern(self.A, other.A)
 
     def changes_since(self, previous: ConicProgram) -> dict[str, Floats]:
         """The entries of `values()` that differ from those of a valid program, validated."""

@@ -3,10 +3,11 @@
 from importlib import import_module
 
 from coneopf_backends.advice import install_advice
-from coneopf_backends.backend import Backend, Settings
+from coneopf_backends.backend import Backend
 from coneopf_backends.errors import SettingsError, SolverUnavailableError
 from coneopf_backends.program import ConicProgram
 from coneopf_backends.result import ConicResult
+from coneopf_backends.settings import Settings
 from coneopf_backends.spelling import unknown_name
 
 # A built-in adapter is the class of this name, in the module that has the back end's name.

@@ -1,5 +1,6 @@
 """What a solve returns."""
 
+import math
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
@@ -35,8 +36,10 @@ class ConicResult:
 
     `x` and `z` hold the last iterate when the status is `inaccurate` or `limit`, and nan when it
     is `infeasible`, `unbounded` or `failed`. `objective` is in the user's units, and nan unless
-    the status is `optimal` or `inaccurate`. Times are in seconds; `setup_time` covers the set-up
-    and updates since the previous solve.
+    the status is `optimal` or `inaccurate`, or a limit ended a search that had found integers.
+    Times are in seconds; `setup_time` covers the set-up and updates since the previous solve.
+
+    With integer columns, `z` and `residuals` are those of the program with the integers fixed.
     """
 
     status: Status
@@ -51,3 +54,5 @@ class ConicResult:
     message: str
     # The certificate: a z that proves infeasibility, or an x that proves unboundedness.
     ray: Floats | None = None
+    # With integer columns: the search's own lower bound, in the user's units. Otherwise nan.
+    bound: float = math.nan

@@ -8,11 +8,12 @@ import scs
 from scipy import sparse
 
 from coneopf_backends.arrays import Floats
-from coneopf_backends.backend import Answer, Attempt, Backend, Settings
+from coneopf_backends.backend import Answer, Attempt, Backend
 from coneopf_backends.errors import SettingsError
 from coneopf_backends.matrices import canonical
 from coneopf_backends.program import ConicProgram
 from coneopf_backends.result import Status
+from coneopf_backends.settings import Settings
 from coneopf_backends.sigint import restoring_sigint
 
 _STATUSES = {

@@ -11,20 +11,31 @@ from coneopf_backends.errors import CurvedConeError
 from coneopf_backends.program import ConicProgram
 
 
+def _tails_in_use(program: ConicProgram) -> tuple[Ints, Ints]:
+    """The rows after a cone's first that are not 0, and the cone of each."""
+    cones, used = program.cones, program.b != 0
+    used[program.A.indices[program.A.data != 0]] = True
+    used[: cones.linear] = used[cones.soc_heads] = False
+    rows = np.flatnonzero(used)
+    return rows, np.searchsorted(cones.soc_heads, rows) - 1
+
+
+def is_curved(program: ConicProgram) -> bool:
+    """Whether any cone is more than a wedge."""
+    return bool((np.diff(_tails_in_use(program)[1]) == 0).any())
+
+
 def wedge_sides(program: ConicProgram) -> Ints:
     """Each cone's row `u`, or its first row if it has none."""
     cones = program.cones
     if not cones.soc:
         return np.zeros(0, np.int64)
-    used = program.b != 0
-    used[program.A.indices[program.A.data != 0]] = True
-    used[: cones.linear] = used[cones.soc_heads] = False
-    rows = np.flatnonzero(used)
-    owner = np.searchsorted(cones.soc_heads, rows) - 1
+    rows, owner = _tails_in_use(program)
     if (np.diff(owner) == 0).any():
+        others = "'scip' or 'mosek'" if program.has_integers else "'clarabel' or 'lanes'"
         raise CurvedConeError(
             "the solver highs takes linear constraints only, but this program holds second-order "
-            "cones; use the formulation 'dc', or the solver 'clarabel' or 'lanes'"
+            f"cones; use the formulation 'dc', or the solver {others}"
         )
     sides = cones.soc_heads.copy()
     sides[owner] = rows

@@ -39,7 +39,8 @@ class CvxpyModel:
         problem.block.options.require_convex("the CVXPY bridge")
         self._cp = cp = import_extra("cvxpy", "cvxpy")
         self._problem, program = problem, problem.program
-        self.x = cp.Variable(len(program.c))
+        whole = False if program.integer is None else np.nonzero(program.integer)
+        self.x = cp.Variable(len(program.c), integer=whole)
         self.cost = (program.scale * program.c) @ self.x + program.offset
         diagonal = program.P.diagonal() * (program.scale / 2)  # devices price single squares only
         if len(squared := np.flatnonzero(diagonal)):
@@ -112,6 +113,8 @@ class CvxpyModel:
         stats, residuals = problem.solver_stats, Residuals(primal, np.nan, np.nan)
         effort = stats.num_iters or 0, stats.solver_name, 0.0, stats.solve_time or 0.0
         result = ConicResult(status, x, z, np.nan, residuals, *effort, f"CVXPY: {problem.status}")
+        if status in (Status.OPTIMAL, Status.INACCURATE):
+            result = replace(result, objective=program.objective(x))
         share = Share(x, z, np.zeros(len(z)) if self.x.value is None else self._b.value - program.b)
         own = {id(part) for part in (self.cost, *self.constraints)}
         whole = own == {id(part) for part in (problem.objective.expr, *problem.constraints)}

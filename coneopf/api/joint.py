@@ -9,6 +9,7 @@ from scipy import sparse
 
 from coneopf.api.model import Model
 from coneopf.api.solution import Solution, recovered
+from coneopf.arguments import warn_unused
 from coneopf.compose.expression import Constraint, Expression, numbers
 from coneopf.compose.joint import Additions, Fed, JointProblem, Symbols
 from coneopf.compose.linear import fed_rows, result_shape
@@ -18,6 +19,7 @@ from coneopf.network.schema import Array
 from coneopf.results.problem_result import JointResult, Method
 from coneopf.solve import policy
 from coneopf.solve.solver import checked_settings
+from coneopf_backends.settings import DEFAULT_GAP
 
 
 class Joint:
@@ -45,13 +47,15 @@ class Joint:
             self._results[key] = self._new(result_shape(self._problems[key[0]], name), *key)
         return self._results[key]
 
-    def variable(self, shape: int | tuple[int, ...] = ()) -> Expression:
-        """New variables, without limits."""
-        return self._new(shape)
+    def variable(self, shape: int | tuple[int, ...] = (), *, integer: bool = False) -> Expression:
+        """New variables, without limits. With `integer` they take only whole numbers."""
+        return self._new(shape, integer=integer)
 
-    def _new(self, shape: int | tuple[int, ...], member: int = 0, name: str = "") -> Expression:
+    def _new(
+        self, shape: int | tuple[int, ...], member: int = 0, name: str = "", integer: bool = False
+    ) -> Expression:
         zeros, start = np.zeros(shape), sum(run.size for run in self._symbols)
-        self._symbols.append(Symbols(zeros.size, member, name))
+        self._symbols.append(Symbols(zeros.size, member, name, integer))
         return Expression(self, sparse.eye_array(zeros.size, start + zeros.size, k=start), zeros)
 
     def add(self, constraint: Constraint) -> Constraint:
@@ -103,16 +107,29 @@ class Joint:
         time_limit: float | None = None,
         verbose: bool = False,
         options: Mapping[str, Any] | None = None,
+        gap: float = DEFAULT_GAP,
+        relax: bool = False,
     ) -> "JointSolution":
-        settings = checked_settings(tol, max_iter, time_limit, verbose, options)
+        """Solve and check. The arguments are those of `Model.solve`."""
+        settings = checked_settings(tol, max_iter, time_limit, verbose, options, gap)
+        problems, symbols = self._problems, [*self._symbols]
+        integers = any(p.has_integers for p in problems) or any(run.integer for run in symbols)
+        if not integers:
+            warn_unused("without integer variables", gap=gap != DEFAULT_GAP, relax=relax)
+        elif relax:
+            problems = tuple(problem.with_options(relax=True) for problem in problems)
+            symbols = [run._replace(integer=False) for run in symbols]
+        else:
+            for problem in problems:
+                problem.block.options.require_convex("an integer variable")
         additions = Additions(
-            [*self._symbols],
+            symbols,
             [*self._constraints],
             [*self._injections],
             self._cost,
             [*self._squares],
         )
-        joint = JointProblem(self._problems, additions)
+        joint = JointProblem(problems, additions)
         solve = policy.Rounds(policy.for_joint(solver, settings, joint.held))
         return JointSolution(self, solve_securely(joint, solve, progress=None))
 
@@ -123,7 +140,10 @@ class Joint:
 
 
 class JointSolution:
-    """`objective` counts every model's objective and tie-break, and your own costs."""
+    """`objective` counts every model's objective and tie-break, and your own costs.
+
+    With integer variables, `bound` and `gap` are the solver's own. Otherwise they are nan.
+    """
 
     def __init__(
         self, joint: Joint, solved: JointResult, relaxed: JointResult | None = None
@@ -132,6 +152,10 @@ class JointSolution:
         self.status, self.message = solved.result.status, solved.result.message
         exact = solved.members[0].method is Method.RECOVERY  # its penalties are no cost
         self.objective = solved.objective if exact else solved.result.objective
+        self.bound = solved.result.bound
+        self.gap = (self.objective - self.bound) / (abs(self.objective) or 1.0)
+        if solved.joint.members[0].block.options.relax:
+            self.message += "; integer variables were relaxed"
 
     def value(self, expression: Expression) -> Array:
         known = Expression.of(self._joint, expression)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from coneopf.api.bridge import CvxpyModel
 from coneopf.api.solution import Solution
-from coneopf.arguments import warn_unused
+from coneopf.arguments import share, warn_unused
 from coneopf.compiler.assembly import Assembly
 from coneopf.compiler.overflow import require_finite
 from coneopf.compose.joint import JointProblem
@@ -36,6 +36,7 @@ from coneopf.solve import policy
 from coneopf.solve.chunks import Samples
 from coneopf.solve.solver import Solver, checked_answer, checked_settings
 from coneopf_backends import ConicProgram
+from coneopf_backends.settings import DEFAULT_GAP
 
 
 class Model:
@@ -136,37 +137,45 @@ class Model:
         verbose: bool = False,
         options: Mapping[str, Any] | None = None,
         method: str = "auto",
-        gap: float = 1e-4,
+        gap: float = DEFAULT_GAP,
         workers: int = 1,
         executor: Any = None,
         checkpoint: str | PathLike[str] | None = None,
         progress: bool | None = None,
         cvar: float | None = None,
         cvar_weight: float = 1.0,
+        relax: bool = False,
     ) -> Solution:
         """Solve, and check the answer against the data.
 
         solver: "auto" is Clarabel for a small program, and lanes for a large one, for Benders'
-            subproblems and for "ac". The solution's `solver` says which answered.
+            subproblems and for "ac". With integer variables it is HiGHS, or SCIP or MOSEK if
+            there are cones. The solution's `solver` says which answered.
         options: the solver's own. With "auto", a convex program takes them to Clarabel.
         method: "extensive" solves all scenarios or outages as one program. So does "auto", but
             it screens outages. "benders" decomposes scenarios, takes the arguments below,
             and counts its own iterations for `max_iter`.
         progress: whether to show Benders' iterations and the screening of outages; by default
             only on a terminal.
-        gap: stop once the objective is within this share of the lower bound.
-        workers: threads. Without Benders, lanes shares scenarios, periods and outages among them.
+        gap: stop once the objective is within this share of the lower bound. It is for Benders
+            and for integer variables, where `time_limit` returns the best point found.
+        relax: let integer variables take any value between their limits.
+        workers: threads. Without Benders, lanes shares scenarios, periods and outages among them,
+            and a search for integers may use them.
         executor: a `concurrent.futures` executor or Dask client.
         checkpoint: a file that is written after each iteration, and resumed from if it exists.
         cvar, cvar_weight: give this weight to the mean cost of the worst share 1 - cvar of
             outcomes, and the rest to the mean of all.
         """
-        settings = checked_settings(tol, max_iter, time_limit, verbose, options)
+        settings = checked_settings(tol, max_iter, time_limit, verbose, options, gap)
         plan = Plan(gap, workers, executor, checkpoint, progress, cvar, cvar_weight)
-        joint = JointProblem((self._problem,))
+        problem = self._relaxed_if(relax)
+        joint = JointProblem((problem,))
         if method == "benders":
             from coneopf.methods.benders.search import decompose  # keeps start-up short
 
+            share("gap", gap)
+            problem.require_continuous('the method "benders"')
             require_room_to_solve(self._assembly, method, linked=False)
             self._assembly.block.options.require_convex('the method "benders"')
             if self._assembly.block.options.semidefinite:
@@ -182,16 +191,22 @@ class Model:
             raise InputError('executor, checkpoint and cvar need the method "benders"')
         idle_bar = bool(progress) and not self._problem.criteria
         wanted, kept = policy.for_joint(solver, settings, joint.held, workers), self._solver
-        linked = policy.may_link(wanted)
+        searched = problem.has_integers
+        linked = policy.may_link(wanted) and not searched
         coupled = bool(self._problem.axes or self._problem.criteria)
-        idle_threads = workers != 1 and not (linked and coupled)
+        idle_threads = workers != 1 and not (searched or (linked and coupled))
+        idle_gap = gap != DEFAULT_GAP and not self._problem.has_integers
         warn_unused(
-            'without method="benders"', gap=gap != 1e-4, workers=idle_threads, progress=idle_bar
+            'without method="benders"', gap=idle_gap, workers=idle_threads, progress=idle_bar
         )
         require_room_to_solve(self._assembly, method, linked=linked)
         self._solver = native = kept if kept == wanted else wanted
         solve = policy.Rounds(native)
         return Solution(solve_securely(joint, solve, method == "extensive", progress))
+
+    def _relaxed_if(self, relax: bool) -> Problem:
+        warn_unused("without integer variables", relax=relax and not self._problem.has_integers)
+        return self._problem.without_integers() if relax else self._problem
 
     def solve_robust(
         self, low: ArrayLike, high: ArrayLike, *, solver: str = "auto", tol: float | None = None
@@ -244,6 +259,8 @@ class Model:
         time_limit: float | None = None,
         options: Mapping[str, Any] | None = None,
         differentiable: bool = False,
+        gap: float = DEFAULT_GAP,
+        relax: bool = False,
     ) -> Runs:
         """Solve once for each sample, leaving the model as it is.
 
@@ -256,14 +273,17 @@ class Model:
             "bound" keeps `Runs.bound`.
         progress: whether to show a bar; by default only on a terminal.
         differentiable: whether to keep each sample's whole answer, for `Runs.backward`.
+        gap, relax: for integer variables, as in `solve`.
 
         Limits apply to each sample. Ctrl-C returns what is finished.
         """
         from coneopf.methods.monte_carlo import solve_many  # keeps start-up short
 
-        settings = checked_settings(tol, max_iter, time_limit, options=options)
+        settings = checked_settings(tol, max_iter, time_limit, options=options, gap=gap)
+        idle_gap = gap != DEFAULT_GAP and not self._problem.has_integers
+        warn_unused("without integer variables", gap=idle_gap)
         return solve_many(
-            self._problem,
+            self._relaxed_if(relax),
             samples,
             solver,
             settings,

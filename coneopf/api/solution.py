@@ -70,6 +70,8 @@ def _refuse_robust(solved: ProblemResult, study: str) -> None:
 def _lower_bound(solved: ProblemResult) -> float:
     if solved.method is Method.BENDERS or solved.setting is not Setting.ALONE:
         return solved.bound
+    if solved.is_searched:
+        return solved.result.bound
     return certified_bound(solved.problem, solved.result)
 
 
@@ -151,6 +153,7 @@ class Solution(Results):
 
         Under `soc` and `sdp` it also bounds the AC optimum. After `recover` from either, it is that
         bound. For any other exact point, `soc` is solved when it is first asked for.
+        With integer variables it is the solver's own bound, which is not certified.
         """
         solved = self._solved
         if solved.is_exact and solved.setting is Setting.ALONE:
@@ -169,6 +172,7 @@ class Solution(Results):
         """The derivative of the optimum, tie-break included, by an input column.
 
         It has an entry for each row, and for each scenario and period if the column varies.
+        Integer variables keep their values.
         """
         self._require_one_program("gradient")
         return cuts.gradient(self._solved, column)
@@ -183,6 +187,7 @@ class Solution(Results):
             sol.jacobian("bus.lmp", "bus.pd")[2, 5]  # the price in row 2, by the load in row 5
         """
         self._require_one_program("jacobian")
+        self._problem.require_continuous("jacobian")
         return self._derivatives.jacobian(result, column, weights)
 
     @cached_property
@@ -197,6 +202,7 @@ class Solution(Results):
         if self._solved.method is Method.RECOVERY or self._solved.setting is not Setting.ALONE:
             raise InputError("cut needs a solution of the model alone, before recover")
         self._point.block.options.require_convex("a cut")
+        self._problem.require_continuous("a cut")
         names = [columns] if isinstance(columns, str) else list(dict.fromkeys(columns))
         if not names:
             raise InputError("a cut needs at least one column")

@@ -18,6 +18,8 @@ GLOBAL_GAP = 1e-4
 
 def message(solved: ProblemResult) -> str:
     text, infeasible = solved.result.message, solved.result.status is Status.INFEASIBLE
+    if solved.point.block.options.relax:
+        text += "; integer variables were relaxed"
     if infeasible and solved.point.block.options.copies.hours:
         text += "; diagnose() names the periods and limits at fault"
     if infeasible and solved.formulation == "loop":
@@ -30,7 +32,7 @@ def message(solved: ProblemResult) -> str:
 
 def describe(solved: ProblemResult, bound: Bound) -> str:
     block, result, probability = solved.point.block, solved.result, solved.problem.probability
-    about = [solved.formulation]
+    about = [solved.formulation] + ["integers relaxed"] * block.options.relax
     about += [] if probability is None else [counted(len(probability), "scenario")]
     if hours := block.options.copies.hours:
         about.append(f"{counted(len(hours), 'period')} over {sum(hours):g} h")
@@ -77,7 +79,7 @@ def _point_lines(solved: ProblemResult, bound: Bound) -> Iterator[str]:
     elif solved.problem.probability is not None:
         title = "Expected objective"
     yield f"{title}: {objective_text(solved)}"
-    if solved.method is Method.BENDERS:
+    if solved.method is Method.BENDERS or (solved.is_searched and solved.setting is Setting.ALONE):
         yield "Lower bound: {:.8g}, a gap of {:.2g}".format(*bound())
     if solved.is_exact and solved.setting is Setting.ALONE:
         least, gap = bound()

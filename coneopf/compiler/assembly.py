@@ -146,7 +146,9 @@ class Assembly:
         P = csc(np.empty(len(pattern.p_indices)), pattern.p_indices, pattern.p_indptr, n)
         no_values = np.broadcast_to(0.0, len(pattern.indices))  # takes no memory
         A = csc(no_values, pattern.indices, pattern.indptr, m)
-        blank = ConicProgram(P, np.empty(n), A, np.empty(m), cones)
+        blank = ConicProgram(
+            P, np.empty(n), A, np.empty(m), cones, integer=layout.integer_columns()
+        )
         return cls(block, _fill(block, blank, slots), slots)
 
 

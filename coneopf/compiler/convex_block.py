@@ -124,10 +124,21 @@ class ConvexBlock:
         return rate, on & (rate > 0) & (rate < np.inf), unit
 
     def variable(
-        self, name: str, where: Array, unit: str | None = None, sets: str | None = None
+        self,
+        name: str,
+        where: Array,
+        unit: str | None = None,
+        sets: str | None = None,
+        *,
+        integer: bool = False,
     ) -> Affine:
-        """New columns. `sets` names a result that they alone decide, for use as a first stage."""
+        """New columns. `sets` names a result that they alone decide, for use as a first stage.
+
+        With `integer` they take only whole numbers, before any `unit` is applied.
+        """
         group = self.layout.group(name, Kind.VARIABLE, where)
+        if integer and not self.options.relax:
+            self.layout.integers.add(name)
         if unit or sets:
             self.layout.decisions[sets or name] = name
         present = 1.0 if group.matches(where) else where.astype(np.float64)

@@ -66,6 +66,8 @@ class Layout:
         self.stand_ins: dict[str, str] = {}
         # The kind of relation that a group in the cone section holds, if it is no cone.
         self.tags: dict[str, int] = {}
+        # The variables that take only whole numbers.
+        self.integers: set[str] = set()
         self.sizes = [0] * len(Kind)
         self.frozen = False
         self._older = older.groups if older else {}
@@ -120,6 +122,13 @@ class Layout:
         """A mask over the program's rows. Ask for it only once the layout is frozen."""
         groups = [g for kind in ROW_KINDS for g in self.groups.values() if g.kind == kind]
         return np.repeat([g.lazy for g in groups], [g.count * g.width for g in groups])
+
+    def integer_columns(self) -> Array | None:
+        """A mask over the program's columns, or None if all are continuous."""
+        mask = np.zeros(self.columns, dtype=bool)
+        for group in (self.groups[name] for name in self.integers):
+            mask[group.index[group.kept]] = True
+        return mask if mask.any() else None
 
     def cones(self) -> Cones:
         sizes: list[int] = []

@@ -28,6 +28,8 @@ class Options:
     moving: tuple[str, ...] = ()
     # The most buses in a clique that gets a cone under "sdp".
     max_clique: int | None = None
+    # Whether integer variables may take any value between their limits.
+    relax: bool = False
 
     def __post_init__(self) -> None:
         choices = {

@@ -119,6 +119,7 @@ def _fold(
         block,
         P=csc(P.data, place[P.indices].astype(np.int32), p_indptr, int(real.sum())),
         c=block.c[real],
+        integer=block.integer_among(real),
         A=csc(A.data[order], A.indices[order], indptr, A.shape[0]),
     )
     varying = dict(batch.varying)

@@ -29,6 +29,7 @@ class Symbols(NamedTuple):
     size: int
     member: int = 0
     name: str = ""
+    integer: bool = False
 
 
 class Fed(NamedTuple):
@@ -138,7 +139,7 @@ class JointProblem:
             run.size for run, is_result in zip(symbols, known, strict=True) if not is_result
         )
         matrices, constants = [sparse.csr_array((0, width))], [np.zeros(0)]
-        for (size, member, name), is_result in zip(symbols, known, strict=True):
+        for (size, member, name, _), is_result in zip(symbols, known, strict=True):
             if is_result:
                 matrix, constant = linear_result(self.members[member], name)
                 start = self.columns(member).start
@@ -202,7 +203,17 @@ class JointProblem:
         blocks = [*(p.cones for p in programs), Cones(0, 0, soc)]
         cones = Cones.joined(int((section == 0).sum()), int((section == 1).sum()), blocks)
         data = canonical(P / scale), c / scale, canonical(A), np.concatenate(b)[order]
-        return ConicProgram(*data, cones, scale, offset), order
+        return ConicProgram(*data, cones, scale, offset, integer=self._integer()), order
+
+    def _integer(self) -> Array | None:
+        matrix, runs = self._meaning[0], self._own.symbols
+        mask = np.zeros(matrix.shape[1], dtype=bool)
+        for member, problem in enumerate(self.members):
+            if problem.program.integer is not None:
+                mask[self.columns(member)] = problem.program.integer
+        whole = np.repeat([run.integer for run in runs], [run.size for run in runs])
+        mask[matrix[np.flatnonzero(whole)].indices] = True
+        return mask if mask.any() else None
 
 
 def _stated(expression: Expression, meaning: tuple[Matrix, Array]) -> tuple[Matrix, Array]:

@@ -215,6 +215,22 @@ class Problem:
         held = self.block.options.held
         return self.with_options(formulation="soc", tie_break=0.0) if held else self
 
+    @property
+    def has_integers(self) -> bool:
+        return self.assembly.program.has_integers
+
+    def require_continuous(self, user: str) -> None:
+        if self.has_integers:
+            names = ", ".join(sorted(self.block.layout.integers))
+            raise InputError(
+                f"{user} has no meaning with integer variables ({names}); "
+                "it works on their relaxation, with relax=True"
+            )
+
+    def without_integers(self) -> "Problem":
+        """The problem with its integer variables continuous, if it has any."""
+        return self.with_options(relax=True) if self.has_integers else self
+
     def with_options(self, iterate: Iterate | None = None, **changes: Any) -> "Problem":
         block = self.block
         options = replace(block.options, **changes)

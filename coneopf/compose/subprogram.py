@@ -22,15 +22,9 @@ class Subprogram:
 
     @classmethod
     def of(cls, batch: ProgramBatch, rows: Array, columns: Array) -> "Subprogram":
-        whole, cones = batch.program, batch.program.cones
+        whole = batch.program
         A, in_A = _submatrix(whole.A, rows, columns)
         P, in_P = _submatrix(whole.P, columns, columns)
-        kept = cones.with_blocks(
-            int(rows[: cones.zero].sum()),
-            int(rows[cones.zero : cones.linear].sum()),
-            np.flatnonzero(rows[cones.soc_heads]),
-            matrices=np.flatnonzero(rows[cones.psd_heads]),
-        )
         sources, start = {}, 0
         for name, mask in (("P", in_P), ("c", columns), ("A", in_A), ("b", rows)):
             positions = batch.changes(name).positions
@@ -39,7 +33,14 @@ class Subprogram:
             start += len(positions)
         blocks = whole.blocks and _subblocks(whole.blocks, rows, columns)
         program = ConicProgram(
-            P, whole.c[columns], A, whole.b[rows], kept, whole.scale, blocks=blocks
+            P,
+            whole.c[columns],
+            A,
+            whole.b[rows],
+            whole.cones.of_rows(rows),
+            whole.scale,
+            blocks=blocks,
+            integer=whole.integer_among(columns),
         )
         return cls(program, None if batch.lazy is None else batch.lazy[rows], sources)
 

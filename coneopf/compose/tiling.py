@@ -81,6 +81,11 @@ def tile(batch: ProgramBatch, weights: Array, shared: Array, common: Array) -> T
     _shift(p_indices, *diagonal[:2], *columns.of(squared)[:2], copies)
     p_indptr = _pointers(np.diff(block.P.indptr), columns, copies)
 
+    integer = None
+    if block.integer is not None:
+        integer = np.zeros(columns.total, dtype=bool)
+        integer[columns.of(block.integer).positions(copies)] = True
+
     program = ConicProgram(
         P=csc(
             _weighted(block.P.data, batch, "P", diagonal, relative),
@@ -94,6 +99,7 @@ def tile(batch: ProgramBatch, weights: Array, shared: Array, common: Array) -> T
         cones=_cones(cones, common, copies),
         scale=block.scale * float(weights.sum()) / copies,
         offset=float(weights @ batch.offsets),
+        integer=integer,
     )
     return Tiling(program, {"P": diagonal, "c": columns, "A": entries, "b": rows}, relative)
 

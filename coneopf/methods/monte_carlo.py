@@ -44,6 +44,8 @@ OUTAGE_ROOM = 16
 
 
 def chunk_size_for(problem: Problem, solver: str) -> int:
+    if problem.has_integers:  # each is a search, which may take long
+        return 1
     copies = len(problem.weights) * (OUTAGE_ROOM if problem.criteria else 1)
     fitting = CHUNK_VALUES // (sum(problem.assembly.program.A.shape) * copies)
     if policy.links_samples(problem, len(problem.weights)) and not problem.block.options.held:
@@ -68,6 +70,7 @@ def solve_many(
     if differentiable:
         from coneopf.methods.backward import Backward, require_backward  # has kernels of its own
 
+        problem.require_continuous("differentiable")
         require_backward(problem, samples, executor)
     size = chunk_size_for(problem, solver) if chunk_size is None else chunk_size
     require_count("chunk_size", size)
@@ -79,8 +82,7 @@ def solve_many(
         problem.block.options.held,
         len(problem.weights) * problem.assembly.program.A.nnz,
     )
-    semidefinite = problem.block.options.semidefinite
-    native = policy.for_batch(solver, settings, count, exact, nonzeros, semidefinite)
+    native = policy.for_batch(solver, settings, count, exact, nonzeros, problem.assembly.program)
     # Without whatever it has joined so far, which executors would be sent.
     job = partial(_Job, replace(problem), native, units, differentiable)
     pool, peaks = Pool(job, workers, executor), PeakLoads(problem)
@@ -117,12 +119,14 @@ def _relaxed_bounds(problem: Problem, samples: Samples, workers: int) -> Array:
 def kept_units(problem: Problem, keep: Iterable[str] | None) -> dict[str, str]:
     units = result_units(problem.block)
     if keep is None:
-        return {name: unit for name, unit in units.items() if not is_diagnostic(name)}
+        usual = {name: unit for name, unit in units.items() if not is_diagnostic(name)}
+        return usual | ({BOUND: problem.block.options.total_unit} if problem.has_integers else {})
     names = [name for name in ([keep] if isinstance(keep, str) else keep) if name not in FIELDS]
     objective = problem.block.options.total_unit
     names, units[BOUND] = [BOUND if name == "bound" else name for name in names], objective
     if columns := _cut_columns(names):
         problem.block.options.require_convex("a cut")
+        problem.require_continuous("a cut")
         moved_rows(for_cuts(problem, columns).block, columns)  # refuses before anything is solved
         units[INTERCEPT] = objective
         names.append(INTERCEPT)

@@ -23,6 +23,8 @@ def is_coupled(problem: Problem) -> bool:
 
 def sample_bounds(problem: Problem, result: BatchResult, stop: Bools) -> Array:
     """What `Solution.bound` gives for each sample. For an exact problem, `soc` is solved."""
+    if problem.has_integers:
+        return result.bound
     count, held = len(result.status), problem.block.options.held
     problem, bounds = problem.relaxed(), np.full(count, np.nan)
     if is_coupled(problem):

@@ -15,7 +15,7 @@ from coneopf.compose.joint import JointProblem, Share
 from coneopf.compose.linear import FEED, Feed
 from coneopf.compose.problem import Problem
 from coneopf.results.security import Security
-from coneopf_backends import ConicResult, Status
+from coneopf_backends import ConicResult
 
 
 class Method(Enum):
@@ -68,7 +68,7 @@ class ProblemResult:
         cls, setting: Setting, problem: Problem, whole: ConicResult, share: Share
     ) -> "ProblemResult":
         """The problem's share of a larger answer."""
-        has_point = whole.status in (Status.OPTIMAL, Status.INACCURATE)
+        has_point = bool(np.isfinite(whole.objective))
         objective = problem.program.objective(share.x) if has_point else np.nan
         result = replace(whole, x=share.x, z=share.z, objective=objective, ray=None)
         point, block = problem.point(share.x, share.z), problem.block
@@ -90,6 +90,11 @@ class ProblemResult:
     @property
     def has_point(self) -> bool:
         return bool(np.isfinite(self.result.objective))
+
+    @property
+    def is_searched(self) -> bool:
+        """Whether a search for integers found it, and gave the bound."""
+        return not np.isnan(self.result.bound)
 
     @property
     def formulation(self) -> str:

@@ -1,6 +1,7 @@
 """The one policy: what "auto" means, and what is tried next if a solve settles nothing."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from coneopf.compose.axis import Join
 from coneopf.compose.joint import JointProblem
 from coneopf.compose.memory import lack_of_room
 from coneopf.compose.problem import Problem
-from coneopf.errors import InputError
+from coneopf.errors import InputError, UnavailableError
 from coneopf.results.physical import PHYSICAL_TOL, mismatch_by_copy
 from coneopf.results.problem_result import JointResult, ProblemResult
 from coneopf.solve.rare import with_rare_scenarios_solved
@@ -21,9 +22,12 @@ from coneopf_backends import (
     ProgramBatch,
     Residuals,
     Settings,
+    SolverUnavailableError,
     Status,
     backend_class,
 )
+from coneopf_backends.advice import install_advice
+from coneopf_backends.wedges import is_curved
 
 # Nonzeros, about 1,000 buses. From here on a second solve costs enough to be planned for.
 LARGE = 50_000
@@ -56,8 +60,8 @@ def for_program(name: str, settings: Settings, exact: bool = False) -> Solver:
 
 
 def for_joint(name: str, settings: Settings, exact: bool = False, workers: int = 1) -> Solver:
-    """For `solve`, which decides a convex "auto" anew for each program. Options are Clarabel's."""
-    undecided = name == "auto" and not (exact or settings.options)
+    """For `solve`, which decides a convex "auto" anew for each program."""
+    undecided = name == "auto" and not exact
     return Solver(name if undecided else for_program(name, settings, exact).name, settings, workers)
 
 
@@ -67,7 +71,7 @@ def for_problem(problem: Problem) -> Solver:
 
 def may_link(solver: Solver) -> bool:
     """Whether a large program of many copies would be solved as linked blocks."""
-    return solver.name in ("auto", "lanes")
+    return solver.name == "lanes" or (solver.name == "auto" and not solver.settings.options)
 
 
 def fastest(joint: JointProblem) -> str:
@@ -81,6 +85,19 @@ def fastest(joint: JointProblem) -> str:
     widths = np.bincount(program.A.indices, minlength=cones.rows).astype(np.float64)
     products = (np.add.reduceat(widths, cones.heads) ** 2).sum() if len(cones.heads) else 0
     return "lanes" if products <= MOST_PRODUCTS * program.A.nnz else "clarabel"
+
+
+def for_integers(program: ConicProgram) -> str:
+    """The solver for a program with integer columns: the first installed one that takes it."""
+    if not is_curved(program):
+        return "highs"
+    for name in ("scip", "mosek"):  # MOSEK may be installed, and yet have no licence
+        with suppress(SolverUnavailableError):
+            return backend_class(name).name
+    raise UnavailableError(
+        "integer variables with second-order cones need the solver scip or mosek; to get the "
+        f"first, {install_advice('scip')}. Or use the formulation dc, or relax=True"
+    )
 
 
 def samples_of(problem: Problem, joins: Sequence[Join]) -> ProgramBatch:
@@ -103,10 +120,15 @@ def for_batch(
     samples: int | None = None,
     exact: bool = False,
     nonzeros: int = 0,
-    semidefinite: bool = False,
+    like: ConicProgram | None = None,
 ) -> Solver:
-    """`samples` is their number, if it is known, and `nonzeros` the size of each."""
-    if semidefinite:
+    """`samples` is their number, if it is known, and `nonzeros` the size of each.
+
+    `like` has the kinds of column and cone that they have.
+    """
+    if like and like.has_integers and name == "auto":
+        return Solver(for_integers(like), settings)
+    if like and like.cones.psd:
         return for_program(name, settings, exact)
     large = nonzeros >= SMALLEST_FOR_LANES and not settings.options
     few = samples is not None and samples < FEWEST_FOR_LANES and not large
@@ -149,9 +171,14 @@ def solve(
     """
     if joint.held:
         return _exactly(joint, solver, start, tol)
+    if joint.program.has_integers:
+        chosen = solver.named(for_integers(joint.program)) if solver.name == "auto" else solver
+        return with_rare_scenarios_solved(
+            JointResult.of(joint, chosen.solve(joint.program)), chosen
+        )
     if solver.name != "auto":
         return with_rare_scenarios_solved(_with_retries(joint, solver), solver)
-    chosen = solver.named(fastest(joint))
+    chosen = solver.named("clarabel" if solver.settings.options else fastest(joint))
     solved = (_lanes_first if chosen.name == "lanes" else _with_retries)(joint, chosen)
     return with_rare_scenarios_solved(solved, chosen)
 

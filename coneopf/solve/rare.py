@@ -66,10 +66,12 @@ def solve_rare_scenarios(
     axis, unsolved = problem.across_scenarios, np.zeros(len(whole_x), dtype=np.int64)
     assert axis
     (x, z), count = axis.split(whole_x, whole_z), len(axis.weights)
-    columns, again = (
-        axis.columns.positions(count),
-        Solver(solver.name, Settings(solver.settings.tol)),
-    )
+    columns, settings = axis.columns.positions(count), solver.settings
+    again = Solver(solver.name, Settings(settings.tol))
+    if problem.batch.program.integer_among(~problem.shared) is not None:
+        again.settings = Settings(settings.tol, time_limit=settings.time_limit, gap=settings.gap)
+    elif problem.has_integers:
+        again.name = "clarabel"
     for sample in np.flatnonzero(np.isfinite(whole_x).all(axis=1)).tolist():
         price = min(1.0, natural_unit(axis.batch[sample], whole_x[sample])[1])
         for scenario in np.flatnonzero(axis.weights < RARE).tolist():

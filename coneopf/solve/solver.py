@@ -25,6 +25,7 @@ from coneopf_backends import (
 from coneopf_backends.arrays import Bools
 from coneopf_backends.batch import alone
 from coneopf_backends.residuals import ACCEPTED_TOL_MULTIPLE, measure
+from coneopf_backends.settings import DEFAULT_GAP
 
 
 @contextmanager
@@ -44,10 +45,11 @@ def checked_settings(
     time_limit: float | None = None,
     verbose: bool = False,
     options: Mapping[str, Any] | None = None,
+    gap: float = DEFAULT_GAP,
 ) -> Settings:
     """From a user's arguments. The options are copied, so that a later change is noticed."""
     with backend_errors():
-        settings = Settings(tol, max_iter, time_limit, verbose, options or {})
+        settings = Settings(tol, max_iter, time_limit, verbose, options or {}, gap=gap)
     return replace(settings, options=dict(settings.options))
 
 
@@ -61,6 +63,11 @@ def checked_answer(program: ConicProgram, x: ArrayLike, z: ArrayLike, tol: float
     residuals, objective = measure(program, primal, dual)
     status = Status.OPTIMAL if residuals.within(ACCEPTED_TOL_MULTIPLE * tol) else Status.INACCURATE
     message = f"the largest residual is {max(residuals):.1e}"
+    if program.integer is not None:
+        fraction = np.abs(primal - primal.round())[program.integer].max(initial=0.0)
+        if fraction > ACCEPTED_TOL_MULTIPLE * tol:
+            status = Status.INACCURATE
+            message += f", and an integer is off by {fraction:.1e}"
     return ConicResult(status, primal, dual, objective, residuals, 0, "external", 0, 0, message)
 
 
@@ -70,7 +77,7 @@ class Solver:
 
     name: str = "clarabel"
     settings: Settings = field(default_factory=Settings)
-    # Threads for the linked blocks of one program, which only lanes can use.
+    # Threads for the linked blocks of one program, which only lanes can use, or for a search.
     workers: int = 1
     _idle: dict[str, tuple[Settings, Backend]] = field(
         default_factory=dict, compare=False, init=False
@@ -113,6 +120,7 @@ class Solver:
             result = backend.solve_batch(batch, stop)
         if factor is not None:
             result.objective[:] *= factor
+            result.bound[:] *= factor
             result.z[:] *= factor[:, None]
         return result
 
@@ -134,6 +142,8 @@ class Solver:
         self._idle[self.name] = settings, backend
 
     def _native(self, program: ConicProgram, settings: Settings) -> Settings:
+        if program.has_integers:
+            return replace(settings, threads=self.workers)
         if self.name != "lanes":
             return settings
         options = {"workers": int(self.workers), **settings.options}

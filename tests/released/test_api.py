@@ -41,15 +41,15 @@ NOT_BUILT_BY_USERS = ("Model", "Network", "Runs", "Solution", "Block", "BatchRes
 
 # Members that only other layers of the project use. They are not promised.
 INTERNAL = {
-    "Backend": "solve_into",
+    "Backend": "searches_quadratic solve_into",
     "BatchResult": "blank record",
     "Block": "appended begin end equal_where_set first inputs iterate layout "
     "may_move named network parts rating samples tie_break_price",
     "Column": "structural",
     "Cones": "lower_order matrices outside psd_heads psd_sizes psd_start "
-    "heads joined kinds linear margins relations require_convex sections soc_heads "
+    "heads joined kinds linear margins of_rows relations require_convex sections soc_heads "
     "soc_sizes tags violation whole with_blocks",
-    "ConicProgram": "blocks changes_since lazy same_pattern",
+    "ConicProgram": "blocks changes_since has_integers integer_among lazy same_pattern",
     "Estimates": "scaled",
     "Network": "inputs",
     "ProgramBatch": "alone changes finite single subset table varies_like "

@@ -20,7 +20,6 @@ class Plan:
 
     def __post_init__(self) -> None:
         require_count("workers", self.workers)
-        share("gap", self.gap)
         if self.cvar is not None:
             share("cvar", self.cvar)
         share("cvar_weight", self.cvar_weight, or_zero=True, or_one=True)

@@ -99,9 +99,7 @@ class CopyScreening(Screening):
         batch = with_fixed(elastic.assembly.batch.subset(copies), fixed, x[copies][:, fixed])
         # Violations are compared with a fixed threshold, and need not be right relative to 0.
         batch = replace(batch, offsets=np.ones(len(batch)))
-        solver = policy.for_batch(
-            "auto", Settings(1e-8), semidefinite=bool(batch.program.cones.psd)
-        )
+        solver = policy.for_batch("auto", Settings(1e-8), like=batch.program)
         if exact := elastic.block.options.held:
             # An outage that lanes cannot settle joins the problem, so it needs no fallback.
             base = copy_starts(elastic.block, point)[copies[0] - 1, ~fixed]

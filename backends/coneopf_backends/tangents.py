@@ -1,0 +1,80 @@
+"""A quadratic objective from below, for a search that takes only linear ones.
+
+With `R'R = P`, each row `r` of `R` gets a column `t` in place of `(r'x)^2 / 2`. The tangent at
+`r'x = a` is the row `t >= a r'x - a^2 / 2`. This is the outer approximation of Duran and Grossmann.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from coneopf_backends.arrays import Floats, Ints
+from coneopf_backends.batch import ProgramBatch
+from coneopf_backends.box import Box, propagate
+from coneopf_backends.epigraph import factorise
+from coneopf_backends.matrices import canonical
+from coneopf_backends.program import Cones, ConicProgram
+
+# More tangents at the outset would slow the search by more than a further round costs.
+_MOST_AT_FIRST = 8
+
+
+class Tangents:
+    """The tangents so far. Those at the relaxation's optimum keep the linear program bounded."""
+
+    def __init__(self, program: ConicProgram, relaxed: Floats, error: float) -> None:
+        """Further tangents are spread over each term's range, to miss by `error` in all."""
+        self._program, self._factor = program, sparse.csr_array(factorise(program.P)[0])
+        terms = np.arange(self._factor.shape[0])
+        self._terms: list[Ints] = [terms, terms]
+        self._points: list[Floats] = [np.zeros(len(terms)), self._sides(relaxed)]
+        low, high = self._ranges()
+        bounded = np.flatnonzero(np.isfinite(low) & np.isfinite(high))
+        low, width = low[bounded], high[bounded] - low[bounded]
+        # Between two tangents that are h apart, the square is missed by h^2 / 8 at most.
+        spacing = np.sqrt(8 * max(error, 1e-12) / len(terms))
+        steps = np.ceil(width / spacing).clip(1, _MOST_AT_FIRST)
+        for step in range(_MOST_AT_FIRST + 1):
+            self._terms.append(bounded[step <= steps])
+            self._points.append((low + width * step / steps)[step <= steps])
+
+    def _sides(self, x: Floats) -> Floats:
+        return np.asarray(self._factor @ x)
+
+    def _ranges(self) -> tuple[Floats, Floats]:
+        R, columns = self._factor, self._program.c.size
+        low, high = propagate(ProgramBatch.single(self._program), Box.everything(columns))
+        least = R.data * np.where(R.data > 0, low[R.indices], high[R.indices])
+        most = R.data * np.where(R.data > 0, high[R.indices], low[R.indices])
+        return np.add.reduceat(least, R.indptr[:-1]), np.add.reduceat(most, R.indptr[:-1])
+
+    def add(self, x: Floats) -> None:
+        """Make the approximation exact at `x`."""
+        self._terms.append(np.arange(self._factor.shape[0]))
+        self._points.append(self._sides(x))
+
+    def lifted(self, x: Floats) -> Floats:
+        """A point of the quadratic program, as one of `linear()`."""
+        return np.concatenate([x, self._sides(x) ** 2 / 2])
+
+    def linear(self) -> ConicProgram:
+        """The program with the columns `t` last, and the tangents after its inequalities."""
+        program, count = self._program, self._factor.shape[0]
+        pairs = np.column_stack([np.concatenate(self._terms), np.concatenate(self._points)])
+        pairs = np.unique(pairs.round(7), axis=0)
+        term, point = pairs[:, 0].astype(np.int64), pairs[:, 1]
+        on_x = sparse.diags_array(point) @ self._factor[term]
+        on_t = -sparse.eye_array(count, format="csr")[term]
+        A = sparse.block_array([[program.A, None], [on_x, on_t]], format="csr")
+        cones, columns = program.cones, program.c.size + count
+        order = np.insert(np.arange(cones.rows), cones.linear, cones.rows + np.arange(len(term)))
+        assert program.integer is not None
+        return ConicProgram(
+            canonical(sparse.csc_array((columns, columns))),
+            np.concatenate([program.c, np.ones(count)]),
+            canonical(A[order]),
+            np.concatenate([program.b, point**2 / 2])[order],
+            Cones.joined(cones.zero, cones.nonneg + len(term), [cones]),
+            program.scale,
+            program.offset,
+            integer=np.concatenate([program.integer, np.zeros(count, dtype=bool)]),
+        )
