@@ -174,6 +174,18 @@ class ConvexBlock:
         """expression >= 0. `lazy` marks rows that rarely bind, which a solver may check later."""
         self._rows(name, Kind.NONNEG, [expression], where, lazy)
 
+    def nonneg_sum(self, name: str, parts: Sequence[tuple[Array, Affine]], where: Array) -> None:
+        """Rows that each keep a sum >= 0. A part is the row for each of its items, and the items.
+
+        Row -1 leaves an item out. Items must be 0 where their row is off.
+
+            block.nonneg_sum("zone.cover", [(zone_of_gen, pg), (zones, -needed)], on)
+        """
+        index = self.layout.group(name, Kind.NONNEG, where).index
+        self._add(Kind.NONNEG, index, 0, constant(1.0 * ~where))
+        for rows, items in parts:
+            self._add(Kind.NONNEG, np.where(rows < 0, np.int32(-1), index[rows]), 0, items)
+
     def cone(self, name: str, sides: Sequence[Affine], where: Array, lazy: bool = False) -> None:
         """sides[0] >= norm(sides[1:])"""
         self._rows(name, Kind.SOC, sides, where, lazy)

@@ -20,6 +20,7 @@ from coneopf.network.schema import SCHEMAS, Array, split_name
 
 OBJECTIVE = "objective"
 _LOADS = {"lmp": "pd", "lmp_q": "qd"}
+_OTHER_PRICES = {"reserve.price": "reserve.requirement"}
 # Places in the vector [x, 1, 0].
 _ONE, _ZERO = -2, -1
 
@@ -55,7 +56,7 @@ def priced_column(result: str) -> str:
     table, _, column = result.partition(".")
     if column in _LOADS or column.startswith("mu_"):
         return f"{table}.{_LOADS.get(column, column.removeprefix('mu_'))}"
-    return ""
+    return _OTHER_PRICES.get(result, "")
 
 
 class Pullback:

@@ -10,6 +10,7 @@ from coneopf.compiler.device import Device, Role
 from coneopf.devices import commitment, ramps
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
 from coneopf.devices.costs import convexity, cost_columns, polynomial_cost
+from coneopf.devices.reserve import OFFER_COLUMNS
 from coneopf.errors import InputError
 from coneopf.network.inputs import TableView
 from coneopf.network.schema import (
@@ -43,6 +44,7 @@ SCHEMA = Schema(
         *ramps.COLUMNS,
         # Its weight in sharing a mismatch after an outage; pmax if it is not set.
         set_point("agc", "", minimum=0.0),
+        *OFFER_COLUMNS,
         *cost_columns(),
         *cost_columns("q", "MVAr"),
         *(Column(name, "MW", 0.0) for name in ("pc1", "pc2")),

@@ -10,6 +10,7 @@ from coneopf.compiler.device import Device, Output
 from coneopf.compiler.point import Point
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
 from coneopf.devices.magnitude import absolute
+from coneopf.devices.reserve import OFFER_COLUMNS
 from coneopf.network.inputs import TableView
 from coneopf.network.schema import (
     NAME,
@@ -45,6 +46,9 @@ SCHEMA = Schema(
         rating("rating", "MVA"),
         Column("r", "pu", 0.0, minimum=0.0),
         Column("loss0", "MW", 0.0, minimum=0.0),
+        *OFFER_COLUMNS,
+        # For how long it must be able to deliver the reserve that it holds.
+        Column("reserve_hours", "h", 1.0, minimum=0.0),
         NAME,
     ),
     ranges=(("pmin", "pmax"), ("emin", "emax"), ("qmin", "qmax")),

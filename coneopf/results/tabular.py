@@ -14,6 +14,7 @@ _TITLES = {
     "wind": "Wind farms",
     "storage": "Storage",
     "pool": "Purchases",
+    "reserve": "Reserves",
     "hvdc": "HVDC links",
     "lcc": "LCC links",
     "dc_bus": "DC buses",
