@@ -2,6 +2,7 @@
 
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device, Output, Role, register_device
+from coneopf.compiler.handover import Handover
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
 from coneopf.network.schema import STATUS, Column, Schema, limits, reference
 
@@ -12,6 +13,7 @@ __all__ = [
     "Block",
     "Column",
     "Device",
+    "Handover",
     "Output",
     "Role",
     "Schema",

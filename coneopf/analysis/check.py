@@ -1,11 +1,15 @@
 """How far a point is from the exact equations, and where."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from coneopf.compiler.block import Block
 from coneopf.compiler.copies import when
 from coneopf.compiler.point import Point
+from coneopf.network.schema import Array
 from coneopf.results.physical import FIGURES, Figure
 
 
@@ -33,24 +37,35 @@ class Check:
         return "\n".join(lines)
 
 
+class Worst(NamedTuple):
+    size: float
+    place: str
+
+
 def no_point(status: str) -> Check:
     verdict = f"There is no operating point to check: the status is {status}."
     return Check(False, where={}, verdict=verdict, **dict.fromkeys(FIGURES, np.nan))
 
 
 def check_point(point: Point, tol: float) -> Check:
-    figures, where = {}, {}
-    for name, figure in FIGURES.items():
-        figures[name], place = _worst(point, figure)
-        if place:
-            where[name] = place
+    return judged(worst_figures(point), point.block, tol)
+
+
+def worst_figures(point: Point, among: Array | bool = True, start: int = 0) -> dict[str, Worst]:
+    """`among` is a mask of the copies that count, and `start` the number of the first period."""
+    return {name: _worst(point, figure, among, start) for name, figure in FIGURES.items()}
+
+
+def judged(worst: Mapping[str, Worst], block: Block, tol: float) -> Check:
+    figures = {name: size for name, (size, _) in worst.items()}
+    where = {name: place for name, (_, place) in worst.items() if place}
     power = [figures[name] for name, figure in FIGURES.items() if figure.unit in ("MW", "MVAr")]
     mismatch = max(figures["mismatch_mw"], figures["mismatch_mvar"])
-    allowed = tol * point.base_mva
-    physical = point.block.options.ac and bool(mismatch <= allowed)
+    allowed = tol * block.base_mva
+    physical = block.options.ac and bool(mismatch <= allowed)
     if physical:
         verdict = f"The point is physical: it meets the exact equations within {allowed:g} MVA."
-    elif not point.block.options.ac:
+    elif not block.options.ac:
         verdict = "The point is not physical: dc leaves out losses, voltages and reactive power."
     else:
         slack = max(power[:2]) > allowed
@@ -61,14 +76,14 @@ def check_point(point: Point, tol: float) -> Check:
     return Check(physical, where=where, verdict=verdict, **figures)
 
 
-def _worst(point: Point, figure: Figure) -> tuple[float, str]:
+def _worst(point: Point, figure: Figure, among: Array | bool, start: int) -> Worst:
     """The figure in the worst scenario, and the element that is worst there."""
     tables = figure.sizes(point)
     if not sum(table.shape[1] for table in tables.values()):
-        return 0.0, ""
+        return Worst(0.0, "")
     joined = np.nan_to_num(np.hstack(list(tables.values())), nan=np.inf, posinf=np.inf)
     by_scenario = joined.sum(axis=1) if figure.adds_up else joined.max(axis=1)
-    scenario = int(by_scenario.argmax())
+    scenario = int(np.where(among, by_scenario, -1.0).argmax())
     row = int(joined[scenario].argmax())
     for name, table in tables.items():
         if row < table.shape[1]:
@@ -76,6 +91,8 @@ def _worst(point: Point, figure: Figure) -> tuple[float, str]:
             break
         row -= table.shape[1]
     copies = point.block.options.copies
-    copy = when(*copies.locate(scenario), copies.variant(scenario))
+    path, period = copies.locate(scenario)
+    copy = when(path, None if period is None else start + period, copies.variant(scenario))
     suffix = f", {copy}" if copy else ""
-    return float(by_scenario[scenario]), f"{'most ' if figure.adds_up else ''}at {place}{suffix}"
+    most = "most " if figure.adds_up else ""
+    return Worst(float(by_scenario[scenario]), f"{most}at {place}{suffix}")

@@ -10,8 +10,9 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from coneopf.api.bridge import CvxpyModel
+from coneopf.api.rolling import RollingSolution
 from coneopf.api.solution import Solution
-from coneopf.arguments import share, warn_unused
+from coneopf.arguments import require_count, share, warn_unused
 from coneopf.compiler.assembly import Assembly
 from coneopf.compiler.overflow import require_finite
 from coneopf.compose.joint import JointProblem
@@ -24,13 +25,14 @@ from coneopf.io.atomic import require_free
 from coneopf.io.locks import locked_file
 from coneopf.io.programs import save_program
 from coneopf.methods.benders.plan import Plan
+from coneopf.methods.rolling.loop import roll
 from coneopf.methods.security.rounds import reported, solve_securely, with_every_outage
 from coneopf.methods.security.sample_count import samples_needed
 from coneopf.network.network import Network
 from coneopf.network.periods import Periods, crossed, require_periods
 from coneopf.network.samples import Scenarios, changeable
 from coneopf.network.table import as_array
-from coneopf.results.problem_result import JointResult
+from coneopf.results.problem_result import JointResult, ProblemResult
 from coneopf.results.runs import Runs
 from coneopf.solve import policy
 from coneopf.solve.chunks import Samples
@@ -207,6 +209,49 @@ class Model:
     def _relaxed_if(self, relax: bool) -> Problem:
         warn_unused("without integer variables", relax=relax and not self._problem.has_integers)
         return self._problem.without_integers() if relax else self._problem
+
+    def solve_rolling(
+        self,
+        window: int,
+        lookahead: int = 0,
+        *,
+        solver: str = "auto",
+        tol: float | None = None,
+        gap: float = DEFAULT_GAP,
+        time_limit: float | None = None,
+        options: Mapping[str, Any] | None = None,
+        workers: int = 1,
+        checkpoint: str | PathLike[str] | None = None,
+        progress: bool | None = None,
+    ) -> RollingSolution:
+        """Solve the periods a few at a time, and carry storage, ramp and commitment state on.
+
+        window: the number of periods that are kept from each solve.
+        lookahead: the number of further periods that each solve sees.
+        checkpoint: a folder that gets a file for each window, and is resumed from if it has any.
+        progress: whether to show a bar; by default only on a terminal.
+
+        The other arguments are those of `solve`, and apply to each window. A window without a
+        solution ends the run, as does Ctrl-C, and what is finished is returned.
+
+            sol = co.compile(net, "dc", periods=year).solve_rolling(window=24, lookahead=12)
+        """
+        if not self.periods:
+            raise InputError("solve_rolling needs a model with periods")
+        require_count("window", window)
+        require_count("lookahead", lookahead, least=0)
+        require_count("workers", workers)
+        settings = checked_settings(tol, time_limit=time_limit, options=options, gap=gap)
+        idle_gap = gap != DEFAULT_GAP and not self._problem.has_integers
+        warn_unused("without integer variables", gap=idle_gap)
+        native = policy.for_joint(solver, settings, self._assembly.block.options.held, workers)
+
+        def solve(problem: Problem) -> ProblemResult:
+            return solve_securely(JointProblem((problem,)), policy.Rounds(native)).members[0]
+
+        folder = None if checkpoint is None else Path(checkpoint)
+        rolled = roll(self._problem, int(window), int(lookahead), solve, folder, progress)
+        return RollingSolution(rolled)
 
     def solve_robust(
         self, low: ArrayLike, high: ArrayLike, *, solver: str = "auto", tol: float | None = None

@@ -59,12 +59,17 @@ def recovered(
 def _require_plain_costs(solved: ProblemResult, study: str) -> None:
     if solved.cvar:
         raise InputError(f"{study} works with expected costs; solve without cvar first")
-    _refuse_robust(solved, study)
+    _refuse_special(solved, study)
 
 
-def _refuse_robust(solved: ProblemResult, study: str) -> None:
+def _refuse_special(solved: ProblemResult, study: str) -> None:
     if solved.method is Method.ROBUST:
         raise InputError(f"{study} is not available with wind uncertainty")
+    if solved.method is Method.ROLLING:
+        raise InputError(
+            f"{study} is not available after solve_rolling, which solves no one program of the "
+            "whole horizon"
+        )
 
 
 def _lower_bound(solved: ProblemResult) -> float:
@@ -125,6 +130,8 @@ class Solution(Results):
             lowest = sol.after_outages("bus.vm").min(axis=-1)
         """
         block = self._point.block
+        if self._solved.method is Method.ROLLING:
+            _refuse_special(self._solved, "after_outages")
         if not block.options.copies.variants:
             raise InputError(
                 "this needs a model with contingencies, under loop or soc: distribution factors "
@@ -156,6 +163,8 @@ class Solution(Results):
         With integer variables it is the solver's own bound, which is not certified.
         """
         solved = self._solved
+        if solved.method is Method.ROLLING:
+            _refuse_special(solved, "a bound, or its gap,")
         if solved.is_exact and solved.setting is Setting.ALONE:
             if self.status is Status.INFEASIBLE:
                 return np.inf
@@ -209,7 +218,7 @@ class Solution(Results):
         return cuts.cut(self._solved, names)
 
     def _require_one_program(self, study: str) -> None:
-        _refuse_robust(self._solved, study)
+        _refuse_special(self._solved, study)
         if self._solved.method is Method.BENDERS:
             raise InputError(f'{study} needs the duals of the method "extensive"')
 
@@ -240,7 +249,7 @@ class Solution(Results):
         """What this first stage costs on other scenarios, with a confidence interval."""
         from coneopf.methods.stochastic_value import evaluate
 
-        _refuse_robust(self._solved, "evaluate")
+        _refuse_special(self._solved, "evaluate")
         return evaluate(self._solved, scenarios, confidence, workers, executor)
 
     def stochastic_value(self, *, workers: int = 1, executor: Any = None) -> "StochasticValue":

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from coneopf.analysis.check import check_point
 from coneopf.compiler.point import result_units
 from coneopf.display import counted
@@ -31,6 +33,15 @@ def message(solved: ProblemResult) -> str:
 
 
 def describe(solved: ProblemResult, bound: Bound) -> str:
+    lines = [
+        *heading(solved, message(solved)),
+        *(_point_lines(solved, bound) if solved.has_point else ()),
+        str(solved.security or ""),
+    ]
+    return "\n".join(filter(None, lines))
+
+
+def heading(solved: ProblemResult, ending: str) -> list[str]:
     block, result, probability = solved.point.block, solved.result, solved.problem.probability
     about = [solved.formulation] + ["integers relaxed"] * block.options.relax
     about += [] if probability is None else [counted(len(probability), "scenario")]
@@ -39,13 +50,10 @@ def describe(solved: ProblemResult, bound: Bound) -> str:
     effort = (
         f"{counted(result.iterations, 'iteration')}, {result.setup_time + result.solve_time:.3g} s"
     )
-    lines = [
+    return [
         f"{block.network.name} ({', '.join(about)}): {result.status}",
-        f"{result.solver}: {effort}; {message(solved)}",
-        *(_point_lines(solved, bound) if solved.has_point else ()),
-        str(solved.security or ""),
+        f"{result.solver}: {effort}; {ending}",
     ]
-    return "\n".join(filter(None, lines))
 
 
 def objective_text(solved: ProblemResult) -> str:
@@ -72,13 +80,18 @@ def case_remarks(solved: ProblemResult) -> list[str]:
     return remarks
 
 
-def _point_lines(solved: ProblemResult, bound: Bound) -> Iterator[str]:
-    block, title = solved.point.block, "Objective"
+def objective_line(solved: ProblemResult) -> str:
+    title = "Objective"
     if solved.cvar:
         title = f"Objective with CVaR at {solved.cvar:g}"
     elif solved.problem.probability is not None:
         title = "Expected objective"
-    yield f"{title}: {objective_text(solved)}"
+    return f"{title}: {objective_text(solved)}"
+
+
+def _point_lines(solved: ProblemResult, bound: Bound) -> Iterator[str]:
+    block = solved.point.block
+    yield objective_line(solved)
     if solved.method is Method.BENDERS or (solved.is_searched and solved.setting is Setting.ALONE):
         yield "Lower bound: {:.8g}, a gap of {:.2g}".format(*bound())
     if solved.is_exact and solved.setting is Setting.ALONE:
@@ -90,6 +103,15 @@ def _point_lines(solved: ProblemResult, bound: Bound) -> Iterator[str]:
         yield f"Certified lower bound: {bound()[0]:.8g}"
     if block.options.tie_break:
         yield f"Tie-break, not included: {solved.tie_break:.3g} {block.options.total_unit}"
+    yield from totals(solved)
+    if not solved.is_exact and any(name.endswith(".product") for name in block.named):
+        yield "LCC links and tap changers are relaxed here; recover() makes them exact."
+    yield str(check_point(solved.point, PHYSICAL_TOL))
+
+
+def totals(solved: ProblemResult) -> Iterator[str]:
+    """What was shed or wasted, in the periods that have results."""
+    block = solved.point.block
     for column, title in (
         (".shed", "Load shed"),
         (".spill", "Power spilled"),
@@ -97,9 +119,6 @@ def _point_lines(solved: ProblemResult, bound: Bound) -> Iterator[str]:
     ):
         if names := [name for name in result_units(block) if name.endswith(column)]:
             yield f"{title}: {_total(solved, names)}"
-    if not solved.is_exact and any(name.endswith(".product") for name in block.named):
-        yield "LCC links and tap changers are relaxed here; recover() makes them exact."
-    yield str(check_point(solved.point, PHYSICAL_TOL))
 
 
 def _total(solved: ProblemResult, names: list[str]) -> str:
@@ -108,4 +127,4 @@ def _total(solved: ProblemResult, names: list[str]) -> str:
         "MWh" if solved.point.block.options.copies.hours else "MW",
     )
     power = sum(by_state(solved.problem, solved.point, name).sum(axis=-1) for name in names)
-    return f"{(power * weights)[weights > 0].sum():z.3f} {unit}"
+    return f"{np.nansum((power * weights)[weights > 0]):z.3f} {unit}"

@@ -93,7 +93,8 @@ class Assembly:
         appended: Stamps | None = None,
     ) -> "Assembly":
         block = Block(network, varying, options, Layout(), network, iterate, appended)
-        for name in () if appended else network.tables:  # what is appended to has been verified
+        verified = appended or options.copies.window
+        for name in () if verified else network.tables:
             if (device := DEVICES[name]).verify:
                 device.verify(block)
         return cls._laid_out(stamp(block))

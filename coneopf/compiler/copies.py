@@ -20,6 +20,8 @@ class Copies:
     hours: tuple[float, ...] | None = None
     # The name of each variant; None if states have none.
     variants: tuple[str, ...] | None = None
+    # Whether the periods are cut from a longer horizon, whose inputs have been verified.
+    window: bool = False
 
     @property
     def periods(self) -> int:
@@ -85,6 +87,11 @@ class Clock:
     @property
     def is_first(self) -> Array:
         return self._by_sample(np.arange(self.copies.periods * self.copies.per_state) == 0)
+
+    @property
+    def is_last(self) -> Array:
+        copies = self.copies.periods * self.copies.per_state
+        return self._by_sample(np.arange(copies) == copies - self.copies.per_state)
 
     def earlier(self, mask: Array) -> Array:
         """The mask as it was one period before. The last period comes before the first."""

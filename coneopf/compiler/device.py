@@ -6,6 +6,7 @@ from typing import Any, Literal, get_args
 
 from coneopf.compiler.block import Block
 from coneopf.compiler.bounds import VariableBounds
+from coneopf.compiler.handover import Handover
 from coneopf.errors import InputError, unknown
 from coneopf.network.inputs import TableView
 from coneopf.network.schema import SCHEMAS, Array, Schema
@@ -14,6 +15,8 @@ from coneopf.network.schema import SCHEMAS, Array, Schema
 Injection = tuple[str, Array, Array]
 # (input column, a mask of its rows, the value that they take)
 Change = tuple[str, Array, float]
+# (input column, a mask, the values that it takes there); both broadcast to (scenarios, rows)
+Carry = tuple[str, Array | bool, Array]
 RoleKind = Literal["held", "free", "agc", "droop"]
 
 
@@ -75,6 +78,8 @@ class Device:
     consequences: Callable[[TableView, TableView], Iterable[Change]] | None = None
     # Ranges of its variables that hold an optimum, but that no chain of single rows implies.
     bounds: Callable[[Block], Iterable[VariableBounds]] | None = None
+    # The input columns by which the later windows of a rolling horizon go on from this one.
+    carry: Callable[[Handover], Iterable[Carry]] | None = None
 
 
 # In stamping order: a device comes after those whose variables it uses.

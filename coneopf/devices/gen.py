@@ -121,6 +121,7 @@ DEVICE = Device(
     "gen",
     stamp,
     SCHEMA,
+    carry=ramps.carry,
     verify=ramps.require_reachable,
     roles={"gen.pg": Role("agc", weight=lambda before, after: agc_weights(before))},
 )

@@ -1,10 +1,14 @@
 """Limits on how fast generators change their output from one period to the next."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from coneopf.compiler.affine import Affine
 from coneopf.compiler.block import Block
 from coneopf.compiler.copies import when
+from coneopf.compiler.device import Carry
+from coneopf.compiler.handover import Handover
 from coneopf.errors import InputError
 from coneopf.network.schema import Array, Column, set_point
 
@@ -30,6 +34,12 @@ def limit_ramps(block: Block, pg: Affine, on: Array) -> None:
         where = (from_initial | from_earlier) & (gen[column] < np.inf)
         allowed = block.give(f"gen.{column}", where) + gen[column] / block.base_mva
         block.nonneg(f"gen.{column}", allowed - change * sign, where)
+
+
+def carry(window: Handover) -> Iterator[Carry]:
+    """A generator that comes back into service may do so at any output."""
+    pg = window["gen.pg"][-1].clip(window["gen.pmin"][-1], window["gen.pmax"][-1])
+    yield "gen.p_initial", True, np.where(window.in_service("gen")[-1], pg, np.nan)
 
 
 def require_reachable(block: Block) -> None:

@@ -6,7 +6,8 @@ import numpy as np
 
 from coneopf.compiler.affine import Affine, constant
 from coneopf.compiler.block import Block
-from coneopf.compiler.device import Device, Output
+from coneopf.compiler.device import Carry, Device, Output
+from coneopf.compiler.handover import Handover
 from coneopf.compiler.point import Point
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
 from coneopf.devices.magnitude import absolute
@@ -28,6 +29,8 @@ from coneopf.network.schema import (
 def _rules(store: TableView) -> Iterator[tuple[Array, str]]:
     yield (store.eta_charge == 0) | (store.eta_discharge == 0), "an efficiency must be above 0"
     yield store.initial > store.emax, "storage.initial ({initial:g}) is above emax ({emax:g})"
+    yield store.final > store.emax, "storage.final ({final:g}) is above emax ({emax:g})"
+    yield store.final < store.emin, "storage.final ({final:g}) is below emin ({emin:g})"
 
 
 SCHEMA = Schema(
@@ -40,6 +43,8 @@ SCHEMA = Schema(
         Column("eta_discharge", "", 1.0, minimum=0.0, maximum=1.0),
         # The energy before the first period. Without it, that equals the energy after the last.
         set_point("initial", "MWh", minimum=0.0),
+        # The energy after the last period, which is otherwise free.
+        set_point("final", "MWh", minimum=0.0),
         STATUS,
         # The converter between the store and its bus.
         *limits("qmin", "qmax", "MVAr", (0.0, 0.0)),
@@ -79,6 +84,9 @@ def stamp(block: Block) -> None:
         given, store.initial / block.base_mva, 0.0
     )
     block.zero("storage.state", before - drawn * clock.hours - energy, always)
+    if block.needs("storage.final", pinned := clock.is_last & ~np.isnan(store.final)):
+        target = np.where(pinned, store.final / block.base_mva, 0.0)
+        block.zero("storage.final", energy - target, pinned)
     block.loss("storage.p_loss", drawn - delivered, on)
 
 
@@ -116,6 +124,15 @@ def _power(point: Point, sign: float) -> Array:
     return np.maximum(sign * point["storage.p"], 0.0) + _simultaneous(point)
 
 
+def _carry(window: Handover) -> Iterator[Carry]:
+    """A cyclic store ends every later window as it ended the first, which is as it began."""
+    low, high = window.planned("storage.emin"), window.planned("storage.emax")
+    energy = window.planned("storage.energy").clip(low, high)
+    yield "storage.initial", True, energy[len(window.hours) - 1]
+    cyclic = np.isnan(window["storage.initial"][0]) & np.isnan(window.planned("storage.final")[-1])
+    yield "storage.final", cyclic, energy[-1]
+
+
 DEVICE = Device(
     "storage",
     stamp,
@@ -127,4 +144,5 @@ DEVICE = Device(
         "storage.p_fictitious": Output("MW", _wasted),
         "storage.p_mismatch": Output("MW", _wasted),
     },
+    carry=_carry,
 )

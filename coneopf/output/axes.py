@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from coneopf.api.rolling import RollingSolution
 from coneopf.api.solution import Solution
 from coneopf.errors import InputError
 from coneopf.network.schema import Array
@@ -22,7 +23,7 @@ def weights(result: Solution | Runs) -> dict[str, Array]:
 def mean_over(result: Solution | Runs, name: str, axes: Iterable[str] = WEIGHTS) -> Array:
     """Over these axes, by probability and by the periods' lengths.
 
-    For `Runs` it is also over the optimal samples.
+    For `Runs` it is also over the optimal samples. A rolling horizon counts its finished periods.
     """
     values, found = result.mean(name) if isinstance(result, Runs) else result[name], weights(result)
     # An input column that does not vary has no axes.
@@ -30,6 +31,8 @@ def mean_over(result: Solution | Runs, name: str, axes: Iterable[str] = WEIGHTS)
     for place, (axis, weight) in enumerate(found.items(), -len(found) - 1):
         if axis in axes:
             possible = weight > 0  # a scenario that cannot happen may hold anything
+            if axis == "period" and isinstance(result, RollingSolution) and result.finished:
+                possible[result.finished :] = False
             values = np.average(values.compress(possible, place), place, weight[possible])
     return values
 

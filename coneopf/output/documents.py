@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+from coneopf.api.rolling import RollingSolution
 from coneopf.api.solution import Solution
 from coneopf.io.provenance import provenance
 from coneopf.methods.diagnosis import Diagnosis
@@ -68,6 +69,8 @@ def full_labels(network: Network, tables: list[str]) -> dict[str, Array]:
 
 
 def _diagnosis(result: Solution | Runs) -> Diagnosis | None:
+    if isinstance(result, RollingSolution):
+        return result.diagnose() if result._rolled.failed else None
     if isinstance(result, Solution) and result.status is Status.INFEASIBLE:
         return result.diagnose()
     return None
@@ -82,8 +85,12 @@ def _runs(runs: Runs, units: Mapping[str, str]) -> Document:
 
 
 def _solution(solution: Solution, units: Mapping[str, str]) -> Document:
+    if isinstance(solution, RollingSolution):
+        own: Document = {"bound": None, "finished": solution.finished, "windows": solution.windows}
+    else:
+        own = {"bound": solution.bound}
     return {
-        "bound": solution.bound,
+        **own,
         "tie_break": solution.tie_break,
         "solver": solution.solver,
         "iterations": solution.iterations,

@@ -25,6 +25,7 @@ class Method(Enum):
     BENDERS = auto()
     RECOVERY = auto()
     ROBUST = auto()
+    ROLLING = auto()
 
 
 class Setting(Enum):

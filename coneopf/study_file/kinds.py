@@ -13,8 +13,8 @@ from coneopf.compose.memory import require_room_to_solve
 from coneopf.compose.outages import outage_table
 from coneopf.errors import InputError
 from coneopf.io.atomic import remove
+from coneopf.io.checkpoints import ForeignCheckpointError
 from coneopf.io.write_case import require_writable_case
-from coneopf.methods.benders.checkpoint import ForeignCheckpointError
 from coneopf.methods.security.chance import require_wind_model
 from coneopf.methods.security.sample_count import samples_needed
 from coneopf.output import solve_to_parquet

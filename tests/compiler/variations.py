@@ -133,6 +133,7 @@ DISPATCH_VARIATIONS = {
     "storage.eta_charge": [1],
     "storage.eta_discharge": [0.5],
     "storage.initial": [NAN, 0],
+    "storage.final": [11],
     "storage.qmin": [-5],
     "storage.qmax": [5],
     "storage.rating": [3],

@@ -20,6 +20,8 @@ MODULES = ("", ".wind", ".output", ".report", ".extend", "_backends")
 RETURNED = {
     "api.bridge": "CvxpyModel",
     "api.joint": "JointSolution",
+    "api.rolling": "RollingSolution",
+    "results.window": "Window",
     "compose.names": "Positions",
     "results.problem_result": "Iteration",
     "analysis.check": "Check",
@@ -37,7 +39,16 @@ RETURNED = {
     "wind.fitting": "Fit",
     "wind.reduction": "Reduction",
 }
-NOT_BUILT_BY_USERS = ("Model", "Network", "Runs", "Solution", "Block", "BatchResult", "ConicResult")
+NOT_BUILT_BY_USERS = (
+    "Model",
+    "Network",
+    "Runs",
+    "Solution",
+    "Block",
+    "Handover",
+    "BatchResult",
+    "ConicResult",
+)
 
 # Members that only other layers of the project use. They are not promised.
 INTERNAL = {

@@ -5,17 +5,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.npyio import NpzFile
 
-from coneopf.errors import InputError
-from coneopf.io.atomic import replacing
+from coneopf.io.checkpoints import ForeignCheckpointError, Format
 from coneopf.network.schema import Array
 
-FORMAT, VERSION = "coneopf Benders checkpoint", 1
-
-
-class ForeignCheckpointError(InputError):
-    """The file is sound, but of another problem."""
+FORMAT = Format("Benders checkpoint", 1)
 
 
 class State(NamedTuple):
@@ -39,32 +33,21 @@ class Subject(NamedTuple):
 
 
 def save(path: Path, subject: Subject, state: State) -> None:
-    arrays = {**subject._asdict(), **state._asdict()}
-    with replacing(path) as file:
-        np.savez(file, format=FORMAT, format_version=VERSION, **arrays)
+    FORMAT.save(path, {**subject._asdict(), **state._asdict()})
 
 
 def load(path: Path, subject: Subject, scenarios: int) -> State | None:
     """None if there is no file yet. One that is not this problem's is never overwritten."""
     if not os.path.exists(path):
         return None
-    try:
-        with path.open("rb") as file, NpzFile(file) as stored:
-            if str(stored["format"]) != FORMAT:
-                raise ValueError("it has another format")
-            if (version := int(stored["format_version"])) > VERSION:
-                raise InputError(f"{path}: checkpoint version {version} needs a newer coneopf")
-            matches, columns = str(stored["problem"]) == subject.problem, stored["columns"].tolist()
-            state = State(*(stored[name] for name in State._fields))
+    with FORMAT.reading(path) as stored:
+        matches, columns = str(stored["problem"]) == subject.problem, stored["columns"].tolist()
+        state = State(*(stored[name] for name in State._fields))
         cuts, size = len(state.cut_slope), len(columns)
         shapes = [(cuts,), (cuts,), (cuts, size), (len(state.best) and size,)]
         shapes += [(len(state.history) or 1, 3), (scenarios,)]
         if matches and [array.shape for array in state] != shapes:
             raise ValueError("its arrays do not fit together")
-    except InputError:
-        raise
-    except Exception as error:  # zipfile, zlib and NumPy have many ways to refuse a damaged file
-        raise InputError(f"{path}: not a readable Benders checkpoint ({error})") from None
     if not matches:
         raise ForeignCheckpointError(f"{path}: this checkpoint is of another problem")
     # An update can leave columns of elements that are now off. They have no slope, and stay at 0.

@@ -1,0 +1,1 @@
+"""A long horizon, solved one window at a time."""
