@@ -4,6 +4,7 @@ import numpy as np
 
 from coneopf.analysis.power_flow.grid import Grid, solve_sparse
 from coneopf.compiler.point import Point
+from coneopf.devices.commitment import as_scheduled
 from coneopf.devices.islands import references
 from coneopf.network.schema import Array
 
@@ -20,7 +21,7 @@ def price_components(point: Point) -> dict[str, Array]:
     separates the point from the exact equations. Under the objective "loss", the loss part also
     holds the marginal loss itself.
     """
-    lmp = point["bus.lmp"]
+    lmp, point = point["bus.lmp"], as_scheduled(point)
     roots = np.broadcast_to(references(point.table("branch")), lmp.shape)
     energy = np.take_along_axis(lmp, roots, axis=-1)
     loss = np.where(np.isnan(lmp), np.nan, 0.0)

@@ -18,10 +18,11 @@ from coneopf.analysis.prices import price_components
 from coneopf.api import summary
 from coneopf.arguments import require_count, share
 from coneopf.compiler.point import result_units
+from coneopf.devices.commitment import has_commitment, schedule
 from coneopf.errors import InputError
 from coneopf.io.write_case import write_case
 from coneopf.methods import recovery
-from coneopf.methods.diagnosis import Diagnosis, diagnose
+from coneopf.methods.diagnosis import Diagnosis, diagnose, with_failing_periods
 from coneopf.network.samples import Scenarios
 from coneopf.network.schema import SCHEMAS, Array, split_name
 from coneopf.results.access import Results
@@ -53,7 +54,7 @@ def recovered(
                 "state them in a Joint"
             )
     relaxed = solved if recovery.is_relaxation(solved) else relaxed
-    return recovery.recover(solved, solver, tol, max_solves), relaxed
+    return with_failing_periods(recovery.recover(solved, solver, tol, max_solves)), relaxed
 
 
 def _require_plain_costs(solved: ProblemResult, study: str) -> None:
@@ -229,7 +230,8 @@ class Solution(Results):
 
         The status is `optimal` if it is found, `infeasible` if `soc` proves that there is none,
         and otherwise `inaccurate`, with the last point reached. Every outage is made exact too,
-        and so is every model of a `Joint`, whose variables and rows are kept.
+        and so is every model of a `Joint`, whose variables and rows are kept. A commitment is held
+        as it is, and the message names the periods in which that fails.
 
         solver: "auto", "lanes" and "ipopt" solve the formulation "ac" from this point. A convex
             solver takes a sequence of at most `max_solves` conic solves instead, as does "auto"
@@ -318,7 +320,10 @@ class Solution(Results):
         if self._copies.scenarios or self._copies.hours:
             raise InputError("a MATPOWER case holds one operating point, not scenarios or periods")
         remarks = summary.case_remarks(self._solved)
-        write_case(Path(path), self.network, self.__getitem__, remarks, overwrite)
+        network = self.network
+        if has_commitment(self._point.block):  # a unit that is off gets the status 0
+            network = network.set({"gen.commitment": np.atleast_2d(schedule(self._point))[0]})
+        write_case(Path(path), network, self.__getitem__, remarks, overwrite)
 
     def price_components(self) -> dict[str, Array]:
         """`bus.lmp` as the sum of "bus.lmp_energy", "bus.lmp_loss" and "bus.lmp_congestion"."""

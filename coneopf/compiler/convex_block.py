@@ -150,14 +150,19 @@ class ConvexBlock:
     def _on_timeline(self, rows: int) -> Array:
         return Clock(self.options.copies, self.samples, rows).on_timeline
 
-    def earlier(self, name: str, where: Array) -> Affine:
-        """A variable's value one period before, or 0 where that is not wanted.
+    def stand_in(self, name: str, lag: int) -> str:
+        """The name of the columns that `earlier` adds."""
+        return f"{name}.earlier" if lag == 1 else f"{name}.earlier({lag})"
 
-        Off the timeline, as after an outage, the value is free.
+    def earlier(self, name: str, where: Array, lag: int = 1) -> Affine:
+        """A variable's value `lag` periods before, or 0 where that is not wanted.
+
+        A negative lag looks ahead, and both reach round the ends of the horizon, which must be
+        longer than the lag. Off the timeline, as after an outage, the value is free.
         """
-        if self.options.copies.periods > 1:
-            self.layout.stand_ins[f"{name}.earlier"] = name
-            return self.variable(f"{name}.earlier", where)
+        if (periods := self.options.copies.periods) > 1:
+            self.layout.stand_ins[self.stand_in(name, lag)] = name, lag % periods
+            return self.variable(self.stand_in(name, lag), where)
         timed = self._on_timeline(where.shape[-1])
         own = self[name] * (where & timed).astype(np.float64)
         return own if timed.all() else own + self.variable(f"{name}.earlier", where & ~timed)

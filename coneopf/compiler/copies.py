@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coneopf.compiler.affine import Value
+from coneopf.compiler.traced import plain, reordered
 from coneopf.network.schema import Array
 
 
@@ -95,10 +97,31 @@ class Clock:
 
     def earlier(self, mask: Array) -> Array:
         """The mask as it was one period before. The last period comes before the first."""
-        if mask.ndim == 2:
-            by_period = mask.reshape(-1, self.copies.periods, self.copies.per_state * self.rows)
-            mask = np.roll(by_period, 1, axis=1).reshape(mask.shape)
-        return np.asarray(mask & self.on_timeline)
+        return np.asarray(self.shifted(mask, 1) & self.on_timeline)
+
+    @property
+    def period(self) -> Array:
+        """The period's number, from 0."""
+        return self._by_period(np.arange(self.copies.periods))
+
+    @property
+    def elapsed(self) -> Array:
+        """The hours from the start of the first period to the start of this one."""
+        return self._by_period(np.cumsum([0.0, *(self.copies.hours or (1.0,))[:-1]]))
+
+    def shifted(self, values: Value, lag: int) -> Value:
+        """The values as they were so many periods before, reaching round the ends."""
+        if np.ndim(plain(values)) < 2:
+            return values
+        order = np.arange(self.samples).reshape(-1, self.copies.periods, self.copies.per_state)
+        return reordered(values, np.roll(order, lag, axis=1).ravel())
+
+    def so_far(self, mask: Array) -> Array:
+        """Where the mask has held in every period up to this one."""
+        if mask.ndim < 2:
+            return mask
+        by_period = mask.reshape(-1, self.copies.periods, self.copies.per_state * self.rows)
+        return np.logical_and.accumulate(by_period, axis=1).reshape(mask.shape)
 
     def _by_period(self, values: Array) -> Array:
         return self._by_sample(np.repeat(values, self.copies.per_state))

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
+from coneopf.compiler.affine import Affine, Value
 from coneopf.compiler.block import Block
 from coneopf.compiler.bounds import VariableBounds
 from coneopf.compiler.handover import Handover
@@ -17,6 +18,7 @@ Injection = tuple[str, Array, Array]
 Change = tuple[str, Array, float]
 # (input column, a mask, the values that it takes there); both broadcast to (scenarios, rows)
 Carry = tuple[str, Array | bool, Array]
+Switch = Callable[[Block], tuple[Affine, Array, Value] | None]
 RoleKind = Literal["held", "free", "agc", "droop"]
 
 
@@ -29,6 +31,8 @@ class Output:
 
     unit: str
     compute: Callable[[Any], Array]
+    # False for one that is given when asked for by name, but left out of lists and files.
+    listed: bool = True
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,8 @@ class Role:
     It is "held" or "free", or shares the mismatch of its AC island ("agc") or DC grid ("droop").
     `weight` gives each row's share from the table before and after the outage, with nan for a row
     that is then free. `corrective` is the name by which users may set the variable free.
+    Where a variable decides whether a row runs at all, `switch` gives that 0 or 1, a mask of those
+    rows, and how far each row can move in per unit.
 
         Role("held", corrective="market.p")
         Role("agc", weight=lambda before, after: before.pmax)
@@ -46,6 +52,7 @@ class Role:
     kind: RoleKind = "held"
     corrective: str = ""
     weight: Callable[[TableView, TableView], Array] | None = None
+    switch: Switch | None = None
 
     def __post_init__(self) -> None:
         if self.kind not in get_args(RoleKind):

@@ -62,8 +62,8 @@ class Layout:
         self.groups: dict[str, Group] = {}
         # The variable behind each result that users may name as a decision.
         self.decisions: dict[str, str] = {}
-        # The variable that each stand-in is the earlier value of.
-        self.stand_ins: dict[str, str] = {}
+        # The variable that each stand-in is the earlier value of, and by how many periods.
+        self.stand_ins: dict[str, tuple[str, int]] = {}
         # The kind of relation that a group in the cone section holds, if it is no cone.
         self.tags: dict[str, int] = {}
         # The variables that take only whole numbers.

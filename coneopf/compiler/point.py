@@ -197,7 +197,7 @@ def _pick(values: Array, positions: Array) -> Array:
 def result_units(block: Block) -> dict[str, str]:
     """Every result that a block offers, with its unit."""
     units = {name: named.unit for name, named in block.named.items() if named.unit}
-    units |= {name: output.unit for name, output in _outputs(block).items()}
+    units |= {name: output.unit for name, output in _outputs(block).items() if output.listed}
     objective = block.options.objective_unit
     if objective == "MW":
         units = {name: _LOSS_PRICES.get(unit, unit) for name, unit in units.items()}

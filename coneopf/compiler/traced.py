@@ -138,3 +138,17 @@ def gradient(weighted: Iterable[tuple[Traced, Array]], source: Traced) -> Array 
             for parent, pull in node.parents:
                 add(parent, pull(weight))
     return 0.0
+
+
+def plain(value: Any) -> Any:
+    """The value without its derivative, for a bound that only has to be wide enough."""
+    return plain(value.value) if isinstance(value, Traced) else value
+
+
+def reordered(value: Any, order: Array) -> Any:
+    """A value with its samples in another order."""
+    if isinstance(value, Tangent):
+        return Tangent(reordered(value.value, order), reordered(value.slope, order))
+    if isinstance(value, Traced):
+        return Traced(value.value[order], [(value, lambda weight: weight[np.argsort(order)])])
+    return value[order]

@@ -1,7 +1,7 @@
 """One axis: joins each run of consecutive programs in a batch into one, and splits answers again.
 
-A device reaches back one period through a stand-in column. Joining folds each stand-in into the
-column that it stands for, one copy earlier. The first copy reaches round to the last.
+A device reaches back to an earlier period through a stand-in column. Joining folds each stand-in
+into the column that it stands for, so many copies earlier. The first reaches round to the last.
 """
 
 from collections.abc import Sequence
@@ -45,18 +45,21 @@ def positions(joins: Sequence[Join], side: Literal["columns", "rows"], local: Ar
 
 
 def join(
-    batch: ProgramBatch, weights: Array, shared: Array | None = None, original: Array | None = None
+    batch: ProgramBatch,
+    weights: Array,
+    shared: Array | None = None,
+    stand_ins: tuple[Array, Array] | None = None,
 ) -> Join:
     """Join as many copies at a time as there are weights for their costs.
 
-    They have one column in common wherever `shared` is set. Or else `original` has, for each
-    column, the one that it stands in for, or itself.
+    They have one column in common wherever `shared` is set. Or else `stand_ins` has, for each
+    column, the one that it stands in for and how many copies earlier, or itself and 0.
     """
     copies, lazy = len(weights), batch.lazy
-    if original is not None:
-        stand_in = original != np.arange(len(original))
-        place = (np.cumsum(~stand_in) - 1)[original]
-        batch, ahead = _fold(batch, place, stand_in, copies)
+    if stand_ins is not None:
+        original, lags = stand_ins
+        place = (np.cumsum(lags == 0) - 1)[original]
+        batch, ahead = _fold(batch, place, lags, copies)
     shared = np.zeros(len(batch.program.c), dtype=bool) if shared is None else shared
     first = {name: Varying(at, values[:copies]) for name, (at, values) in batch.varying.items()}
     common = common_rows(batch, shared, copies)
@@ -65,13 +68,13 @@ def join(
     )
     columns, rows = tiling.spreads["c"], tiling.spreads["b"]
     varying = _between_runs(batch, tiling) if len(batch) > copies else {}
-    if original is not None:
-        columns = columns.of(place)._replace(lag=stand_in)
+    if stand_ins is not None:
+        columns = columns.of(place)._replace(lag=lags)
         moved = _reach_ahead(tiling, batch.program.A.indices, ahead)
         if "A" in varying:
-            copy, entry = np.divmod(varying["A"].positions, len(moved))
-            entry = np.where(copy == copies - 1, moved[entry], entry)
-            varying["A"] = _sorted(copy * len(moved) + entry, varying["A"].values)
+            places, unmoved = varying["A"].positions.copy(), tiling.program.A.nnz - len(moved)
+            places[places >= unmoved] = unmoved + moved[places[places >= unmoved] - unmoved]
+            varying["A"] = _sorted(places, varying["A"].values)
     joined_lazy = None
     if varying and lazy is not None:
         joined_lazy = np.empty(rows.total, dtype=bool)
@@ -102,15 +105,15 @@ def _sorted(places: Array, values: Array) -> Varying:
 
 
 def _fold(
-    batch: ProgramBatch, place: Array, stand_in: Array, copies: int
+    batch: ProgramBatch, place: Array, lags: Array, copies: int
 ) -> tuple[ProgramBatch, Array]:
-    """The batch without stand-ins, and a mask of the entries that lie in the next copy's rows."""
-    block, real = batch.program, ~stand_in
+    """The batch without stand-ins, and for each entry how many copies ahead its row lies."""
+    block, real = batch.program, lags == 0
     A, P, cones = block.A, block.P, block.cones
     column = owners(A.indptr)
     section = cones.sections[A.indices]
-    order = np.lexsort((A.indices, stand_in[column], section, place[column]))
-    ahead, new_position = stand_in[column][order], np.argsort(order)
+    order = np.lexsort((A.indices, lags[column], section, place[column]))
+    ahead, new_position = lags[column][order], np.argsort(order)
     counts = np.bincount(place[column], minlength=real.sum())
     indptr, p_indptr = (
         np.append(0, n.cumsum()).astype(np.int32) for n in (counts, np.diff(P.indptr)[real])
@@ -127,19 +130,25 @@ def _fold(
         varying["c"] = Varying(place[varying["c"].positions], varying["c"].values)
     if "A" in varying:
         at, values = new_position[varying["A"].positions], varying["A"].values
-        by_run = values.reshape(-1, copies, len(at))
-        by_run = np.where(ahead[at], np.roll(by_run, -1, axis=1), by_run)
+        by_run = values.reshape(-1, copies, len(at)).copy()
+        for lag in np.setdiff1d(ahead[at], 0):
+            by_run[..., ahead[at] == lag] = np.roll(by_run[..., ahead[at] == lag], -lag, axis=1)
         varying["A"] = Varying(at, by_run.reshape(values.shape))
     return ProgramBatch(program, varying, batch.offsets), ahead
 
 
 def _reach_ahead(tiling: Tiling, block_rows: Array, ahead: Array) -> Array:
-    """Move those entries one copy on. Returns where the last copy's entries end up in it."""
+    """Move entries so many copies on. Returns their new places in the copies that reach round."""
     A, copies = tiling.program.A, len(tiling.weights)
     rows, data = A.indices.reshape(copies, -1), A.data.reshape(copies, -1)
-    stride = tiling.spreads["b"].stride[block_rows[ahead]].astype(np.int32)
-    rows[:, ahead] += stride
-    rows[-1, ahead] -= copies * stride
-    order = np.lexsort((rows[-1], owners(A.indptr[: A.shape[1] // copies + 1])))
-    rows[-1], data[-1] = rows[-1, order], data[-1, order]
-    return np.argsort(order)
+    moving = np.flatnonzero(ahead)
+    stride = tiling.spreads["b"].stride[block_rows[moving]].astype(np.int32)
+    rows[:, moving] += (ahead[moving] * stride).astype(np.int32)
+    column = owners(A.indptr[: A.shape[1] // copies + 1])
+    moved = np.empty((ahead.max(initial=0), rows.shape[1]), dtype=np.int64)
+    for k, copy in enumerate(range(copies - len(moved), copies)):
+        rows[copy, moving] -= copies * stride * (copy + ahead[moving] >= copies)
+        order = np.lexsort((rows[copy], column))
+        rows[copy], data[copy] = rows[copy, order], data[copy, order]
+        moved[k, order] = k * len(order) + np.arange(len(order))
+    return moved.ravel()

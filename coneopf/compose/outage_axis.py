@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from coneopf.compiler.affine import Affine, Value
 from coneopf.compiler.assembly import Assembly, Stamps
 from coneopf.compiler.block import Block
-from coneopf.compiler.device import Role, stamped_devices
+from coneopf.compiler.device import Role, Switch, stamped_devices
+from coneopf.compiler.traced import plain
 from coneopf.compose.outages import BASE_CASE, Aftermath, Criteria, Outage
 from coneopf.compose.problem import HeldOutages, Problem
 from coneopf.devices.islands import attached, dc_references, pick, references, totals
@@ -70,6 +72,7 @@ class _Follower:
     follows: Array
     area: Array
     weight: Array
+    switch: Switch | None
 
     @classmethod
     def of(cls, inputs: Aftermath, table: str, name: str, role: Role) -> "_Follower":
@@ -82,10 +85,10 @@ class _Follower:
         weight, area = role.weight(before, after), roots[..., attached(before, table, nodes)]
         follows = after.in_service() & ~np.isnan(weight)
         weight = np.where(before.in_service(), np.nan_to_num(weight), 0.0)
-        by_copy = (
+        follows, area, weight = (
             np.broadcast_to(a, (inputs.copies, len(before))) for a in (follows, area, weight)
         )
-        return cls(name, role.kind, nodes, *by_copy)
+        return cls(name, role.kind, nodes, follows, area, weight, role.switch)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,4 +117,21 @@ class _Response:
                     first = area[left.argmax(axis=0), np.arange(area.shape[1])]
                     here = left & (area == first)
                     target, left = target + regulation[first] * (share * here), left & ~here
+                if switch := follower.switch and follower.switch(block):
+                    target = target - _excused(block, follower, share, *switch)
                 block.zero(f"{name}.{follower.kind}", target - block[name], follower.follows)
+
+
+def _excused(
+    block: Block, follower: _Follower, share: Array, on: Affine, switched: Array, span: Value
+) -> Affine:
+    """The share that a row leaves to the others while it is off. It is 0 while the row is on."""
+    name, responds = f"{follower.name}.excused", follower.follows & (share > 0)
+    where = responds & switched & ~block.clock(name.partition(".")[0]).on_timeline
+    # No regulation is larger than that which takes some row across its whole range.
+    spans = np.where(responds, plain(span) / share, 0.0)
+    room = (1.0 - on) * (share * spans.max(axis=-1, keepdims=True))
+    excused = block.variable(name, where)
+    block.nonneg(f"{name}.min", room + excused, where)
+    block.nonneg(f"{name}.max", room - excused, where)
+    return excused

@@ -94,10 +94,13 @@ class Problem:
         if copies.hours:
             batch = joins[-1].batch if joins else self.assembly.batch
             original = np.arange(len(batch.program.c))
-            for pair in layout.stand_ins.items():
+            lags = np.zeros_like(original)
+            for name, (variable, lag) in layout.stand_ins.items():
+                pair = name, variable
                 stand_in, own = (positions(joins, "columns", layout.positions(n))[0] for n in pair)
                 original[stand_in[stand_in >= 0]] = own[stand_in >= 0]
-            joins.append(join(batch, np.array(copies.hours), original=original))
+                lags[stand_in[stand_in >= 0]] = lag
+            joins.append(join(batch, np.array(copies.hours), stand_ins=(original, lags)))
         return tuple(joins)
 
     @property

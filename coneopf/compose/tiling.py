@@ -19,7 +19,7 @@ class Spread(NamedTuple):
     first: Array
     stride: Array
     total: int
-    # A mask of the items that go to the place of the copy before.
+    # For each item, how many copies before its own is the one whose place it takes.
     lag: Array | None = None
 
     def of(self, items: Array) -> "Spread":

@@ -6,7 +6,7 @@ from coneopf.compiler.device import register_device
 
 # Each comes after those whose tables and variables it uses.
 _MODULES = """
-    bus branch loops cliques gen cost_curve wind pool storage hvdc lcc
+    bus branch loops cliques commitment gen cost_curve wind pool storage hvdc lcc
     dc_bus dc_branch dc_gen vsc statcom svc reserve recourse
 """
 

@@ -8,6 +8,7 @@ import numpy as np
 from coneopf.compiler.affine import Value, take
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device
+from coneopf.devices.commitment import running
 from coneopf.network.inputs import TableView
 from coneopf.network.schema import Array, Column, Schema, reference
 
@@ -113,7 +114,8 @@ def stamp(block: Block) -> None:
         if ours.any():
             priced = np.bincount(owner[ours], minlength=gen_on.shape[-1]) > 0
             height = block.variable(f"gen.{name}_cost", gen_on & priced)
-            line = (block[f"gen.{name}"][owner] * base - point.power) * slope + point.cost
+            power, on = block[f"gen.{name}"][owner] * base, running(block)[owner]
+            line = (power - on * point.power) * slope + on * point.cost
             unit = _units(owner[ours], steepness[ours], len(priced)) * base
             above = (height[owner] * unit[owner] - line) / np.maximum(unit[owner], steepness * base)
             block.nonneg(

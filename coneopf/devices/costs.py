@@ -20,8 +20,10 @@ def convexity(view: TableView, table: str, prefix: str = "") -> tuple[Array, str
     return view[column] < 0, f"the cost is not convex: {table}.{column} is {{{column}:g}}"
 
 
-def polynomial_cost(block: Block, table: str, power: Affine, on: Array, prefix: str = "") -> None:
+def polynomial_cost(
+    block: Block, table: str, power: Affine, on: Array | Affine, prefix: str = ""
+) -> None:
     if block.options.objective == "cost":
         c2, c1, c0 = (block.table(table)[f"{prefix}c{degree}"] for degree in (2, 1, 0))
-        block.cost(power * (c1 * block.base_mva) + c0 * on)
+        block.cost(power * (c1 * block.base_mva) + on * c0)
         block.square_cost(power, c2 * block.base_mva**2, f"{table}.{prefix}c2")

@@ -7,7 +7,7 @@ import numpy as np
 from coneopf.compiler.affine import Affine
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device, Role
-from coneopf.devices import commitment, ramps
+from coneopf.devices import commitment, gen_limits, ramps
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
 from coneopf.devices.costs import convexity, cost_columns, polynomial_cost
 from coneopf.devices.reserve import OFFER_COLUMNS
@@ -59,6 +59,7 @@ SCHEMA = Schema(
     ),
     ranges=(("pmin", "pmax"), ("qmin", "qmax")),
     rules=_rules,
+    switched_on=lambda gen: (gen.status > 0) & (gen.commitment != 0),
 )
 
 
@@ -70,8 +71,7 @@ def stamp(block: Block) -> None:
     qg = block.variable("gen.qg", reactive, "MVAr")
     block.supply(P_BALANCE, bus, pg)
     block.inject(Q_BALANCE, bus, qg)
-    block.within("gen.pg", pg, "pmin", "pmax", on)
-    block.within("gen.qg", qg, "qmin", "qmax", reactive)
+    gen_limits.limit_outputs(block, pg, qg)
     block.circle("gen.smax", [pg, qg], on)
     ramps.limit_ramps(block, pg, on)
     _constant_power_factor(block, gen, reactive, pg, qg)
@@ -83,8 +83,9 @@ def stamp(block: Block) -> None:
             f"{block.network.source or block.network.name} has no generator costs; "
             'set "gen.c1", or choose the objective "loss"'
         )
-    polynomial_cost(block, "gen", pg, on)
-    polynomial_cost(block, "gen", qg, reactive, "q")
+    running = commitment.running(block)
+    polynomial_cost(block, "gen", pg, running * on)
+    polynomial_cost(block, "gen", qg, running * reactive, "q")
 
 
 def _constant_power_factor(block: Block, gen: TableView, on: Array, pg: Affine, qg: Affine) -> None:
@@ -100,12 +101,12 @@ def _capability_slopes(block: Block, gen: TableView, on: Array, pg: Affine, qg: 
     """MATPOWER's reactive limits through (pc1, qc1) and (pc2, qc2). Four zeros are no curve."""
     curved = on & (gen.pc1 < gen.pc2)
     if block.needs("gen.slope_min", curved):
-        base = block.base_mva
+        base, running = block.base_mva, commitment.running(block)
         stated = (gen.qc1min != 0) | (gen.qc1max != 0) | (gen.qc2min != 0) | (gen.qc2max != 0)
-        along = (pg * base - gen.pc1) / (gen.pc2 - gen.pc1)
+        along = (pg * base - running * gen.pc1) / (gen.pc2 - gen.pc1)
         for side, sign in (("min", 1.0), ("max", -1.0)):
             q1, q2 = gen[f"qc1{side}"] / base, gen[f"qc2{side}"] / base
-            inside = (qg - q1 - along * (q2 - q1)) * sign
+            inside = (qg - running * q1 - along * (q2 - q1)) * sign
             # A flat side that only repeats qmin or qmax would take a share of its shadow price.
             tighter = gen[f"qc1{side}"] * sign > gen[f"q{side}"] * sign
             block.nonneg(f"gen.slope_{side}", inside, curved & stated & ((q1 != q2) | tighter))
@@ -123,5 +124,11 @@ DEVICE = Device(
     SCHEMA,
     carry=ramps.carry,
     verify=ramps.require_reachable,
-    roles={"gen.pg": Role("agc", weight=lambda before, after: agc_weights(before))},
+    roles={
+        "gen.pg": Role(
+            "agc",
+            weight=lambda before, after: agc_weights(before),
+            switch=gen_limits.response_range,
+        )
+    },
 )

@@ -105,10 +105,11 @@ def _bus(net: Network, solved: Lookup) -> Array:
 
 def _gen(net: Network, solved: Lookup) -> Array:
     gen, wind = net.gen, net.wind
+    status = np.where(gen.commitment == 0, 0, gen.status)
     generators = _columns(
         *(gen.bus, solved("gen.pg"), solved("gen.qg"), gen.qmax, gen.qmin),
         _voltage(net, solved, "gen", "bus"),
-        *(np.where(gen.mbase > 0, gen.mbase, net.base_mva), gen.status, gen.pmax, gen.pmin),
+        *(np.where(gen.mbase > 0, gen.mbase, net.base_mva), status, gen.pmax, gen.pmin),
         *(gen.pc1, gen.pc2, gen.qc1min, gen.qc1max, gen.qc2min, gen.qc2max),
         *[0] * 5,
         *(solved(f"gen.mu_{limit}") for limit in ("pmax", "pmin", "qmax", "qmin")),

@@ -1,7 +1,7 @@
 """Why a problem is infeasible: the few limits and loads that must give way."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 from math import copysign
@@ -14,9 +14,11 @@ from coneopf.compiler.parts import moved_limit
 from coneopf.compiler.point import Point
 from coneopf.compose.outages import RATINGS, in_state
 from coneopf.compose.problem import Problem
+from coneopf.devices.commitment import has_commitment, is_decided
 from coneopf.display import listing
 from coneopf.methods.recovery import recover
 from coneopf.network.schema import SCHEMAS, Array, split_name
+from coneopf.results.physical import PHYSICAL_TOL, mismatch_by_copy
 from coneopf.results.problem_result import JointResult, ProblemResult, Setting
 from coneopf.results.security import Security
 from coneopf.solve import policy
@@ -29,7 +31,7 @@ NOTICED = 1e-5
 # Per unit. A limit moved just far enough leaves no interior, and solvers fail on that.
 MARGIN = 1e-4
 
-Cause = Literal["none", "network", "approximation", "security", "unknown"]
+Cause = Literal["none", "network", "approximation", "security", "commitment", "unknown"]
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ class Concession:
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """`cause` is "network", "approximation", "security", "unknown", or "none" if feasible."""
+    """`cause` is "network", "approximation", "security", "commitment", "unknown" or "none"."""
 
     cause: Cause
     verdict: str
@@ -89,6 +91,8 @@ def diagnose(solved: ProblemResult) -> Diagnosis:
     solved, status = replace(solved, problem=problem), solved.result.status
     if status in (Status.OPTIMAL, Status.UNBOUNDED):
         return Diagnosis("none", f"Nothing has to give way: a full solve ends {status}.", [])
+    if has_commitment(problem.block) and (found_now := _of_commitment(solved)):
+        return found_now
     if status is Status.INACCURATE:
         return Diagnosis("unknown", "The point is inaccurate, so feasibility is not settled.", [])
     cause, verdict = _judge(solved)
@@ -101,6 +105,51 @@ def diagnose(solved: ProblemResult) -> Diagnosis:
     if not found:
         advice = "No limit or load was found that would mend it; see set-points and phase shifts."
     return Diagnosis(cause, f"{verdict} {advice}", found)
+
+
+def _of_commitment(solved: ProblemResult) -> Diagnosis | None:
+    """A relaxation with integers is slow to solve, so this stays within the formulation."""
+    block, proven = solved.problem.block, solved.result.status is Status.INFEASIBLE
+    formulation = "ac" if solved.is_exact and not proven else block.options.formulation
+    if not (proven or formulation == "ac"):
+        return None
+    found = _least_concessions(solved.problem, formulation)
+    if is_decided(block):
+        verdict = "No commitment is feasible"
+    else:
+        verdict = f"With the commitment held, {'there is no' if proven else 'no exact'} point"
+        verdict += "" if proven else " was found"
+    if not found:
+        advice = "see gen.commitment, the initial state, minimum times and ramps"
+        return Diagnosis("commitment", f"{verdict}, and no limit would mend it; {advice}.", [])
+    place = _in_periods(concession.period for concession in found)
+    return Diagnosis(
+        "commitment", f"{verdict}{place}. Under {formulation}, these must give way:", found
+    )
+
+
+def with_failing_periods(recovered: JointResult) -> JointResult:
+    """A recovery, whose message says in which periods a held commitment fails."""
+    if recovered.result.status is Status.OPTIMAL:
+        return recovered
+    periods: list[int | None] = []
+    for member in recovered.members:
+        copies = member.point.block.options.copies
+        if has_commitment(member.point.block) and copies.hours:
+            periods += [concession.period for concession in diagnose(member).concessions]
+            if member.has_point and not periods:
+                missed = np.flatnonzero(mismatch_by_copy(member.point) > PHYSICAL_TOL)
+                periods += [copies.locate(copy)[1] for copy in missed.tolist()]
+    if not periods:
+        return recovered
+    notes = recovered.result.message, f"the commitment fails{_in_periods(periods)}"
+    return recovered.noting("; ".join(filter(None, notes)))
+
+
+def _in_periods(periods: Iterable[int | None]) -> str:
+    """Such as " in periods 3, 4", counting from 1."""
+    numbers = sorted({period + 1 for period in periods if period is not None})
+    return f" in period{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}" * bool(numbers)
 
 
 def _after_outages(solved: ProblemResult, security: Security) -> Iterator[Concession]:

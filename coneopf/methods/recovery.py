@@ -3,13 +3,21 @@
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from coneopf.compose.joint import JointProblem
+from coneopf.compose.problem import Problem
+from coneopf.devices.commitment import COMMITTED, is_decided, schedule, switched
+from coneopf.errors import InputError
 from coneopf.methods.conic_sequence import conic_sequence
 from coneopf.methods.security.rounds import solve_securely
-from coneopf.results.problem_result import JointResult, Method
+from coneopf.results.problem_result import JointResult, Method, ProblemResult
 from coneopf.solve import policy
 from coneopf.solve.solver import Solver
 from coneopf_backends import Settings, SolverUnavailableError, Status, backend_class
+
+# How far from 0 or 1 a solver may leave an integer.
+_WHOLE = 1e-4
 
 
 def is_relaxation(solved: JointResult) -> bool:
@@ -35,8 +43,9 @@ def recover(solved: JointResult, solver: str, tol: float, max_solves: int) -> Jo
     semidefinite = all(member.point.block.options.semidefinite for member in solved.members)
     if semidefinite and solved.result.status is Status.INFEASIBLE:
         return solved  # soc may not be able to prove it
-    if not (solved.has_point and all(member.point.block.options.ac for member in solved.members)):
-        intact = (p.intact.with_options(formulation="soc") for p in solved.joint.members)
+    blocks = [member.point.block for member in solved.members]
+    if not (solved.has_point and all(b.options.ac and not is_decided(b) for b in blocks)):
+        intact = (_with_schedule(m).with_options(formulation="soc") for m in solved.members)
         convex = policy.for_joint(
             "auto" if policy.solves_exactly(solver) else "clarabel", Settings()
         )
@@ -54,6 +63,22 @@ def recover(solved: JointResult, solver: str, tol: float, max_solves: int) -> Jo
         replace(member, method=Method.RECOVERY, recovered_from=origin)
         for member, origin in zip(found.members, origins, strict=True)
     )
+
+
+def _with_schedule(solved: ProblemResult) -> Problem:
+    """The intact problem, with the commitment held where this answer chose it."""
+    problem, point = solved.problem.intact, solved.point
+    if not is_decided(point.block):
+        return problem
+    if not solved.has_point:
+        raise InputError(f"there is no commitment to hold: the status is {solved.result.status}")
+    held = schedule(point)
+    if np.abs(point.pu(COMMITTED) - held)[..., switched(point.block)].max() > _WHOLE:
+        raise InputError("recover needs each unit on or off; solve without relax")
+    held = held[:: point.block.options.copies.per_state] if held.ndim == 2 else held
+    block = problem.block
+    held = held[0] if held.ndim == 2 and not block.options.copies.axes else held
+    return problem.changed(block.network, {**block.inputs.varying, "gen.commitment": held}, ())
 
 
 def _by_any_means(start: JointResult, tol: float, max_solves: int) -> JointResult:

@@ -11,6 +11,7 @@ from coneopf.arguments import share
 from coneopf.compiler.layout import Kind
 from coneopf.compiler.point import Point
 from coneopf.compose.problem import Problem
+from coneopf.devices.commitment import has_commitment, is_decided
 from coneopf.errors import InputError
 from coneopf.methods.benders.outcome import assemble, mean_first_stage
 from coneopf.methods.benders.recourse import Recourse
@@ -113,6 +114,8 @@ def stochastic_value(solved: ProblemResult, workers: int, executor: Any) -> Stoc
 def _as_compiled(solved: ProblemResult) -> Problem:
     """Without outages, and without the linearisations of a retry or a recovery."""
     intact = solved.problem.intact
+    if solved.recovered_from and has_commitment(intact.block):
+        raise InputError("this needs the solution that chose the commitment, before recover")
     if solved.recovered_from or solved.point.block.iterate:
         own = solved.recovered_from or solved.formulation
         # The decisions of an exact point may be ones that dc lacks.
@@ -132,7 +135,7 @@ def _decisions(solved: ProblemResult) -> dict[str, Array]:
 
 def _planned_for_mean(problem: Problem) -> dict[str, Array] | None:
     """The decisions for the mean scenario; None if that has no solution."""
-    if problem.criteria or problem.block.options.held:
+    if problem.criteria or problem.block.options.held or is_decided(problem.block):
         varying = problem.block.inputs.varying.items()
         mean = {name: _typical(problem, name, shaped(problem, v)) for name, v in varying}
         one = replace(problem.changed(problem.block.network, mean, ()), probability=np.ones(1))

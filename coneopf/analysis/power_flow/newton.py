@@ -11,6 +11,7 @@ from coneopf.arguments import positive, require_count
 from coneopf.compiler.affine import add_at_rows
 from coneopf.compiler.point import Point
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
+from coneopf.devices.commitment import as_scheduled
 from coneopf.devices.islands import totals
 from coneopf.network.schema import SCHEMAS, Array
 
@@ -25,7 +26,7 @@ def power_flow(point: Point, tol: float = 1e-10, max_iter: int = 30) -> PowerFlo
     """
     positive("tol", tol)
     require_count("max_iter", max_iter)
-    outcomes = []
+    point, outcomes = as_scheduled(point), []
     with np.errstate(all="ignore"):
         held, supply = _set_points(point)
         for scenario in np.ndindex(point.leading):

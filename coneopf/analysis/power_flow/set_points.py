@@ -11,6 +11,7 @@ from coneopf.compiler.options import Options
 from coneopf.compiler.point import Point
 from coneopf.compose.problem import Problem
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
+from coneopf.devices.commitment import is_decided, schedule
 from coneopf.devices.dc_bus import DC_BALANCE
 from coneopf.errors import InputError
 from coneopf.network.inputs import Inputs
@@ -77,6 +78,9 @@ class HeldStates:
 
     def __init__(self, problem: Problem, point: Point) -> None:
         self._point, self._varying = point, problem.intact.block.inputs.varying
+        if is_decided(point.block):
+            by_state = np.atleast_2d(schedule(point))[:: point.block.options.copies.per_state]
+            self._varying = {**self._varying, "gen.commitment": by_state}
         self._injections = list(_held_injections(point))
         self._costs = [
             (device, values)

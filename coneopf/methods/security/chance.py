@@ -14,6 +14,7 @@ from coneopf.compiler.copies import Copies
 from coneopf.compose.joint import JointProblem
 from coneopf.compose.outages import Criteria, Losses
 from coneopf.compose.problem import Problem
+from coneopf.devices.commitment import is_decided
 from coneopf.display import listing
 from coneopf.errors import InputError
 from coneopf.methods.security.linear import LinearScreening, has_factors
@@ -66,6 +67,11 @@ def box_errors(network: Network, low: ArrayLike, high: ArrayLike) -> Array:
 def require_wind_model(block: Block) -> None:
     if block.options.ac or block.options.copies != Copies():
         raise InputError("wind uncertainty needs the formulation dc, without scenarios or periods")
+    if is_decided(block):
+        raise InputError(
+            "wind uncertainty cannot choose what runs (gen.committable); give the schedule in "
+            'gen.commitment, or use scenarios with first_stage=["gen.on"]'
+        )
     if not len(block.network.wind):
         raise InputError("wind uncertainty needs a network with wind farms")
 

@@ -15,6 +15,7 @@ from coneopf.compose.outage_axis import roles
 from coneopf.compose.outages import Criteria, Losses
 from coneopf.compose.problem import HeldOutages, Problem
 from coneopf.devices.bus import P_BALANCE
+from coneopf.devices.commitment import is_decided, switched
 from coneopf.devices.tap_changer import ratio
 from coneopf.methods.security.factors import CORRECTION, LINK, WIND, Factors, Key, amount
 from coneopf.methods.security.flow_limits import ROWS, FlowLimits, Limits
@@ -33,11 +34,19 @@ def has_factors(block: Block, criteria: Criteria, losses: Losses) -> bool:
         moves = role.kind == "agc" or role.corrective in criteria.corrective
         if moves and name not in ("gen.pg", _LINKS):
             return False
+    if is_decided(block) and _calls_on_agc(criteria, losses):
+        return False  # the shares depend on which units run
     for name, lost in losses.lost.items():
         by_row = all(len(rows) == lost.shape[2] for _, rows, _ in block.parts[name].injections)
         if lost.any() and ("dc_bus" in SCHEMAS[name].references.values() or not by_row):
             return False
     return not (block.options.ac or losses.offshore or _has_free_injection(block))
+
+
+def _calls_on_agc(criteria: Criteria, losses: Losses) -> bool:
+    """Whether any outage does more than divert a branch's flow."""
+    others = any(lost.any() for name, lost in losses.lost.items() if name != "branch")
+    return others or bool(criteria.corrective) or any(c.kind == "load" for c in losses.cases)
 
 
 def _has_free_injection(block: Block) -> bool:
@@ -63,7 +72,8 @@ class LinearScreening(Screening):
         self.box: Array | None = None
         self._active = np.zeros((len(self.cases), 2, factors.quantities), dtype=bool)
         islands = factors.surviving("bus").any(axis=2, keepdims=True).repeat(len(factors.roots), 2)
-        self._watched = np.dstack([factors.surviving("branch"), factors.surviving("gen"), islands])
+        gens = factors.surviving("gen") & ~switched(block)  # no outage here moves those
+        self._watched = np.dstack([factors.surviving("branch"), gens, islands])
         # By state: before and after an outage, side, and quantity.
         self._each = Limits(*np.indices((2, 2, factors.quantities)).reshape(3, -1))
         values = self._each.values(block, self.criteria.emergency_rating)
