@@ -36,7 +36,7 @@ def limit_ramps(block: Block, pg: Affine, on: Array) -> None:
     change = (pg - block.earlier("gen.pg", from_earlier) - initial) / clock.hours
     for column, sign in (("ramp_up", 1.0), ("ramp_down", -1.0)):
         where = (from_initial | from_earlier) & (gen[column] < np.inf)
-        rate = gen[column] / block.base_mva
+        rate: Value = gen[column] / block.base_mva
         if commitment.is_decided(block):
             rate, can_bind = _with_transitions(block, rate, sign, initial)
             where = where & can_bind
