@@ -55,13 +55,14 @@ def limit_outputs(block: Block, pg: Affine, qg: Affine) -> None:
     gen, switched = block.table("gen"), commitment.switched(block)
     on = gen.in_service()
     reactive = on & block.options.ac
-    block.within("gen.pg", pg, "pmin", "pmax", on & ~switched)
-    block.within("gen.qg", qg, "qmin", "qmax", reactive & ~switched)
     if commitment.has_commitment(block):
         _define_ends(block)
         _limit_active(block, pg, on & (gen.committable > 0))
     if commitment.is_decided(block) and block.options.ac:
         _limit_reactive(block, qg, reactive & switched)
+    # These come last, so that `_give` has made every generator's limits able to give way.
+    block.within("gen.pg", pg, "pmin", "pmax", on & ~switched)
+    block.within("gen.qg", qg, "qmin", "qmax", reactive & ~switched)
 
 
 def _define_ends(block: Block) -> None:

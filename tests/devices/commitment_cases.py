@@ -11,11 +11,12 @@ import coneopf as co
 def system(load=0.0, rate=0.0, **gen):
     """All generators at bus 1, and the load at bus 2."""
     count = len(gen["pmax"])
-    return co.Network(
-        bus={"id": [1, 2], "type": [3, 1], "pd": [0.0, load]},
-        branch={"from_bus": [1, 1], "to_bus": [2, 2], "r": 0.002, "x": 0.02, "rate_a": rate},
-        gen={"bus": [1] * count, "committable": 1, **gen},
-    )
+    tables = {
+        "bus": {"id": [1, 2], "type": [3, 1], "pd": [0.0, load]},
+        "branch": {"from_bus": [1, 1], "to_bus": [2, 2], "r": 0.002, "x": 0.02, "rate_a": rate},
+        "gen": {"bus": [1] * count, "committable": 1, **gen},
+    }
+    return co.Network.from_tables(tables)
 
 
 def day(load, hours=1.0, **columns):
