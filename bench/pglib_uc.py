@@ -71,7 +71,9 @@ def model(units, demand, low, high):
         for point in (curve if len(curve) > 1 else curve * 2)
     ]
     cost_point = dict(zip(("gen", "power", "cost"), zip(*points, strict=True), strict=True))
-    net = co.Network.from_tables({"bus": {"id": [1], "type": [3]}, "gen": gen, "cost_point": cost_point})
+    net = co.Network.from_tables(
+        {"bus": {"id": [1], "type": [3]}, "gen": gen, "cost_point": cost_point}
+    )
     profiles = {"bus.pd": demand[:, None]}
     for name, thermal, renewable in (("pmin", pmin, low), ("pmax", pmax, high)):
         profiles[f"gen.{name}"] = np.c_[np.tile(thermal[:-1], (len(demand), 1)), renewable]

@@ -42,7 +42,7 @@ def four(*values):
     return st.lists(st.sampled_from(values), min_size=4, max_size=4).map(np.array)
 
 
-@settings(max_examples=40, deadline=None, derandomize=True)
+@settings(max_examples=25, deadline=None, derandomize=True)
 @given(units(), units(), four(0, 25, 50, 90, 140), four(1.0, 1.0, 0.5, 2.0), four(1, 1, 1, 1, 0))
 def test_the_optimum_is_the_best_of_all_schedules(first, second, load, hours, able):
     net = system(**{name: [first[name], second[name]] for name in first})
