@@ -8,7 +8,7 @@ import numpy as np
 from coneopf.compiler.affine import Affine, Value, constant
 from coneopf.compiler.copies import Clock
 from coneopf.compiler.iterate import Iterate
-from coneopf.compiler.layout import Kind, Layout
+from coneopf.compiler.layout import Kind, Layout, stand_in
 from coneopf.compiler.options import Options
 from coneopf.compiler.parts import DeviceStamp, Excess, Named, Term
 from coneopf.compiler.traced import Traced
@@ -150,10 +150,6 @@ class ConvexBlock:
     def _on_timeline(self, rows: int) -> Array:
         return Clock(self.options.copies, self.samples, rows).on_timeline
 
-    def stand_in(self, name: str, lag: int) -> str:
-        """The name of the columns that `earlier` adds."""
-        return f"{name}.earlier" if lag == 1 else f"{name}.earlier({lag})"
-
     def earlier(self, name: str, where: Array, lag: int = 1) -> Affine:
         """A variable's value `lag` periods before, or 0 where that is not wanted.
 
@@ -161,8 +157,8 @@ class ConvexBlock:
         longer than the lag. Off the timeline, as after an outage, the value is free.
         """
         if (periods := self.options.copies.periods) > 1:
-            self.layout.stand_ins[self.stand_in(name, lag)] = name, lag % periods
-            return self.variable(self.stand_in(name, lag), where)
+            self.layout.stand_ins[stand_in(name, lag)] = name, lag % periods
+            return self.variable(stand_in(name, lag), where)
         timed = self._on_timeline(where.shape[-1])
         own = self[name] * (where & timed).astype(np.float64)
         return own if timed.all() else own + self.variable(f"{name}.earlier", where & ~timed)

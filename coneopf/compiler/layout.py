@@ -31,6 +31,11 @@ class Kind(IntEnum):
 ROW_KINDS = (Kind.ZERO, Kind.NONNEG, Kind.SOC, Kind.PSD)
 
 
+def stand_in(name: str, lag: int) -> str:
+    """The name of the columns that stand for a variable so many periods before."""
+    return f"{name}.earlier" if lag == 1 else f"{name}.earlier({lag})"
+
+
 class Outgrown(Exception):
     """New data needs a column or row that the frozen layout lacks."""
 

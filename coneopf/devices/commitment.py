@@ -13,6 +13,7 @@ import numpy as np
 from coneopf.compiler.affine import Affine, constant
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device, Output, Role
+from coneopf.compiler.layout import stand_in
 from coneopf.compiler.point import Point
 from coneopf.errors import InputError
 from coneopf.network.inputs import TableView
@@ -183,7 +184,7 @@ def _minimum_time(
     for lag in range(1, clock.copies.periods):
         recent = (clock.period >= lag) & (clock.elapsed - clock.shifted(clock.elapsed, lag) < least)
         unbroken = unbroken & recent & clock.shifted(able, lag)
-        if not block.needs(block.stand_in(entry, lag), unbroken):
+        if not block.needs(stand_in(entry, lag), unbroken):
             break
         entered = entered + shifted(block, entry, unbroken, lag)
     require(block, f"gen.{column}", held - entered, timed)

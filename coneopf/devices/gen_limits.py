@@ -8,6 +8,7 @@ import numpy as np
 
 from coneopf.compiler.affine import Affine, Value, constant
 from coneopf.compiler.block import Block
+from coneopf.compiler.layout import stand_in
 from coneopf.devices import commitment
 from coneopf.network.schema import Array
 
@@ -72,7 +73,7 @@ def _define_ends(block: Block) -> None:
     last = transition_limit(block, "ramp_shutdown")
     limited = chosen & (last < gen.pmax / base) & (clock.period < clock.copies.periods - 1)
     limited, ends = limited & clock.shifted(able, -1), constant(0.0)
-    if block.needs(block.stand_in("gen.stop", -1), limited):
+    if block.needs(stand_in("gen.stop", -1), limited):
         ends = commitment.shifted(block, "gen.stop", limited, -1)
     block.define("gen.ends", ends, chosen)
     too_high = (gen.p_initial > last * base + _NOISE) & (last < gen.pmax / base)
