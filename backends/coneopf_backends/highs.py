@@ -69,7 +69,7 @@ class HighsBackend(Backend):
             statuses = [api.changeColsBounds(n, columns, lower[:n], upper[:n])]
             for row in np.flatnonzero(moved[n:]).tolist():
                 statuses.append(api.changeRowBounds(row, lower[n + row], upper[n + row]))
-            if any(status.name == "kError" for status in statuses):
+            if any(status.name == "kError" for status in set(statuses)):
                 self._load()
 
     def _run(self, attempt: Attempt) -> Answer:

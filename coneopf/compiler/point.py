@@ -1,6 +1,6 @@
 """A primal-dual point of a block, read back by name in engineering units."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ from coneopf.compiler.device import DEVICES, Injection, Output, stamped_devices
 from coneopf.compiler.iterate import Iterate, RelationValues
 from coneopf.compiler.layout import Kind
 from coneopf.compiler.parts import Excess, Term
-from coneopf.compiler.traced import Traced, gradient
+from coneopf.compiler.traced import Traced, gradients
 from coneopf.errors import unknown
 from coneopf.network.inputs import TableView
 from coneopf.network.schema import SCHEMAS, Array, Column, split_name
@@ -28,6 +28,7 @@ class Point:
         self.base_mva = block.base_mva
         self.leading = x.shape[:-1]
         self._results: dict[str, Array] = {}
+        self._limit_gradients: dict[str, Array] = {}
 
     def table(self, name: str) -> TableView:
         return self.block.table(name)
@@ -115,17 +116,27 @@ class Point:
 
     def gradient(self, name: str) -> Array:
         """The derivative of the optimal objective by an input column, from the Lagrangian."""
+        if name in self._limit_gradients:
+            return self._limit_gradients[name]
+        return self._gradients([name])[name]
+
+    def price_all_limits(self) -> None:
+        """Prepare every shadow price with one restamp, where each would otherwise take its own."""
+        names = [name.replace(".mu_", ".") for name in _limits(self.block)]
+        self._limit_gradients = self._gradients(names)
+
+    def _gradients(self, names: Sequence[str]) -> dict[str, Array]:
         block = self.block
-        source = Traced(block.inputs.column(name).astype(np.float64))
-        traced = restamp(
-            block, block.network, {**block.inputs.varying, name: source}, [name], block.iterate
-        )
+        sources = {name: Traced(block.inputs.column(name).astype(np.float64)) for name in names}
+        varying = {**block.inputs.varying, **sources}
+        traced = restamp(block, block.network, varying, names, block.iterate)
         terms = (term for part in traced.parts.values() for term in part.terms)
         weighted = [(t.value, self._weight(t)) for t in terms if isinstance(t.value, Traced)]
         for part in traced.parts.values():
             for group, (low, high) in part.ranges.items():
                 weighted += self._one_sided(group, low, high)
-        return self._full(np.zeros(source.shape) + gradient(weighted, source))
+        slopes = zip(names, gradients(weighted, [*sources.values()]), strict=True)
+        return {name: self._full(np.zeros(sources[name].shape) + slope) for name, slope in slopes}
 
     def _one_sided(self, group: str, low: Value, high: Value) -> list[tuple[Traced, Array]]:
         """Where a range closes, move its net multiplier to the one side that holds the point."""

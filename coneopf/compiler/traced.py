@@ -1,6 +1,6 @@
 """Arrays that remember how they were computed, so that devices' stamps can be differentiated."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import count
 from typing import Any
 
@@ -122,7 +122,15 @@ def _apply(function: Any, arguments: tuple[Any, ...]) -> Any:
 
 def gradient(weighted: Iterable[tuple[Traced, Array]], source: Traced) -> Array | float:
     """d sum(weight * value) / d source. Each sample of the weights keeps its own derivative."""
+    return gradients(weighted, [source])[0]
+
+
+def gradients(
+    weighted: Iterable[tuple[Traced, Array]], sources: Sequence[Traced]
+) -> list[Array | float]:
+    """The gradient by each source, from one sweep."""
     pending: dict[int, tuple[Traced, Array]] = {}
+    found: dict[int, Array | float] = {source.born: 0.0 for source in sources}
 
     def add(node: Traced, weight: Array) -> None:
         earlier = pending.get(node.born)
@@ -133,11 +141,12 @@ def gradient(weighted: Iterable[tuple[Traced, Array]], source: Traced) -> Array 
     with np.errstate(all="ignore"):
         while pending:
             node, weight = pending.pop(max(pending))
-            if node is source:
-                return weight
+            if node.born in found:
+                found[node.born] = weight
+                continue
             for parent, pull in node.parents:
                 add(parent, pull(weight))
-    return 0.0
+    return [found[source.born] for source in sources]
 
 
 def plain(value: Any) -> Any:

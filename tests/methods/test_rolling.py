@@ -14,10 +14,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import coneopf as co
+from coneopf import extend
 from coneopf.io.locks import locked_folder
 from coneopf.methods.rolling import loop
 from coneopf.output import write_results
 from coneopf.report import write_report
+from tests.networks import everything
 
 
 def triangle(initial=10.0):
@@ -242,11 +244,11 @@ def long_model(count=12, seed=0):
 def test_ctrl_c_returns_what_is_finished_and_the_checkpoint_goes_on(tmp_path, monkeypatch):
     whole, starts, original = long_model().solve_rolling(3, 2), [], loop.piece_of
 
-    def pressing_ctrl_c(solved, span, state):
+    def pressing_ctrl_c(horizon, solved, span, state):
         starts.append(span.start)
         if len(starts) == 3:
             signal.raise_signal(signal.SIGINT)
-        return original(solved, span, state)
+        return original(horizon, solved, span, state)
 
     monkeypatch.setattr(loop, "piece_of", pressing_ctrl_c)
     part = long_model().solve_rolling(3, 2, checkpoint=tmp_path)
@@ -268,17 +270,17 @@ def test_a_killed_run_goes_on(tmp_path):
         "model.solve_rolling(3, 2, checkpoint=sys.argv[1])"
     )
     with subprocess.Popen([sys.executable, "-c", script, tmp_path], stdin=subprocess.PIPE) as run:
-        run.stdin.write(pickle.dumps((triangle(np.nan), loads(120))))
+        run.stdin.write(pickle.dumps((triangle(np.nan), loads(60))))
         run.stdin.close()
         while run.poll() is None and len(list(tmp_path.glob("window-*"))) < 3:
             time.sleep(0.005)
         run.kill()
     written = {path: path.stat().st_mtime_ns for path in tmp_path.glob("window-*")}
-    assert 3 <= len(written) < 40
-    sol = long_model(120).solve_rolling(3, 2, checkpoint=tmp_path)
-    assert sol.gen.pg == pytest.approx(long_model(120).solve_rolling(3, 2).gen.pg, abs=1e-3)
+    assert 3 <= len(written) < 20
+    sol = long_model(60).solve_rolling(3, 2, checkpoint=tmp_path)
+    assert sol.gen.pg == pytest.approx(long_model(60).solve_rolling(3, 2).gen.pg, abs=1e-3)
     assert all(path.stat().st_mtime_ns == before for path, before in written.items())
-    assert len(list(tmp_path.iterdir())) == 40
+    assert len(list(tmp_path.iterdir())) == 20
 
 
 def test_a_checkpoint_that_is_foreign_damaged_or_in_use_is_refused(tmp_path):
@@ -301,3 +303,41 @@ def test_a_checkpoint_that_is_foreign_damaged_or_in_use_is_refused(tmp_path):
         run = other.submit(long_model().solve_rolling, 3, 2, checkpoint=tmp_path)
         with pytest.raises(co.InputError, match="another run"):
             run.result()
+
+
+@pytest.mark.usefixtures("_own_registries")
+def test_an_outside_device_carries_its_state():
+    def stamp(block):
+        tank, clock, on = block.table("tank"), block.clock("tank"), np.ones(1, dtype=bool)
+        p, level = block.variable("tank.p", on, "MW"), block.variable("tank.level", on, "MWh")
+        before = block.earlier("tank.level", ~clock.is_first)
+        before = before + np.where(clock.is_first, tank.initial / block.base_mva, 0.0)
+        block.zero("tank.state", before - p * clock.hours - level, on)
+        block.between("tank.p", 0.0, p, 10 / block.base_mva, on)
+        block.nonneg("tank.empty", level, on)
+        block.inject(extend.P_BALANCE, tank.rows_of("bus"), p)
+
+    def carry(window):
+        yield "tank.initial", True, window["tank.level"][picked]
+
+    columns = extend.reference("bus", "bus"), extend.Column("initial", "MWh")
+    extend.register_device(
+        extend.Device("tank", stamp, extend.Schema("tank", columns), carry=carry)
+    )
+    net, picked = triangle().add("tank", bus=3, initial=25), -1
+    model = co.compile(net, "dc", periods=co.Periods({"bus.pd": loads(6)}))
+    assert model.solve_rolling(2).tank.level[1::2, 0] == pytest.approx([5, 0, 0], abs=1e-4)
+    picked = slice(None)
+    with pytest.raises(co.InputError, match=r"tank must carry tank\.initial with shape \(1, 1\)"):
+        model.solve_rolling(2)
+
+
+def test_one_window_gives_every_result_of_a_plain_solve():
+    net = everything()
+    model = co.compile(net, periods=co.Periods({"bus.pd": np.outer([1, 0.9], net.bus.pd)}))
+    whole, sol = model.solve(), model.solve_rolling(2)
+    assert sol.keys() == whole.keys()
+    for name in whole:
+        assert sol[name] == pytest.approx(whole[name], rel=1e-9, abs=1e-9, nan_ok=True), name
+    assert sol.objective == pytest.approx(whole.objective, rel=1e-12)
+    assert sol.check() == whole.check()

@@ -60,7 +60,7 @@ def _go_on(
             solved = solve(problem)
             if not solved.has_point:
                 return span, solved
-            piece = piece_of(solved, span, state)
+            piece = piece_of(horizon, solved, span, state)
             if checkpoint:
                 checkpoint.save(index, piece)
             record.add(piece)

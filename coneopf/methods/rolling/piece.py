@@ -8,6 +8,7 @@ import numpy as np
 from coneopf.analysis.check import Worst, worst_figures
 from coneopf.compiler.layout import Kind
 from coneopf.compiler.point import result_units
+from coneopf.compose.problem import Problem
 from coneopf.methods.rolling.windows import Span, State, by_period, carried_on
 from coneopf.network.schema import Array
 from coneopf.results.problem_result import ProblemResult
@@ -30,19 +31,18 @@ class Piece:
     state: State
 
 
-def piece_of(solved: ProblemResult, span: Span, state: State) -> Piece:
+def piece_of(horizon: Problem, solved: ProblemResult, span: Span, state: State) -> Piece:
     problem, point, kept = solved.problem, solved.point, span.stop - span.start
-    layout, per_state = point.block.layout, point.block.options.copies.per_state
+    layout, per_state = horizon.block.layout, point.block.options.copies.per_state
+    point.price_all_limits()
     results = {
         name: by_period(problem, by_state(problem, point, name))[:, :kept]
         for name in result_units(problem.intact.block)
     }
-    x = by_period(problem, point.x[::per_state])[:, :kept]
     variables = {
-        name: np.where(at >= 0, x[..., at], 0.0)
-        for name in filter(problem.intact.block.layout.is_variable, layout.groups)
+        name: by_period(problem, point.pu(name)[::per_state])[:, :kept]
+        for name in filter(layout.is_variable, point.block.named)
         if name not in layout.stand_ins
-        for at in [layout.positions(name)]
     }
     worst = worst_figures(point, np.repeat(_is_kept(solved, span), per_state), span.start)
     security = solved.security and in_horizon(solved.security, span.start, kept)

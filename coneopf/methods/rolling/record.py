@@ -27,7 +27,11 @@ class RecordedPoint(Point):
 
     def __init__(self, problem: Problem, x: Array, results: Mapping[str, Array]) -> None:
         super().__init__(problem.block, x, np.zeros((len(x), 0)), np.nan)
-        self._results.update(results)
+        self._recorded = dict(results)
+
+    def _compute(self, name: str) -> Array:
+        """The point keeps its own copy of what is asked for, with nan where x has it."""
+        return self._recorded.pop(name) if name in self._recorded else super()._compute(name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,11 +113,10 @@ class Record:
             earlier = np.roll(self._x[..., own[stand_in >= 0]], 1, axis=1)
             self._x[..., stand_in[stand_in >= 0]] = earlier
 
+        self._x[:, finished:] = np.nan
+
         def by_state(grid: Array) -> Array:
-            grid[:, finished:] = np.nan
-            flat = grid.reshape(states, grid.shape[-1])
-            flat.flags.writeable = False
-            return flat
+            return grid.reshape(states, grid.shape[-1])
 
         results = {name: by_state(grid) for name, grid in self._results.items()}
         return RecordedPoint(self._horizon, by_state(self._x), results)
