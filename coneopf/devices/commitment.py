@@ -12,7 +12,8 @@ import numpy as np
 
 from coneopf.compiler.affine import Affine, constant
 from coneopf.compiler.block import Block
-from coneopf.compiler.device import Device, Output, Role
+from coneopf.compiler.device import Carry, Device, Output, Role
+from coneopf.compiler.handover import Handover
 from coneopf.compiler.layout import stand_in
 from coneopf.compiler.point import Point
 from coneopf.errors import InputError
@@ -104,8 +105,12 @@ def available(gen: TableView) -> Array:
 
 def initial_hours(gen: TableView) -> Array:
     """`gen.initial_hours`, or else a long time in the state that `p_initial` shows, or nan."""
-    shown = np.where(np.isnan(gen.p_initial), np.nan, np.where(gen.p_initial == 0, -np.inf, np.inf))
-    return np.where(np.isnan(gen.initial_hours), shown, gen.initial_hours)
+    return _hours_before(gen.initial_hours, gen.p_initial)
+
+
+def _hours_before(given: Array, p_initial: Array) -> Array:
+    shown = np.where(np.isnan(p_initial), np.nan, np.where(p_initial == 0, -np.inf, np.inf))
+    return np.where(np.isnan(given), shown, given)
 
 
 def shifted(block: Block, name: str, where: Array, lag: int) -> Affine:
@@ -205,6 +210,17 @@ def as_scheduled(point: Point) -> Point:
     return Point(block, point.x, point.z, point.scale)
 
 
+def _carry(window: Handover) -> Iterator[Carry]:
+    """How long each unit has been as it now is. An unknown initial state counts as a long time."""
+    if not (chosen := window["gen.committable"][0] > 0).any():
+        return
+    hours = _hours_before(window["gen.initial_hours"][0], window["gen.p_initial"][0])
+    for on, length in zip(window["gen.on"] > 0.5, window.hours, strict=True):
+        sign = np.where(on, 1.0, -1.0)
+        hours = sign * (length + np.where(np.isnan(hours), np.inf, np.maximum(sign * hours, 0.0)))
+    yield "gen.initial_hours", chosen, hours
+
+
 def _without_commitment(name: str) -> Output:
     """With no committable unit these results can be asked for, but are not listed."""
 
@@ -218,5 +234,6 @@ DEVICE = Device(
     "commitment",
     stamp,
     outputs={name: _without_commitment(name) for name in ("gen.on", "gen.startup", "gen.shutdown")},
+    carry=_carry,
     roles={COMMITTED: Role("held")},
 )

@@ -47,6 +47,7 @@ def limit_ramps(block: Block, pg: Affine, on: Array) -> None:
 def carry(window: Handover) -> Iterator[Carry]:
     """A generator that comes back into service may do so at any output."""
     pg = window["gen.pg"][-1].clip(window["gen.pmin"][-1], window["gen.pmax"][-1])
+    pg = np.where(window["gen.on"][-1] > 0.5, pg, 0.0)
     yield "gen.p_initial", True, np.where(window.in_service("gen")[-1], pg, np.nan)
 
 

@@ -341,3 +341,67 @@ def test_one_window_gives_every_result_of_a_plain_solve():
         assert sol[name] == pytest.approx(whole[name], rel=1e-9, abs=1e-9, nan_ok=True), name
     assert sol.objective == pytest.approx(whole.objective, rel=1e-12)
     assert sol.check() == whole.check()
+
+
+def fleet(initial_hours):
+    """The second unit is dear to start, and the third is dear to run."""
+    return (
+        triangle()
+        .add("gen", bus=3, pmax=200, c1=90, qmin=-90, qmax=90)
+        .set(
+            {
+                "gen.c2": 0,
+                "gen.c0": [5, 300, 0],
+                "gen.pmin": [0, 20, 0],
+                "gen.pmax": [90, 80, 200],
+                "gen.ramp_down": [90, 90, np.inf],
+                "gen.committable": [0, 1, 0],
+                "gen.startup_cost": 150,
+                "gen.shutdown_cost": 40,
+                "gen.min_up": 4,
+                "gen.min_down": 3,
+                "gen.ramp_startup": 30,
+                "gen.ramp_shutdown": 25,
+                "gen.initial_hours": initial_hours,
+            }
+        )
+    )
+
+
+@settings(max_examples=10)
+@given(st.integers(1, 4), st.sampled_from([np.nan, -1, 1, 9]), st.integers(0, 99))
+def test_commitment_across_windows_is_a_schedule_of_the_whole_horizon(window, before, seed):
+    net, pd = fleet(before), loads(10, seed)
+    hours = np.random.default_rng(seed).choice([1, 2], 10)
+    model = co.compile(net, "dc", periods=co.Periods({"bus.pd": pd}, hours))
+    best = model.solve(gap=0).objective
+    assert model.solve_rolling(window, 10, gap=0).objective == pytest.approx(best, rel=1e-7)
+    sol = model.solve_rolling(window, 1)
+    assert sol.status == "optimal"
+    pg = sol.gen.pg
+    held = {"bus.pd": pd, "gen.commitment": sol.gen.on}
+    assert co.compile(net, "dc", periods=co.Periods(held, hours)).solve().status == "optimal"
+    on = sol.gen.on[:, 1]
+    change = np.diff(on, prepend=on[0] if np.isnan(before) else before > 0)
+    running = (net.gen.c1 * pg + net.gen.c0 * sol.gen.on).sum(axis=1) @ hours
+    assert sol.objective == pytest.approx(running + 150 * sum(change > 0) + 40 * sum(change < 0))
+    assert np.array_equal(sol.gen.startup[:, 1], change > 0)
+    assert (pg[change > 0, 1] <= 30 + 1e-6).all()
+    assert (pg[:-1][change[1:] < 0, 1] <= 25 + 1e-6).all()
+
+
+def test_a_rolled_commitment_resumes_and_goes_on_to_ac(tmp_path):
+    net, pd = fleet(-1), loads(12)
+    model = co.compile(net, "dc", periods=co.Periods({"bus.pd": pd}))
+    sol = model.solve_rolling(2, 2, checkpoint=tmp_path)
+    assert sol.gen.startup.sum() > 0
+    assert all(window.gap <= 1e-4 for window in sol.windows)
+    (tmp_path / "window-00000003.npz").unlink()
+    again = model.solve_rolling(2, 2, checkpoint=tmp_path)
+    assert np.array_equal(again.gen.on, sol.gen.on)
+    assert sum(sol.price_components().values()) == pytest.approx(sol.bus.lmp)
+    assert (sol.power_flow().gen.qg[sol.gen.on == 0] == 0).all()
+    schedule = co.Periods({"bus.pd": pd, "gen.commitment": sol.gen.on})
+    exact = co.compile(net, "ac", periods=schedule).solve_rolling(2, 2)
+    assert exact.check().physical
+    assert np.array_equal(exact.gen.startup, sol.gen.startup)

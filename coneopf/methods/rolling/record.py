@@ -108,9 +108,9 @@ class Record:
 
     def _point(self, finished: int) -> Point:
         layout, states = self._horizon.block.layout, self._shape[0] * self._shape[1]
-        for pair in layout.stand_ins.items():
-            stand_in, own = map(layout.positions, pair)
-            earlier = np.roll(self._x[..., own[stand_in >= 0]], 1, axis=1)
+        for name, (variable, lag) in layout.stand_ins.items():
+            stand_in, own = layout.positions(name), layout.positions(variable)
+            earlier = np.roll(self._x[..., own[stand_in >= 0]], lag, axis=1)
             self._x[..., stand_in[stand_in >= 0]] = earlier
 
         self._x[:, finished:] = np.nan

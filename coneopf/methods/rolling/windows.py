@@ -13,7 +13,7 @@ from coneopf.compiler.point import result_units
 from coneopf.compose.problem import Problem
 from coneopf.errors import InputError
 from coneopf.network.samples import changeable
-from coneopf.network.schema import Array
+from coneopf.network.schema import Array, schema_of, split_name
 from coneopf.results.problem_result import ProblemResult
 from coneopf.results.states import by_state
 
@@ -71,9 +71,10 @@ def carried_on(solved: ProblemResult, kept: int, state: State) -> State:
     block, results = problem.block, result_units(problem.block)
 
     def planned(name: str) -> Array:
-        if name in results:
-            return by_period(problem, by_state(solved.problem, solved.point, name)).swapaxes(0, 1)
-        return by_period(problem, block.inputs.column(name)).swapaxes(0, 1)
+        table, column = split_name(name)
+        if name not in results and column in schema_of(table).by_name:
+            return by_period(problem, block.inputs.column(name)).swapaxes(0, 1)
+        return by_period(problem, by_state(solved.problem, solved.point, name)).swapaxes(0, 1)
 
     def in_service(table: str) -> Array:
         return by_period(problem, block.inputs[table].in_service()).swapaxes(0, 1)[:kept]
