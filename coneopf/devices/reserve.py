@@ -13,6 +13,7 @@ from coneopf.compiler.affine import Affine, constant
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device, Output, Role
 from coneopf.compiler.layout import Kind
+from coneopf.devices.gen_limits import ceilings, floor
 from coneopf.errors import InputError
 from coneopf.network.inputs import TableView
 from coneopf.network.schema import NAME, Array, Column, Schema, set_point
@@ -124,9 +125,10 @@ def _offer(block: Block, table: str, way: str, wanted: Array) -> Affine:
 
     (power, rating, delivered), sign = _PROVIDERS[table], _SIGNS[way]
     limit = "pmax" if way == "up" else "pmin"
-    room = (_running(block, table) * (units[limit] / base) - block[power]) * sign
-    room = room + _conceded(block, f"{table}.{limit}", way)
-    block.nonneg(f"{name}.room", room - held, on & np.isfinite(units[limit]))
+    conceded = _conceded(block, f"{table}.{limit}", way)
+    for number, (bound, applies) in enumerate(_output_limits(block, table, limit)):
+        room = (bound - block[power]) * sign + conceded
+        block.nonneg(f"{name}.room{number}", room - held, on & applies & np.isfinite(units[limit]))
     room = _conceded(block, f"{table}.{rating}", "up") + units[rating] / base
     rated = on & (units[rating] > 0) & (units[rating] < np.inf)
     block.nonneg(f"{name}.rating", room - block[delivered] * sign - held, rated)
@@ -149,10 +151,12 @@ def _never_offers(block: Block, table: str, way: str) -> Array:
     return never
 
 
-def _running(block: Block, table: str) -> Affine:
-    """1 for a unit that runs, and 0 for one that is not committed."""
-    name = f"{table}.on"
-    return block[name] if name in block.named else constant(1.0)
+def _output_limits(block: Block, table: str, limit: str) -> list[tuple[Affine, Array]]:
+    """Each with a mask of where it applies. A generator's follow its commitment."""
+    units = block.table(table)
+    if table == "storage":
+        return [(constant(units[limit] / block.base_mva), units.in_service())]
+    return ceilings(block) if limit == "pmax" else [(floor(block), units.in_service())]
 
 
 def _conceded(block: Block, column: str, way: str) -> Affine:

@@ -144,6 +144,36 @@ def test_diagnosis_names_the_requirement(formulation):
     assert found.needed == pytest.approx(15, abs=0.02)
 
 
+def committable(**gen):
+    """The cheap unit can carry the load, and hold 10 MW besides."""
+    dear = {"committable": [0, 1], "pmin": [0, 5], "c0": [0, 100], "reserve_up_max": NAN}
+    return one_bus(load=90, **dear, **gen)
+
+
+def test_a_unit_holds_reserve_only_while_it_runs():
+    day = co.Periods({"reserve.requirement": [10, 40]})
+    sol = solve(committable(reserve_up_cost=[2, 1]), periods=day)
+    assert sol.gen.on[:, 1] == close([0, 1])
+    assert sol.gen.reserve_up == close([[10, 0], [0, 40]])
+    assert sol.reserve.price[1] == close([1])
+    assert sol.objective == pytest.approx((900 + 20) + (850 + 150 + 100 + 40), abs=1e-2)
+    exact = sol.recover()
+    assert exact.status == "optimal"
+    assert exact.gen.reserve_up == close([[10, 0], [0, 40]])
+
+
+def test_a_starting_unit_holds_reserve_within_its_first_ramp():
+    net = committable(reserve_up_cost=[2, 1], initial_hours=[NAN, -5], ramp_startup=[NAN, 35])
+    sol = solve(net, periods=co.Periods({"reserve.requirement": [40, 40]}))
+    assert sol.gen.reserve_up == close([[10, 30], [0, 40]])
+
+
+def test_a_rolling_horizon_keeps_reserves():
+    day = co.Periods({"reserve.requirement": [10, 40, 10]})
+    sol = co.compile(one_bus(), "dc", periods=day).solve_rolling(window=1, lookahead=1)
+    assert sol["reserve.price"] == close([[0], [20], [0]])
+
+
 def test_diagnosis_still_names_other_limits():
     sol = co.compile(one_bus({"shortfall_cost": 5}, load=210), "dc").solve()
     assert [(c.column, round(c.amount)) for c in sol.diagnose().concessions] == [("gen.pmax", 10)]
