@@ -29,10 +29,11 @@ ROLLING_AGREEMENT = 1e-4
 
 
 class Run(NamedTuple):
-    status: str
-    cost: float
     seconds: float
     gibibytes: float
+    status: str
+    cost: float
+    gap: float = np.nan
 
 
 def _model(net, profiles):
@@ -50,7 +51,7 @@ def _commit(tool, net, profiles, run):
     if tool == "pypsa":
         return _pypsa_model(net, profiles).commit(run.gap, run.time_limit)
     sol = _model(net, profiles).solve(tool, gap=run.gap, time_limit=run.time_limit)
-    return sol.status, sol.objective
+    return sol.status, sol.objective, sol.gap
 
 
 def _roll(tool, net, profiles, run):
@@ -63,9 +64,9 @@ def _roll(tool, net, profiles, run):
 def _measure(study, tool, net, days, run):
     profiles = rts_profiles(run.folder, net, days)
     study(tool, net, {name: values[:2] for name, values in profiles.items()}, run)
-    seconds, (status, cost) = timed(lambda: study(tool, net, profiles, run))
+    seconds, (status, *figures) = timed(lambda: study(tool, net, profiles, run))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    return Run(str(status), float(cost), seconds, peak)
+    return Run(seconds, peak, str(status), *map(float, figures))
 
 
 def _apart(*arguments):
@@ -75,15 +76,16 @@ def _apart(*arguments):
 
 def _compared(ours, theirs, tolerance):
     difference = abs(ours.cost - theirs.cost) / max(ours.cost, theirs.cost)
+    solved = ours.status == theirs.status == "optimal"
     return {
         "coneopf $": f"{ours.cost:,.0f}",
         "PyPSA $": f"{theirs.cost:,.0f}",
         "difference": difference,
         "status": f"{ours.status}, {theirs.status}",
-        "agree": ours.status == theirs.status == "optimal" and difference <= tolerance,
+        "agree": solved and difference <= tolerance,
         "coneopf s": ours.seconds,
         "PyPSA s": theirs.seconds,
-        "times faster": theirs.seconds / ours.seconds,
+        "times faster": theirs.seconds / ours.seconds if solved else np.nan,
     }
 
 
@@ -91,7 +93,8 @@ def commitment(run):
     net, rows = with_commitment(rts_network(run.folder), run.folder), []
     for day in run.on:
         ours, theirs = (_apart(_commit, tool, net, [day], run) for tool in ("highs", "pypsa"))
-        rows.append({"day": day, **_compared(ours, theirs, run.gap)})
+        gaps = {"coneopf gap": ours.gap, "PyPSA gap": theirs.gap}
+        rows.append({"day": day, **_compared(ours, theirs, run.gap), **gaps})
     show(f"A day's commitment, to a gap of {run.gap:g}", rows)
     return all(row["agree"] for row in rows)
 

@@ -137,10 +137,10 @@ class PypsaModel:
         }
 
     def commit(self, gap, time_limit):
-        """The status and the cost."""
+        """The status, the cost and the gap reached."""
         options = self._options(mip_rel_gap=gap, time_limit=time_limit)
         _, condition = self.network.optimize(**options)
-        return condition, self.network.objective
+        return condition, self.network.objective, self.network.model.solver_model.getInfo().mip_gap
 
     def roll(self, window, lookahead):
         """The status and the cost of the hours kept. PyPSA only logs a window that fails."""
