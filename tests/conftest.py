@@ -10,7 +10,8 @@ settings.load_profile("quick")
 
 STAND_IN = "mosek with a stand-in optimiser"
 # IPOPT is a local solver without certificates, and has tests of its own. HiGHS takes no cones.
-CONIC_SOLVERS = [name for name in backend_names() if name not in ("ipopt", "highs")]
+# SCIP only searches for integers.
+CONIC_SOLVERS = [name for name in backend_names() if name not in ("ipopt", "highs", "scip")]
 
 
 @pytest.fixture(params=[*CONIC_SOLVERS, STAND_IN])
@@ -22,6 +23,12 @@ def solver(request, monkeypatch):
 @pytest.fixture(params=[*CONIC_SOLVERS, "highs", STAND_IN])
 def convex_solver(request, monkeypatch):
     """The same, and those that take only linear constraints."""
+    return usable(request, monkeypatch)
+
+
+@pytest.fixture(params=["highs", "scip", "mosek", STAND_IN])
+def integer_solver(request, monkeypatch):
+    """Each back end that takes integer columns."""
     return usable(request, monkeypatch)
 
 

@@ -1,4 +1,4 @@
-"""The Conic Benchmark Format, for continuous programs with the cones that `Cones` has."""
+"""The Conic Benchmark Format, for programs with the cones that `Cones` has."""
 
 from __future__ import annotations
 
@@ -47,6 +47,8 @@ def write_cbf(file: IO[bytes], program: ConicProgram) -> None:
     # MOSEK has no cone of one row, which is an inequality anyway.
     listed = [f"{'L+' if (k, n) == ('Q', 1) else k} {n}" for k, n in blocks if n]
     sections = [f"VER\n{_VERSION}", "OBJSENSE\nMIN", f"VAR\n{columns} 1\nF {columns}"]
+    if program.integer is not None and (whole := np.flatnonzero(program.integer).tolist()):
+        sections.append("\n".join(map(str, ["INT", len(whole), *whole])))
     if cones.psd:
         sections.append("\n".join(map(str, ["PSDCON", len(cones.psd), *cones.psd])))
     first = cones.psd_start
@@ -116,7 +118,9 @@ def read_cbf(file: IO[bytes]) -> ConicProgram:
     scale = math.ldexp(1.0, math.frexp(max(1.0, np.abs(c).max()))[1] - 1)
     b = order @ np.bincount(i, constants, rows + columns).astype(float)
     P = sparse.csc_array((columns, columns))
-    program = ConicProgram(P, c / scale, A, b, cones, scale, reader.sign * reader.offset)
+    integer = np.isin(np.arange(columns), reader.integers) if reader.integers else None
+    offset = reader.sign * reader.offset
+    program = ConicProgram(P, c / scale, A, b, cones, scale, offset, integer=integer)
     program.validate()
     return program
 
@@ -150,6 +154,7 @@ class _Reader:
         self.blocks: dict[str, _Blocks] = {}
         self.sides: dict[str, list[int]] = {"PSDVAR": [], "PSDCON": []}
         self.sign, self.offset = 1.0, 0.0
+        self.integers = array("q")
         self._entries: dict[str, tuple[array[int], array[float]]] = {}
         self._line = 0
         self._lines = self._split(file)
@@ -199,6 +204,10 @@ class _Reader:
                 self.sign = 1.0 if sense == "MIN" else -1.0
             case "VAR" | "CON":
                 self._cones(keyword)
+            case "INT":
+                columns = self.size("VAR")
+                for _ in range(self._whole(self._next(1)[0])):
+                    self.integers.append(self._whole(self._next(1)[0], columns))
             case "OBJBCOORD":
                 self.offset = self._real(self._next(1)[0])
             case "OBJACOORD":

@@ -50,6 +50,7 @@ def to_epigraph(program: ConicProgram) -> ConicProgram:
         P=sparse.csc_array((columns, columns)),
         c=np.concatenate([program.c, np.ones(blocks)]),
         A=A,
+        integer=None if program.integer is None else np.pad(program.integer, (0, blocks)),
         b=np.insert(program.b, at, b),
         cones=Cones.joined(cones.zero, cones.nonneg, [cones, Cones(0, 0, sizes.tolist())]),
     )

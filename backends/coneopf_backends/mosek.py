@@ -1,8 +1,8 @@
-"""MOSEK: a commercial interior-point solver, given the program as affine conic constraints."""
+"""MOSEK: a commercial solver, given the program as affine conic constraints."""
 
 import math
 import sys
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -16,8 +16,10 @@ from coneopf_backends.epigraph import from_epigraph, to_epigraph
 from coneopf_backends.errors import SettingsError, SolverUnavailableError
 from coneopf_backends.program import ConicProgram
 from coneopf_backends.result import Status
+from coneopf_backends.search import Found, Goal
+from coneopf_backends.sigint import deferring_sigint
 
-_INTERIOR = mosek.soltype.itr
+_INTERIOR, _INTEGER = mosek.soltype.itr, mosek.soltype.itg
 _CLAIMS = {
     mosek.solsta.optimal: Status.OPTIMAL,
     mosek.solsta.prim_infeas_cer: Status.INFEASIBLE,
@@ -28,6 +30,17 @@ _STOPS = {
     "trm_max_time": Status.LIMIT,
     "trm_stall": Status.INACCURATE,
 }
+_VERDICTS = {
+    mosek.prosta.prim_infeas: Status.INFEASIBLE,
+    mosek.prosta.dual_infeas: Status.UNBOUNDED,
+    mosek.prosta.prim_infeas_or_unbounded: Status.UNBOUNDED,
+}
+_SEARCH_LIMITS = (
+    "trm_max_time",
+    "trm_mio_num_branches",
+    "trm_mio_num_relaxs",
+    "trm_num_max_num_int_solutions",
+)
 _DEFAULTS = {
     "MSK_IPAR_OPTIMIZER": "MSK_OPTIMIZER_INTPNT",
     "MSK_IPAR_INTPNT_BASIS": "MSK_BI_NEVER",
@@ -48,17 +61,21 @@ class MosekBackend(Backend):
     """`task` is the `mosek.Task`: `b - Ax` in the cones, with the objective before `scale`."""
 
     name = "mosek"
-    semidefinite = True
+    semidefinite = integers = searches_quadratic = True
 
     def _set_up(self, attempt: Attempt) -> None:
         self._linear = to_epigraph(self.program)
-        self.task = mosek.Task()
-        if self.settings.verbose:
-            self.task.set_Stream(mosek.streamtype.log, sys.stdout.write)
+        self.task = self._new_task()
         self._configure(attempt)
         self._refusal = ""
         with self._noting_refusal():
             _put_program(self.task, self._linear)
+
+    def _new_task(self) -> Any:
+        task = mosek.Task()
+        if self.settings.verbose:
+            task.set_Stream(mosek.streamtype.log, sys.stdout.write)
+        return task
 
     def _update(self, changes: dict[str, Floats]) -> None:
         # A new P may change the epigraph's shape, and a refusal leaves the task half written.
@@ -96,11 +113,7 @@ class MosekBackend(Backend):
         try:
             stop = _name(task.optimize())
         except mosek.Error as error:
-            if any(word in _name(error.errno) for word in ("license", "flexlm")):
-                raise SolverUnavailableError(
-                    "MOSEK has no usable licence: put yours in ~/mosek/mosek.lic, set "
-                    f"MOSEKLM_LICENSE_FILE, or choose another solver. MOSEK says: {error.msg}"
-                ) from error
+            _require_licence(error)
             return Answer(Status.FAILED, x, z, 0, str(error))
 
         claim = mosek.solsta.unknown
@@ -113,6 +126,29 @@ class MosekBackend(Backend):
         iterations = task.getintinf(mosek.iinfitem.intpnt_iter)
         return Answer(status, x, z, iterations, f"{_name(claim)} ({stop})")
 
+    def _branch(self, program: ConicProgram, goal: Goal) -> Found:
+        task, seconds = self._new_task(), goal.seconds or math.inf
+        native = {
+            "MSK_IPAR_NUM_THREADS": int(self.settings.threads),
+            "MSK_DPAR_MIO_TOL_REL_GAP": float(goal.gap),
+            "MSK_DPAR_MIO_TOL_ABS_GAP": 0.0,
+            "MSK_DPAR_MIO_TOL_FEAS": goal.feasibility,
+            "MSK_DPAR_MIO_TOL_ABS_RELAX_INT": goal.feasibility,
+            "MSK_IPAR_MIO_MAX_NUM_BRANCHES": int(goal.nodes or -1),
+            "MSK_DPAR_MIO_MAX_TIME": seconds if seconds < math.inf else _NO_TIME_LIMIT,
+        }
+        _put_parameters(task, {**native, **self.settings.options})
+        try:
+            _put_program(task, to_epigraph(program))
+            task.putcfix(program.offset / program.scale)
+            with deferring_sigint(goal.stop) as interrupted:
+                task.set_Progress(lambda caller: int(interrupted()))
+                stop = _name(task.optimize())
+        except mosek.Error as error:
+            _require_licence(error)
+            return Found(Status.FAILED, None, -math.inf, 0, str(error))
+        return _found(task, program, stop)
+
     def _configure(self, attempt: Attempt) -> None:
         seconds = attempt.time_limit or math.inf
         values = {
@@ -122,16 +158,46 @@ class MosekBackend(Backend):
             "MSK_DPAR_OPTIMIZER_MAX_TIME": seconds if seconds < math.inf else _NO_TIME_LIMIT,
             **self.settings.options,
         }
-        for name, value in values.items():
-            try:
-                # Booleans and MOSEK's enums are integers that print as words it cannot read.
-                self.task.putparam(name, str(int(value) if isinstance(value, int) else value))
-            except mosek.Error as error:
-                raise SettingsError(
-                    f"MOSEK option {name}={value!r}: {error.msg.strip()} "
-                    "Options are written like MSK_IPAR_NUM_THREADS=1."
-                ) from error
+        _put_parameters(self.task, values)
         self._attempt = attempt
+
+
+def _put_parameters(task: Any, values: Mapping[str, Any]) -> None:
+    for name, value in values.items():
+        try:
+            # Booleans and MOSEK's enums are integers that print as words it cannot read.
+            task.putparam(name, str(int(value) if isinstance(value, int) else value))
+        except mosek.Error as error:
+            raise SettingsError(
+                f"MOSEK option {name}={value!r}: {error.msg.strip()} "
+                "Options are written like MSK_IPAR_NUM_THREADS=1."
+            ) from error
+
+
+def _require_licence(error: Any) -> None:
+    if any(word in _name(error.errno) for word in ("license", "flexlm")):
+        raise SolverUnavailableError(
+            "MOSEK has no usable licence: put yours in ~/mosek/mosek.lic, set "
+            f"MOSEKLM_LICENSE_FILE, or choose another solver. MOSEK says: {error.msg}"
+        ) from error
+
+
+def _found(task: Any, program: ConicProgram, stop: str) -> Found:
+    """What a search has left in the task."""
+    claim, verdict = mosek.solsta.unknown, mosek.prosta.unknown
+    if task.solutiondef(_INTEGER):
+        claim, verdict = task.getsolsta(_INTEGER), task.getprosta(_INTEGER)
+    optimal, x, bound = claim == mosek.solsta.integer_optimal, None, -math.inf
+    if optimal or claim == mosek.solsta.prim_feas:
+        x = np.array(task.getxx(_INTEGER), dtype=np.float64)[: program.c.size]
+    if task.getintinf(mosek.iinfitem.mio_obj_bound_defined):
+        bound = task.getdouinf(mosek.dinfitem.mio_obj_bound)
+    elif optimal:  # presolve has settled it
+        bound = task.getprimalobj(_INTEGER)
+    ended = Status.LIMIT if stop in _SEARCH_LIMITS else Status.FAILED
+    status = Status.OPTIMAL if optimal else _VERDICTS.get(verdict, ended)
+    nodes = task.getintinf(mosek.iinfitem.mio_num_branch)
+    return Found(status, x, program.scale * bound, nodes, f"{_name(claim)} ({stop})")
 
 
 def _name(constant: Any) -> str:
@@ -144,6 +210,9 @@ def _put_program(task: Any, program: ConicProgram) -> None:
     task.putobjsense(mosek.objsense.minimize)
     task.appendvars(columns)
     task.putvarboundsliceconst(0, columns, mosek.boundkey.fr, -np.inf, np.inf)
+    if program.integer is not None:
+        whole = np.flatnonzero(program.integer).tolist()
+        task.putvartypelist(whole, [mosek.variabletype.type_int] * len(whole))
     task.appendafes(rows)
     _put_values(task, program, program.values())
 

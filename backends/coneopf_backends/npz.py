@@ -17,9 +17,9 @@ from scipy import sparse
 from coneopf_backends.errors import ProgramError
 from coneopf_backends.program import Cones, ConicProgram
 
-# Version 2 adds relations and semidefinite cones. A program without either stays in version 1,
-# which older releases read.
-FIRST_VERSION, SECOND_VERSION = 1, 2
+# Version 2 adds relations and semidefinite cones, and version 3 integer columns. A program gets the
+# lowest version that holds it, so that older releases read what they can.
+FIRST_VERSION, SECOND_VERSION, THIRD_VERSION = 1, 2, 3
 # How far the arrays that are read may outgrow their file, before it counts as a zip bomb.
 _EXPANSION, _SPARE_BYTES = 200, 2**24
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, OverflowError)
@@ -38,6 +38,9 @@ def write_npz(
         arrays |= {} if program.start is None else {"start": program.start}
     if cones.psd:
         arrays |= {"format_version": SECOND_VERSION, "psd": np.array(cones.psd, dtype=np.int32)}
+        arrays.setdefault("kinds", np.zeros(0, dtype=np.int32))
+    if program.integer is not None and program.has_integers:
+        arrays |= {"format_version": THIRD_VERSION, "integer": program.integer}
         arrays.setdefault("kinds", np.zeros(0, dtype=np.int32))
     arrays |= {"zero": cones.zero, "nonneg": cones.nonneg, "soc": cones.soc_sizes}
     arrays |= {"scale": float(program.scale), "offset": float(program.offset)}
@@ -68,12 +71,12 @@ def read_npz(file: IO[bytes]) -> ConicProgram:
 
 def _program(archive: zipfile.ZipFile) -> ConicProgram:
     version = int(_array(archive, "format_version", "i", 0))
-    if version not in (FIRST_VERSION, SECOND_VERSION):
+    if version not in (FIRST_VERSION, SECOND_VERSION, THIRD_VERSION):
         raise ProgramError(
-            f"format version {version} is not supported, only {FIRST_VERSION} and {SECOND_VERSION}"
+            f"format version {version} is not supported, only {FIRST_VERSION} to {THIRD_VERSION}"
         )
     kinds, start, psd = (), None, list[int]()
-    if version == SECOND_VERSION:
+    if version >= SECOND_VERSION:
         kinds = tuple(_array(archive, "kinds", "i").tolist())
         start = _array(archive, "start", "f") if "start.npy" in archive.namelist() else None
         psd = _array(archive, "psd", "i").tolist() if "psd.npy" in archive.namelist() else []
@@ -84,7 +87,8 @@ def _program(archive: zipfile.ZipFile) -> ConicProgram:
     if cones.rows != b.size or not all(0 < size <= b.size for size in cones.soc + psd):
         raise ProgramError(f"the cones do not fit the {b.size} rows of b")
     P, A = _matrix(archive, "P", c.size, c.size), _matrix(archive, "A", b.size, c.size)
-    return ConicProgram(P, c, A, b, cones, scale, offset, start)
+    integer = _array(archive, "integer", "b") if version == THIRD_VERSION else None
+    return ConicProgram(P, c, A, b, cones, scale, offset, start, integer=integer)
 
 
 def _matrix(

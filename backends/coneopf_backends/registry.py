@@ -17,11 +17,12 @@ _backends: dict[str, type[Backend] | str] = {
     "lanes": "LanesBackend",
     "highs": "HighsBackend",
     "mosek": "MosekBackend",
+    "scip": "ScipBackend",
     "qoco": "QocoBackend",
     "ecos": "EcosBackend",
     "ipopt": "IpoptBackend",
 }
-_EXTRAS = ("mosek", "qoco", "ecos", "ipopt")
+_EXTRAS = ("mosek", "scip", "qoco", "ecos", "ipopt")
 
 
 def register_backend(name: str, cls: type[Backend]) -> None:

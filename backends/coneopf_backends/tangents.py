@@ -24,17 +24,18 @@ class Tangents:
     def __init__(self, program: ConicProgram, relaxed: Floats, error: float) -> None:
         """Further tangents are spread over each term's range, to miss by `error` in all."""
         self._program, self._factor = program, sparse.csr_array(factorise(program.P)[0])
-        terms = np.arange(self._factor.shape[0])
-        self._terms: list[Ints] = [terms, terms]
-        self._points: list[Floats] = [np.zeros(len(terms)), self._sides(relaxed)]
+        terms, optimum = np.arange(self._factor.shape[0]), self._sides(relaxed)
+        self._terms: list[Ints] = [terms]
+        self._points: list[Floats] = [optimum]
         low, high = self._ranges()
-        bounded = np.flatnonzero(np.isfinite(low) & np.isfinite(high))
-        low, width = low[bounded], high[bounded] - low[bounded]
+        reach = 1 + np.abs(optimum)  # an open side needs a tangent that is steeper than the costs
+        low = np.where(np.isfinite(low), low, optimum - reach)
+        width = np.where(np.isfinite(high), high, optimum + reach) - low
         # Between two tangents that are h apart, the square is missed by h^2 / 8 at most.
         spacing = np.sqrt(8 * max(error, 1e-12) / len(terms))
         steps = np.ceil(width / spacing).clip(1, _MOST_AT_FIRST)
         for step in range(_MOST_AT_FIRST + 1):
-            self._terms.append(bounded[step <= steps])
+            self._terms.append(terms[step <= steps])
             self._points.append((low + width * step / steps)[step <= steps])
 
     def _sides(self, x: Floats) -> Floats:

@@ -18,6 +18,7 @@ _PACKAGES = (
     "scs",
     "highspy",
     "mosek",
+    "pyscipopt",
     "qoco",
     "ecos",
     "casadi",

@@ -1,13 +1,23 @@
-"""Runs the MOSEK adapter without a licence: Clarabel solves what is read back from the Task."""
+"""Runs the MOSEK adapter without a licence: Clarabel or SCIP solves what the Task holds."""
 
+from dataclasses import replace
 from functools import cache
 
 import mosek
 import numpy as np
 from scipy import sparse
 
-from coneopf_backends import Attempt, Cones, ConicProgram, SolverUnavailableError, Status, solve
+from coneopf_backends import (
+    Attempt,
+    Cones,
+    ConicProgram,
+    SolverUnavailableError,
+    Status,
+    backend_class,
+    solve,
+)
 from coneopf_backends.clarabel import ClarabelBackend
+from coneopf_backends.search import Goal
 from tests.backends.programs import LP
 
 INTERIOR = mosek.soltype.itr
@@ -47,6 +57,9 @@ def read_back(task) -> ConicProgram:
         -sparse.csc_array((value, (row, column)), shape=(rows, columns), dtype=float),
         b,
         cones,
+        integer=np.array(
+            [task.getvartype(j) == mosek.variabletype.type_int for j in range(columns)]
+        ),
     )
 
 
@@ -57,7 +70,44 @@ def put_answer(task, x, z) -> None:
 
 
 class StandInTask(mosek.Task):
+    found = None
+
+    def search(self):
+        seconds = self.getdouparam(mosek.dparam.mio_max_time)
+        nodes = self.getintparam(mosek.iparam.mio_max_num_branches)
+        goal = Goal(
+            self.getdouparam(mosek.dparam.mio_tol_rel_gap),
+            self.getdouparam(mosek.dparam.mio_tol_feas),
+            nodes if nodes >= 0 else None,
+            seconds if seconds >= 0 else None,
+            np.zeros(1, dtype=bool),
+        )
+        program = replace(read_back(self), offset=self.getcfix())
+        self.found = backend_class("scip")(program)._branch(program, goal)
+        if self.found.status is not Status.LIMIT:
+            return mosek.rescode.ok
+        out_of_time = self.found.message == "timelimit"
+        return mosek.rescode.trm_max_time if out_of_time else mosek.rescode.trm_mio_num_branches
+
+    def solutiondef(self, which):
+        return which == mosek.soltype.itg if self.found else super().solutiondef(which)
+
+    def getxx(self, which):
+        return self.found.x.tolist() if self.found else super().getxx(which)
+
+    def getprosta(self, which):
+        return {
+            Status.INFEASIBLE: mosek.prosta.prim_infeas,
+            Status.UNBOUNDED: mosek.prosta.prim_infeas_or_unbounded,
+        }.get(self.found.status, mosek.prosta.unknown)
+
+    def getdouinf(self, item):
+        assert item == mosek.dinfitem.mio_obj_bound
+        return self.found.bound
+
     def optimize(self):
+        if self.getnumintvar():
+            return self.search()
         seconds = self.getdouparam(mosek.dparam.optimizer_max_time)
         attempt = Attempt(
             self.getdouparam(mosek.dparam.intpnt_co_tol_pfeas),
@@ -73,6 +123,10 @@ class StandInTask(mosek.Task):
         return mosek.rescode.trm_stall if stalled else mosek.rescode.ok
 
     def getsolsta(self, which):
+        if self.found and self.found.status is Status.OPTIMAL:
+            return mosek.solsta.integer_optimal
+        if self.found:
+            return mosek.solsta.unknown if self.found.x is None else mosek.solsta.prim_feas
         return {
             Status.OPTIMAL: mosek.solsta.optimal,
             Status.INFEASIBLE: mosek.solsta.prim_infeas_cer,
@@ -80,5 +134,10 @@ class StandInTask(mosek.Task):
         }.get(self.answer.status, mosek.solsta.unknown)
 
     def getintinf(self, item):
+        if self.found:
+            return {
+                mosek.iinfitem.mio_obj_bound_defined: np.isfinite(self.found.bound),
+                mosek.iinfitem.mio_num_branch: self.found.nodes,
+            }[item]
         assert item == mosek.iinfitem.intpnt_iter
         return self.answer.iterations

@@ -91,7 +91,7 @@ def test_mosek_reads_and_rewrites_it(tmp_path, program):
     ("old", "new", "message"),
     [
         ("QR 3", "EXP 3", "line 8: the cone 'EXP'"),
-        ("OBJBCOORD", "INT", "line 20: the section 'INT'"),
+        ("OBJBCOORD", "POWCONES", "line 20: the section 'POWCONES'"),
         ("VER\n2", "VER\n9", "version 9"),
         ("4 2\nQR 3", "2000000001 2\nQR 2000000000", "few are used"),
         ("BCOORD\n2", "BCOORD\n2000000000", "ends within"),
@@ -122,7 +122,9 @@ def test_truncation_is_noticed(tmp_path, suffix):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 3}, "version 3"),
+        ({"format_version": 4}, "version 4"),
+        ({"format_version": 3, "kinds": [0]}, "'integer' is missing"),
+        ({"format_version": 3, "kinds": [0], "integer": [True]}, "integer must hold 4"),
         ({"format_version": 2}, "'kinds' is missing"),
         ({"format_version": 2, "kinds": [9]}, "a tag"),
         ({"format_version": 2, "kinds": [3, 3]}, "a tag"),
