@@ -76,13 +76,13 @@ class Backend(ABC):
     def __init__(self, program: ConicProgram, settings: Settings | None = None) -> None:
         start = perf_counter()
         program.validate()
+        if program.integer is not None and program.has_integers:
+            self._require_searchable(program.integer.sum(), program.cones)
         if program.cones.psd and not self.semidefinite:
             raise ProgramError(
                 f"the solver {self.name} takes no semidefinite cones, and this program has "
                 f"{len(program.cones.psd)}; use clarabel, scs or mosek"
             )
-        if program.integer is not None and program.has_integers:
-            self._require_searchable(program.integer.sum(), program.cones)
         if not self.exact:
             program.cones.require_convex(f"the solver {self.name}")
         self.program = program
@@ -97,14 +97,17 @@ class Backend(ABC):
         self._setup_time = perf_counter() - start
 
     def _require_searchable(self, count: int, cones: Cones) -> None:
+        if cones.psd or any(cones.kinds):
+            other = (
+                'semidefinite cones, as under "sdp"' if cones.psd else 'relations, as under "ac"'
+            )
+            raise ProgramError(f"no solver takes integer variables with {other}")
         if not self.integers:
             raise ProgramError(
                 f"the solver {self.name} takes no integer variables, and this program has "
                 f"{count}; use highs, scip or mosek, or ask for the relaxation "
                 "with relax=True"
             )
-        if cones.psd:
-            raise ProgramError("no solver takes integer variables with semidefinite cones")
 
     @abstractmethod
     def _set_up(self, attempt: Attempt) -> None:

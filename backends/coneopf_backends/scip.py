@@ -129,7 +129,7 @@ def _state(model: Any, program: ConicProgram, feasibility: float) -> list[Any] |
     cones, A, n = program.cones, sparse.csr_array(program.A), program.c.size
     linear = Cones(cones.zero, cones.nonneg, [])
     ranges = Ranges(
-        replace(program, A=A[: cones.linear], b=program.b[: cones.linear], cones=linear)
+        replace(program, A=A[: cones.linear].tocsc(), b=program.b[: cones.linear], cones=linear)
     )
     if ranges.contradiction(feasibility) is not None:
         return None

@@ -1,7 +1,7 @@
 """A quadratic objective from below, for a search that takes only linear ones.
 
 With `R'R = P`, each row `r` of `R` gets a column `t` in place of `(r'x)^2 / 2`. The tangent at
-`r'x = a` is the row `t >= a r'x - a^2 / 2`. This is the outer approximation of Duran and Grossmann.
+`r'x = a` is the row `t >= a r'x - a^2 / 2`. This is known as outer approximation.
 """
 
 import numpy as np

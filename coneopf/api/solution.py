@@ -53,6 +53,11 @@ def recovered(
                 "recover cannot keep the rows, costs and injections of a CVXPY problem; "
                 "state them in a Joint"
             )
+    if solved.joint.additions and any(run.integer for run in solved.joint.additions.symbols):
+        raise InputError(
+            "recover cannot choose a Joint's integer variables; "
+            "state the values that were found as numbers, and solve that Joint first"
+        )
     relaxed = solved if recovery.is_relaxation(solved) else relaxed
     return with_failing_periods(recovery.recover(solved, solver, tol, max_solves)), relaxed
 

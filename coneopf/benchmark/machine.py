@@ -10,7 +10,7 @@ from pathlib import Path
 from coneopf.io.provenance import package_version
 
 # Where a solver comes in a package of another name.
-_PACKAGES = {"lanes": "coneopf", "ipopt": "casadi", "highs": "highspy"}
+_PACKAGES = {"lanes": "coneopf", "ipopt": "casadi", "highs": "highspy", "scip": "pyscipopt"}
 
 
 def environment(solver: str) -> dict[str, str]:

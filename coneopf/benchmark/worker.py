@@ -33,9 +33,19 @@ from coneopf_backends.errors import CurvedConeError
 def _steps(job: Job) -> Iterator[dict[str, Any]]:
     solver = backend_class(job.solver)
     exact, semidefinite = job.formulation == "ac", job.formulation == "sdp"
-    if not job.formulation:
-        cones = load_program(job.case).cones
-        exact, semidefinite = any(cones.kinds), bool(cones.psd)
+    if job.formulation:
+        integers = bool(read(job.case)["gen.committable"].any())
+    else:
+        stored = load_program(job.case)
+        exact, semidefinite = any(stored.cones.kinds), bool(stored.cones.psd)
+        integers = stored.has_integers
+        del stored  # or it would count in the peak memory
+    if integers and not solver.integers:
+        yield {"status": NOT_RUN, "message": "it takes no integer variables"}
+        return
+    if job.solver == "scip" and not integers:  # the time would be Clarabel's
+        yield {"status": NOT_RUN, "message": "it is for programs with integer variables"}
+        return
     if semidefinite and not solver.semidefinite:
         yield {"status": NOT_RUN, "message": "it takes no semidefinite cones"}
         return
@@ -44,8 +54,8 @@ def _steps(job: Job) -> Iterator[dict[str, Any]]:
         return
     alone = {"fallback": False} if job.solver == "lanes" else {}
     # A throwaway solve loads or compiles the kernels, and checks out any licence.
-    like = "ac" if exact else "soc" if solver.conic else "dc"
-    small = compile(read("demo"), job.formulation or like).program
+    like = "ac" if exact else "soc" if solver.conic and not integers else "dc"
+    small = compile(read("demo"), like if integers else job.formulation or like).program
     settings = Settings(job.tol, 100, PREPARATION_LIMIT, options=alone, tighten=False)
     try:
         solver(small, settings).solve()

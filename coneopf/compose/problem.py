@@ -222,9 +222,16 @@ class Problem:
     def has_integers(self) -> bool:
         return self.assembly.program.has_integers
 
+    @property
+    def integer_names(self) -> list[str]:
+        """The integer variables, by the names that users know them by."""
+        layout = self.block.layout
+        known = {variable: name for name, variable in layout.decisions.items()}
+        return sorted(known.get(variable, variable) for variable in layout.integers)
+
     def require_continuous(self, user: str) -> None:
         if self.has_integers:
-            names = ", ".join(sorted(self.block.layout.integers))
+            names = ", ".join(self.integer_names)
             raise InputError(
                 f"{user} has no meaning with integer variables ({names}); "
                 "it works on their relaxation, with relax=True"

@@ -31,7 +31,7 @@ NOTICED = 1e-5
 # Per unit. A limit moved just far enough leaves no interior, and solvers fail on that.
 MARGIN = 1e-4
 
-Cause = Literal["none", "network", "approximation", "security", "commitment", "unknown"]
+Cause = Literal["none", "network", "approximation", "security", "commitment", "integers", "unknown"]
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Concession:
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """`cause` is "network", "approximation", "security", "commitment", "unknown" or "none"."""
+    """`cause` says what is at fault, such as "network", and is "none" if it is feasible."""
 
     cause: Cause
     verdict: str
@@ -78,6 +78,8 @@ def diagnose(solved: ProblemResult) -> Diagnosis:
         return Diagnosis(
             "security", str(solved.security), list(_after_outages(solved, solved.security))
         )
+    if solved.result.status is Status.LIMIT and solved.has_point and not solved.security:
+        return Diagnosis("none", "Nothing has to give way: the best point found is feasible.", [])
     problem, status = replace(solved.problem.intact, criteria=None), solved.result.status
     outages = solved.security is not None and bool(solved.security.outages or solved.security.box)
     in_part = outages or solved.setting is not Setting.ALONE
@@ -95,10 +97,11 @@ def diagnose(solved: ProblemResult) -> Diagnosis:
         return found_now
     if status is Status.INACCURATE:
         return Diagnosis("unknown", "The point is inaccurate, so feasibility is not settled.", [])
-    cause, verdict = _judge(solved)
+    cause, verdict = _judge_integers(solved) if problem.has_integers else _judge(solved)
     own, found = solved.point.block.options, list[Concession]()
     tried = [own.formulation] if own.held or own.semidefinite or cause != "network" else []
-    for formulation in tried + ["soc"] * (cause == "network"):
+    tried += ["soc"] * (cause == "network")
+    for formulation in [own.formulation] if problem.has_integers else tried:
         if found := _least_concessions(solved.problem, formulation):
             break
     advice = f"Under {formulation}, these must give way:"
@@ -175,6 +178,16 @@ def _solve(problem: Problem, **options: object) -> ProblemResult:
     return policy.solve_alone(changed, policy.for_problem(changed))
 
 
+def _judge_integers(solved: ProblemResult) -> tuple[Cause, str]:
+    relaxed = _solve(solved.problem, relax=True)
+    if not relaxed.has_point:
+        return _judge(relaxed)
+    if (status := solved.result.status) is not Status.INFEASIBLE:
+        return "unknown", f"The relaxation is feasible, but the search ended {status}."
+    names = ", ".join(solved.problem.integer_names)
+    return "integers", f"No whole numbers for {names} are feasible, though fractions would be."
+
+
 def _judge(solved: ProblemResult) -> tuple[Cause, str]:
     options = solved.point.block.options
     formulation = options.formulation
@@ -194,6 +207,11 @@ def _judge(solved: ProblemResult) -> tuple[Cause, str]:
     if solved.point.block.options.held:
         return "unknown", "No exact point was found. The network may be feasible, as soc is."
     outcome = "has no solution" if solved.result.status is Status.INFEASIBLE else "was not solved"
+    if options.relax:
+        return "unknown", (
+            f"The {formulation} approximation {outcome}, even with its integer variables relaxed. "
+            "The network may be feasible, as soc then is."
+        )
     if recover(JointResult.alone(relaxed), "auto", 1e-6, 50).result.status is Status.OPTIMAL:
         return "approximation", (
             f"The {formulation} approximation {outcome}, but the network is feasible: "

@@ -118,9 +118,9 @@ def _relaxed_bounds(problem: Problem, samples: Samples, workers: int) -> Array:
 
 def kept_units(problem: Problem, keep: Iterable[str] | None) -> dict[str, str]:
     units = result_units(problem.block)
+    free = {BOUND: problem.block.options.total_unit} if problem.has_integers else {}
     if keep is None:
-        usual = {name: unit for name, unit in units.items() if not is_diagnostic(name)}
-        return usual | ({BOUND: problem.block.options.total_unit} if problem.has_integers else {})
+        return {name: unit for name, unit in units.items() if not is_diagnostic(name)} | free
     names = [name for name in ([keep] if isinstance(keep, str) else keep) if name not in FIELDS]
     objective = problem.block.options.total_unit
     names, units[BOUND] = [BOUND if name == "bound" else name for name in names], objective
@@ -135,7 +135,7 @@ def kept_units(problem: Problem, keep: Iterable[str] | None) -> dict[str, str]:
             units[name] = f"{objective} per {changeable(name.partition(':')[2]).unit or 'unit'}"
         if name not in units:
             raise unknown("result", name, units)
-    return {name: units[name] for name in names}
+    return {name: units[name] for name in names} | free
 
 
 def _cut_columns(names: Iterable[str]) -> list[str]:

@@ -11,7 +11,7 @@ from coneopf.arguments import share
 from coneopf.compiler.layout import Kind
 from coneopf.compiler.point import Point
 from coneopf.compose.problem import Problem
-from coneopf.devices.commitment import has_commitment, is_decided
+from coneopf.devices.commitment import has_commitment
 from coneopf.errors import InputError
 from coneopf.methods.benders.outcome import assemble, mean_first_stage
 from coneopf.methods.benders.recourse import Recourse
@@ -135,7 +135,7 @@ def _decisions(solved: ProblemResult) -> dict[str, Array]:
 
 def _planned_for_mean(problem: Problem) -> dict[str, Array] | None:
     """The decisions for the mean scenario; None if that has no solution."""
-    if problem.criteria or problem.block.options.held or is_decided(problem.block):
+    if problem.criteria or problem.block.options.held or problem.has_integers:
         varying = problem.block.inputs.varying.items()
         mean = {name: _typical(problem, name, shaped(problem, v)) for name, v in varying}
         one = replace(problem.changed(problem.block.network, mean, ()), probability=np.ones(1))

@@ -44,6 +44,7 @@ def headline(result: Solution | Runs) -> Document:
         **own,
         "case": result.network.name,
         "formulation": result.formulation,
+        **({"relaxed": True} if result._problem.block.options.relax else {}),
         "notes": result.network.notes,
     }
 
@@ -86,9 +87,14 @@ def _runs(runs: Runs, units: Mapping[str, str]) -> Document:
 
 def _solution(solution: Solution, units: Mapping[str, str]) -> Document:
     if isinstance(solution, RollingSolution):
-        own: Document = {"bound": None, "finished": solution.finished, "windows": solution.windows}
+        own: Document = {
+            "bound": None,
+            "gap": None,
+            "finished": solution.finished,
+            "windows": solution.windows,
+        }
     else:
-        own = {"bound": solution.bound}
+        own = {"bound": solution.bound, "gap": solution.gap}
     return {
         **own,
         "tie_break": solution.tie_break,

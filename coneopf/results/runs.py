@@ -168,8 +168,9 @@ class Runs(Results):
 
     @cached_property
     def bound(self) -> Array:
-        """Each sample's certified lower bound, as `Solution.bound` gives it.
+        """Each sample's lower bound, as `Solution.bound` gives it.
 
+        With integer variables it is the solver's own, and always kept. Any other is certified.
         Under "ac", `soc` is solved for it when it is first asked for. Other formulations, and
         samples that come as a stream, need "bound" in `keep`:
 
@@ -292,6 +293,8 @@ class Runs(Results):
         if self.optimal.sum() > 1:
             error = float(f"{self.standard_error():.2g}")
             lines.append(f"Mean objective {self.mean():.8g} +- {error:g} {self.objective_unit}")
+        if self._problem.block.options.relax:
+            lines.append("Integer variables were relaxed.")
         if self.interrupted:
             lines.append("Interrupted before every sample was solved.")
         for sample, cause in list(self.errors.items())[:3]:

@@ -27,6 +27,7 @@ from coneopf_backends import (
     backend_class,
 )
 from coneopf_backends.advice import install_advice
+from coneopf_backends.fixing import relaxation
 from coneopf_backends.wedges import is_curved
 
 # Nonzeros, about 1,000 buses. From here on a second solve costs enough to be planned for.
@@ -89,7 +90,7 @@ def fastest(joint: JointProblem) -> str:
 
 def for_integers(program: ConicProgram) -> str:
     """The solver for a program with integer columns: the first installed one that takes it."""
-    if not is_curved(program):
+    if program.cones.psd or not is_curved(program):  # any solver refuses the first by name
         return "highs"
     for name in ("scip", "mosek"):  # MOSEK may be installed, and yet have no licence
         with suppress(SolverUnavailableError):
@@ -135,8 +136,10 @@ def for_batch(
     return for_program("lanes" if name == "auto" and not few else name, settings, exact)
 
 
-def for_subproblems(name: str, settings: Settings) -> tuple[Solver, Solver]:
+def for_subproblems(name: str, settings: Settings, like: ConicProgram) -> tuple[Solver, Solver]:
     """One for the batch, and one for what it leaves, which the caller may not need solved."""
+    if like.has_integers:
+        return for_batch(name, settings, like=like), for_batch("auto", settings, like=like)
     return without_fallback(for_batch(name, settings)), for_program("auto", Settings(settings.tol))
 
 
@@ -181,6 +184,12 @@ def solve(
     chosen = solver.named("clarabel" if solver.settings.options else fastest(joint))
     solved = (_lanes_first if chosen.name == "lanes" else _with_retries)(joint, chosen)
     return with_rare_scenarios_solved(solved, chosen)
+
+
+def solve_relaxation(joint: JointProblem) -> JointResult:
+    """A quick guide to what a program with integer columns will do, and no answer to it."""
+    solver = Solver("clarabel", Settings(tighten=False))
+    return JointResult.of(joint, solver.solve(relaxation(joint.program)))
 
 
 @dataclass

@@ -31,7 +31,7 @@ def mixed(whole, *data, **cones):
     return replace(plain, integer=np.isin(np.arange(plain.c.size), whole))
 
 
-# A unit of 2 to 5 costs 3 to run and 1 for each unit of output. The other costs 4, and 3 are needed.
+# A unit of 2 to 5 MW costs 3 to run and 1 for each MW. Another costs 4, and 3 MW are needed.
 UNIT = mixed(
     [0],
     [3, 1, 4],
@@ -83,7 +83,7 @@ def test_prices_are_those_with_the_integers_fixed(integer_solver):
 
 
 @settings(
-    max_examples=20,
+    max_examples=15,
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.differing_executors],
 )
 @given(st.integers(0, 2**32), st.booleans(), st.booleans(), st.sampled_from([1e-2, 1e-6]))

@@ -80,7 +80,9 @@ class Recourse:
 class _Job:
     def __init__(self, split: Split, order: Array, solver: str, settings: Settings) -> None:
         self._split, self._order = split, order
-        self._solver, self._referee = policy.for_subproblems(solver, settings)
+        self._solver, self._referee = policy.for_subproblems(
+            solver, settings, split.recourse.program
+        )
         if split.recourse.program.has_integers:  # only where a first stage is priced, with no cuts
             self._solver = policy.for_batch(solver, settings, like=split.recourse.program)
             self._referee = self._solver
@@ -115,6 +117,8 @@ class _Job:
                 direction = split.slopes(again.ray[None], table[[sample]])[0]
                 size = np.abs(direction).max(initial=0.0) or 1.0
                 refuted[sample] = -float(batch[sample].b @ again.ray) / size, direction / size
+            elif again.status is Status.INFEASIBLE:  # no integers fit, which gives no cut
+                refuted[sample] = -np.inf, np.zeros(len(task.x))
 
         lower, z = lower_bounds(batch, result.z, self._box, self._moving)
         upper = np.where(result.status == Status.OPTIMAL, result.objective - fixed, np.nan)

@@ -14,7 +14,7 @@ from coneopf.methods.security.screening import Screening
 from coneopf.progress import progress_bar
 from coneopf.results.problem_result import JointResult
 from coneopf.results.security import Breach
-from coneopf.solve.policy import counting
+from coneopf.solve.policy import counting, solve_relaxation
 from coneopf_backends import Status
 
 # To name what cannot be secured, violations cost this many times the largest price.
@@ -104,6 +104,24 @@ def _worst_first(study: Screening, point: Point) -> list[Breach]:
     return sorted(study.breaches(point), key=lambda breach: -breach.amount)
 
 
+def _secured(
+    joint: JointProblem, studies: Sequence[Screening | None], prices: Sequence[float | None]
+) -> JointProblem:
+    members = zip(joint.members, studies, prices, strict=True)
+    return joint.with_members(s.problem(price) if s else own for own, s, price in members)
+
+
+def _screen_relaxation(
+    joint: JointProblem, studies: Sequence[Screening | None], prices: Sequence[float | None]
+) -> None:
+    """Each round with integers is a whole search. The relaxation finds most outages that matter."""
+    added = [True]
+    while any(added):
+        solved = solve_relaxation(_secured(joint, studies, prices))
+        pairs = zip(studies, solved.members if solved.has_point else (), strict=False)
+        added = [study.add_violated(member.point) for study, member in pairs if study]
+
+
 def _screen(
     joint: JointProblem,
     studies: Sequence[Screening | None],
@@ -112,10 +130,11 @@ def _screen(
     progress: bool | None,
 ) -> tuple[JointResult, int]:
     solves, outages = [], sum(len(study.cases) - 1 for study in studies if study)
+    if any(problem.has_integers for problem in joint.members):
+        _screen_relaxation(joint, studies, prices)
     with progress_bar(progress, total=outages, unit="outage", desc="Screening") as bar:
         while True:
-            members = zip(joint.members, studies, prices, strict=True)
-            solved = solve(joint.with_members(s.problem(p) if s else own for own, s, p in members))
+            solved = solve(_secured(joint, studies, prices))
             solves.append(replace(solved.result, x=solved.result.x[:0], z=solved.result.z[:0]))
             bar.set_description(f"Screening after solve {len(solves)}", refresh=False)
             bar.update(-bar.n)
