@@ -1,6 +1,6 @@
 """Commitment against the reference model of PGLib-UC, on the features that both have.
 
-    python bench/pglib_uc.py rts_gmlc/2020-07-06 ca/2014-09-01_reserves_0 --gap 1e-3
+    python -m bench.pglib_uc rts_gmlc/2020-07-06 ca/2014-09-01_reserves_0 --gap 1e-3
 
 Reserves are dropped, and each unit keeps only its first start-up cost. `reference` states the
 rows of the library's MODEL.pdf by their numbers, with no use of coneopf. Both go to HiGHS.
