@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coneopf.compiler.affine import Value, take
+from coneopf.compiler.affine import Affine, Value, take
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import Device
-from coneopf.devices.commitment import running
+from coneopf.devices.commitment import is_decided, running, switched
+from coneopf.devices.gen_limits import may_be_brief, transition_limit
 from coneopf.network.inputs import TableView
 from coneopf.network.schema import Array, Column, Schema, reference
 
@@ -116,12 +117,38 @@ def stamp(block: Block) -> None:
             height = block.variable(f"gen.{name}_cost", gen_on & priced)
             power, on = block[f"gen.{name}"][owner] * base, running(block)[owner]
             line = (power - on * point.power) * slope + on * point.cost
+            if name == "pg" and is_decided(block):
+                line = line + _premium(block, segments)
             unit = _units(owner[ours], steepness[ours], len(priced)) * base
             above = (height[owner] * unit[owner] - line) / np.maximum(unit[owner], steepness * base)
             block.nonneg(
                 f"cost_point.{name}", above, ours & _binding(segments) & point.in_service()
             )
             block.cost(height * unit)
+
+
+def _premium(block: Block, segments: Segments) -> Affine:
+    """How far the cost lies above each segment's line while a unit starts or is about to stop.
+
+    Its output is then low, where the curve's first segment is the higher one. This changes no
+    schedule's cost, and tightens the relaxation as in Knueven, Ostrowski and Watson.
+    """
+    point, order = block.table("cost_point"), segments.order
+    owner, begins = point.rows_of("gen"), _last_that(~segments.exists, order)
+    first = order[np.minimum(np.argsort(order)[begins] + 1, len(order) - 1)]
+    rises = take(segments.width, first) != 0
+
+    def above(column: str) -> Value:
+        power = take(transition_limit(block, column), owner) * block.base_mva
+        line = (power - point.power) * segments.slope + point.cost
+        lowest = (power - take(point.power, first)) * take(segments.slope, first)
+        excess = lowest + take(point.cost, first) - line
+        convex = take(segments.slope, first) <= segments.slope
+        return np.where(switched(block)[owner] & rises & convex & (excess > 0), excess, 0.0)
+
+    starting, ending = above("ramp_startup"), above("ramp_shutdown")
+    both = np.where(take(may_be_brief(block), owner), np.minimum(starting, ending), 0.0)
+    return block["gen.startup"][owner] * starting + block["gen.ends"][owner] * (ending - both)
 
 
 def _units(owner: Array, steepness: Array, generators: int) -> Array:

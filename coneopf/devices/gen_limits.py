@@ -25,6 +25,11 @@ def transition_limit(block: Block, column: str) -> Value:
     return np.minimum(gen.pmax, limit) / block.base_mva
 
 
+def may_be_brief(block: Block) -> Array:
+    """Whether a unit that starts in this period may be off again in the next."""
+    return np.asarray(block.table("gen").min_up - commitment.ROUNDING <= block.clock("gen").hours)
+
+
 def floor(block: Block) -> Affine:
     """The least that each generator in service makes, in per unit."""
     return commitment.running(block) * (block.table("gen").pmin / block.base_mva)
@@ -43,7 +48,7 @@ def ceilings(block: Block) -> list[tuple[Affine, Array]]:
     )
     ends, clock = block["gen.ends"], block.clock("gen")
     # A unit that may run for one period alone then gives up the larger of the two, not their sum.
-    brief = (gen.min_up - commitment.ROUNDING <= clock.hours) & (first > 0) & (last > 0)
+    brief = may_be_brief(block) & (first > 0) & (last > 0)
     both = np.where(brief, np.minimum(first, last), 0.0)
     full = on * np.where(chosen, pmax, 0.0) + np.where(chosen, 0.0, pmax)
     return [
