@@ -83,9 +83,6 @@ class _Job:
         self._solver, self._referee = policy.for_subproblems(
             solver, settings, split.recourse.program
         )
-        if split.recourse.program.has_integers:  # only where a first stage is priced, with no cuts
-            self._solver = policy.for_batch(solver, settings, like=split.recourse.program)
-            self._referee = self._solver
         coupled = np.zeros(len(split.recourse.program.b), dtype=bool)
         coupled[split.coupling.program.A.indices] = True
         # The bound must not leave these rows to the box, which knows nothing of x.
