@@ -54,7 +54,8 @@ def test_commands_run(block, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("text", blocks("toml"), ids=lambda text: tomllib.loads(text)["kind"])
 def test_study_files_run(text, tmp_path):
-    copy_example("monte-carlo", tmp_path)
+    planning = tomllib.loads(text)["kind"] in ("commitment", "rolling", "adequacy")
+    copy_example("commitment" if planning else "monte-carlo", tmp_path)
     for table in blocks("csv"):
         (tmp_path / f"{'by_period' if ',period,' in table else 'scenarios'}.csv").write_text(table)
     (tmp_path / "study.toml").write_text(text)

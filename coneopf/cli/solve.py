@@ -3,6 +3,8 @@
 import argparse
 from pathlib import Path
 
+import numpy as np
+
 import coneopf as co
 from coneopf.cli import result_tables
 from coneopf.cli.axes import Axes, add_axis_options, read_axes
@@ -11,8 +13,10 @@ from coneopf.compiler.options import FORMULATIONS, OBJECTIVES, RATINGS
 from coneopf.errors import InputError
 from coneopf.io.atomic import require_output
 from coneopf.io.write_case import require_writable_case
+from coneopf.network.schema import Array
 from coneopf.output.documents import document, explained
 from coneopf_backends import backend_names
+from coneopf_backends.settings import DEFAULT_GAP
 
 SUMMARY = "solve the optimal power flow of one case"
 
@@ -40,6 +44,7 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
         default="mva",
         help="rate_a limits MVA at both ends, current, or the receiving end (default: mva)",
     )
+    add("--commit", action="store_true", help="let the solve choose which generators run")
     add("--shed-cost", type=float, metavar="PRICE", help="let load be shed at this price per MW")
     add(
         "--spill-cost",
@@ -69,6 +74,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--max-iter", type=int, metavar="N", help="stop after this many iterations")
     add("--time-limit", type=float, metavar="SECONDS", help="stop the solver after this long")
     add(
+        "--gap",
+        type=float,
+        default=DEFAULT_GAP,
+        metavar="SHARE",
+        help=f"with --commit or Benders, stop this near the lower bound (default: {DEFAULT_GAP:g})",
+    )
+    add("--relax", action="store_true", help="with --commit, let a generator be partly on")
+    add(
         "--workers",
         type=int,
         default=1,
@@ -92,10 +105,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default="auto",
         help="auto screens outages, extensive lists them, benders decomposes scenarios",
     )
+    add = parser.add_argument_group("rolling horizon").add_argument
+    add("--window", type=int, metavar="N", help="solve the periods this many at a time")
+    add("--lookahead", type=int, metavar="N", help="further periods that each window sees")
+    add("--checkpoint", type=Path, metavar="DIR", help="keep finished windows here, and resume")
 
 
 def compile_model(arguments: argparse.Namespace) -> tuple[co.Model, Axes]:
     network = co.read(arguments.case, arguments.dc_file)
+    if arguments.commit:
+        network = network.set({"gen.committable": _can_be_committed(network)})
     axes = read_axes(arguments, network)
     model = co.compile(
         network,
@@ -111,6 +130,36 @@ def compile_model(arguments: argparse.Namespace) -> tuple[co.Model, Axes]:
     return model, axes
 
 
+def _can_be_committed(network: co.Network) -> Array:
+    """Dispatchable loads, condensers and sources without a limit stay as they are."""
+    gen = network.gen
+    return np.asarray((gen.pmax > 0) & np.isfinite(gen.pmax - gen.pmin))
+
+
+def _solve(model: co.Model, arguments: argparse.Namespace) -> co.Solution:
+    shared = ("solver", "tol", "time_limit", "gap", "workers")
+    options = {name: getattr(arguments, name) for name in shared}
+    if arguments.window is None:
+        if arguments.lookahead is not None or arguments.checkpoint:
+            raise InputError("--lookahead and --checkpoint need --window")
+        return model.solve(
+            **options, max_iter=arguments.max_iter, method=arguments.method, relax=arguments.relax
+        )
+    if not model.periods:
+        raise InputError("--window needs --periods")
+    unused = {
+        "--max-iter": arguments.max_iter is not None,
+        "--relax": arguments.relax,
+        "--method": arguments.method != "auto",
+        "--recover": arguments.recover or arguments.recover_with,
+    }
+    for flag in filter(unused.get, unused):
+        raise InputError(f"a rolling horizon does not take {flag}")
+    return model.solve_rolling(
+        arguments.window, arguments.lookahead or 0, **options, checkpoint=arguments.checkpoint
+    )
+
+
 def run(arguments: argparse.Namespace) -> Report:
     model, axes = compile_model(arguments)
     if arguments.write:
@@ -118,14 +167,7 @@ def run(arguments: argparse.Namespace) -> Report:
             raise InputError("--write takes one operating point, not scenarios or periods")
         require_writable_case(arguments.write, model.network)
         require_output(arguments.write, arguments.force)
-    solution = model.solve(
-        arguments.solver,
-        arguments.tol,
-        max_iter=arguments.max_iter,
-        time_limit=arguments.time_limit,
-        method=arguments.method,
-        workers=arguments.workers,
-    )
+    solution = _solve(model, arguments)
     if arguments.recover or arguments.recover_with:
         solution = solution.recover(solver=arguments.recover_with or "auto")
     if written := arguments.write and solution._has_point:

@@ -56,9 +56,7 @@ def sample_outages(
     require_count("count", count)
     if not (periods is None or isinstance(periods, Periods)):
         raise InputError(f"periods must be the model's Periods, not {periods!r}")
-    rated = [table for table in network.tables if OUTAGE_RATE.name in SCHEMAS[table].by_name]
-    tables = [table for table in rated if network[f"{table}.outage_rate"].any()]
-    if not tables:
+    if not (tables := rated_tables(network)):
         raise InputError(
             f"nothing in {network.name} has an outage rate; "
             'set one, as in net.set({"gen.outage_rate": 0.05})'
@@ -73,6 +71,12 @@ def sample_outages(
         return draw(count)
     require_count("chunk_size", chunk_size)
     return (draw(min(chunk_size, count - start)) for start in range(0, count, chunk_size))
+
+
+def rated_tables(network: Network) -> list[str]:
+    """The tables in which some row has an outage rate."""
+    tables = (table for table in network.tables if OUTAGE_RATE.name in SCHEMAS[table].by_name)
+    return [table for table in tables if network[f"{table}.outage_rate"].any()]
 
 
 class _Statuses:

@@ -13,7 +13,8 @@ from coneopf.io.json_text import as_stored, read_json, write_json
 from coneopf.io.locks import locked_folder
 from coneopf.output.axes import checked_names, named
 from coneopf.output.documents import FORMAT_VERSION, document, origin
-from coneopf.output.sheets import sheets
+from coneopf.output.sheets import adequacy_sheets, sheets
+from coneopf.results.adequacy import Adequacy
 from coneopf.results.runs import Runs
 
 FORMAT = "coneopf results"
@@ -28,15 +29,22 @@ def write_results(
     findings: Mapping[str, object] | None = None,
     overwrite: bool = False,
     scenario_names: Iterable[str] | None = None,
+    by_sample: bool = True,
 ) -> list[Path]:
     """Write a CSV for each table, then `results.json`, whose presence marks a complete set.
 
     findings: further answers to store by name, such as {"validation": sol.validate(samples)}.
+        An adequacy report among them also gets tables of its own.
     scenario_names: one for each scenario, to stand beside its number.
+    by_sample: whether `Runs` get tables with a line for each element in each sample.
     """
     require_result(result)
     folder, names = Path(folder), checked_names(result, scenario_names)
-    tables = {folder / f"{name}.csv": make for name, make in sheets(result).items()}
+    makers = sheets(result, by_sample)
+    for finding in (findings or {}).values():
+        if isinstance(finding, Adequacy):
+            makers |= {name: sheet.copy for name, sheet in adequacy_sheets(finding).items()}
+    tables = {folder / f"{name}.csv": make for name, make in makers.items()}
     content = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,

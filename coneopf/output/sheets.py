@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -9,23 +10,25 @@ from coneopf.api.solution import Solution
 from coneopf.network.schema import SCHEMAS, Array
 from coneopf.output.axes import WEIGHTS, weights
 from coneopf.results.access import ResultTable, shown_tables
+from coneopf.results.adequacy import Adequacy, LossOfLoad
 from coneopf.results.runs import BOUND, FIELDS, INTERCEPT, Runs
 from coneopf.results.security import Security
-from coneopf.results.tabular import flatten
+from coneopf.results.tabular import flatten, labels
 
 Sheet = dict[str, Array]
 _COUNTERS = ("sample", "scenario", "period", "row")
+_PLACES = ("bus", "dc_bus", "period")
 _STATISTICS = {"mean": "mean", "standard_error": "standard_error", "min": "low", "max": "high"}
 
 
-def sheets(result: Solution | Runs) -> dict[str, Callable[[], Sheet]]:
+def sheets(result: Solution | Runs, by_sample: bool = True) -> dict[str, Callable[[], Sheet]]:
     """Each is made only when it is called for, since some are large."""
     found: dict[str, Callable[[], Sheet]] = {}
     tables = shown_tables(result)
     if isinstance(result, Runs):
         found["samples"] = partial(sample_sheet, result)
         found |= {f"{table}_summary": partial(_summary, result, table) for table in tables}
-        tables = tables if result._in_memory else []
+        tables = tables if result._in_memory and by_sample else []
     else:
         found |= {name: partial(dict, sheet) for name, sheet in security_sheets(result).items()}
     return {table: partial(_elements, result, table) for table in tables} | found
@@ -34,8 +37,34 @@ def sheets(result: Solution | Runs) -> dict[str, Callable[[], Sheet]]:
 def is_sheet(file_name: str) -> bool:
     """Whether some result would be written under this name."""
     stem, _, suffix = file_name.casefold().rpartition(".")
-    known = ("samples", "outages", "violations", *SCHEMAS)
+    known = ("samples", "outages", "violations", "windows", "adequacy", *SCHEMAS)
+    if stem.endswith("_adequacy"):
+        return suffix == "csv" and stem.removesuffix("_adequacy") in _PLACES
     return suffix == "csv" and stem.removesuffix("_summary") in known
+
+
+def adequacy_sheets(report: Adequacy) -> dict[str, Sheet]:
+    """One line for the system, and one for each bus and period."""
+    found = {"adequacy": _indices(report)}
+    for place in _PLACES:
+        if (loss := getattr(report, place)) is not None:
+            numbers = np.arange(len(loss.lolp)) + 1
+            if place == "period":
+                lead = {"period": numbers}
+            else:
+                named = labels(report._network, place).items()
+                lead = {"row": numbers} | {f"{place}.{name}": values for name, values in named}
+            found[f"{place}_adequacy"] = lead | _indices(loss)
+    return found
+
+
+def _indices(loss: LossOfLoad[Any]) -> Sheet:
+    return {
+        f"{name} {end}".removesuffix(" value"): np.atleast_1d(getattr(figure, end))
+        for name in ("lolp", "shed", "lole", "eens")
+        if (figure := getattr(loss, name)) is not None
+        for end in ("value", "low", "high")
+    }
 
 
 def sample_sheet(runs: Runs, start: int = 0) -> Sheet:

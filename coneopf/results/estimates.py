@@ -29,6 +29,10 @@ class Estimate(float):
     def value(self) -> float:
         return float(self)
 
+    def _asdict(self) -> dict[str, float]:
+        """JSON would otherwise keep the number alone."""
+        return {"value": self.value, "low": self.low, "high": self.high}
+
     def __repr__(self) -> str:
         return f"{self.value:.4g} ({self.low:.4g} to {self.high:.4g})"
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from coneopf.errors import InputError
+from coneopf.network.outage_sampling import rated_tables, sample_outages
 from coneopf.network.periods import Periods
 from coneopf.network.schema import Array
 from coneopf.output.parquet import part_samples
@@ -40,7 +41,10 @@ def drawn_tables(study: Study, section: str, periods: Periods | None) -> Iterato
     keys = _keys(study, section)
     # Drawn scenarios take the wind, and samples of that whole problem then differ in load alone.
     windy = "wind" in study and not (section == "samples" and "count" in study["scenarios"])
-    if "count" not in keys or not ("load_sigma" in keys or windy):
+    failing = study.kind == "adequacy" and section == "samples"
+    if failing and "count" not in keys:
+        raise InputError("[samples] needs a count, or a file")
+    if "count" not in keys or not ("load_sigma" in keys or windy or failing):
         raise InputError(f"[{section}] needs a file, or a count with load_sigma or [[wind.farm]]")
     for key in LOAD_KEYS:
         if key in keys and "load_sigma" not in keys:
@@ -61,7 +65,25 @@ def drawn_tables(study: Study, section: str, periods: Periods | None) -> Iterato
     if windy:
         mw = draw_wind(study, section, count, periods)
         parts.append({AVAILABLE: mw[start : start + size]} for start in range(0, count, size))
+    if failing:
+        parts.append(drawn_outages(study, count, periods, size))
     return (dict(ChainMap(*tables)) for tables in zip(*parts, strict=True))
+
+
+def drawn_outages(
+    study: Study, count: int, periods: Periods | None, size: int
+) -> Iterator[Columns]:
+    """Status columns in tables of this size. Their streams differ from those of load and wind."""
+    network, redraw = study.network, study["adequacy"].get("redraw", True)
+    if "redraw" in study["adequacy"] and periods is None:
+        raise InputError("adequacy.redraw needs [periods]")
+    if not (failing := rated_tables(network)):
+        raise InputError("nothing has an outage rate; set one, as with gen.outage_rate in [set]")
+    for name in () if redraw or periods is None else periods.columns:
+        if name.removesuffix(".status") in failing:
+            raise InputError(f"{name} has a profile, so adequacy.redraw cannot be false")
+    by_period = periods if redraw else None
+    return sample_outages(network, count, periods=by_period, seed=study.seed, chunk_size=size)
 
 
 def drawn_columns(

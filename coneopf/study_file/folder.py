@@ -11,7 +11,7 @@ from coneopf.io.text import read_text
 from coneopf.output.files import DOCUMENT
 from coneopf.output.sheets import is_sheet
 from coneopf.study_file.definition import Study
-from coneopf.study_file.job import CHECKPOINT, PARQUET, SOLVED_CASE
+from coneopf.study_file.job import CHECKPOINT, PARQUET, SOLVED_CASE, WINDOWS
 
 REPORT = "report.html"
 # It is there from the start of a run to its end. The results beside it are partial, and may go.
@@ -48,7 +48,7 @@ def claimed(folder: Path, study: Study, overwrite: bool) -> Iterator[None]:
 
 def left_over(folder: Path, written: list[Path]) -> list[str]:
     """What could pass for part of this run's results, but is not."""
-    others = (folder / name for name in (PARQUET, CHECKPOINT, SOLVED_CASE, REPORT))
+    others = (folder / name for name in (PARQUET, CHECKPOINT, WINDOWS, SOLVED_CASE, REPORT))
     return [path.name for path in others if path.exists() and path not in written]
 
 

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from coneopf.api.solution import Solution
+from coneopf.results.adequacy import Adequacy
 from coneopf.results.runs import Runs
 
-PARQUET, CHECKPOINT, SOLVED_CASE = "parquet", "benders.npz", "solved.m"
+PARQUET, CHECKPOINT, WINDOWS, SOLVED_CASE = "parquet", "benders.npz", "windows", "solved.m"
 
 
 class Target(NamedTuple):
@@ -27,3 +28,5 @@ class Job:
     # The file or folder in which `solve` keeps its progress, if any.
     progress: str | None = None
     scenario_names: list[str] | None = None
+    # Gives the loss of load of the samples, whose own results are then only summarised.
+    adequacy: Callable[[Runs], Adequacy] | None = None

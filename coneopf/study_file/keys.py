@@ -20,6 +20,9 @@ KINDS: dict[str, tuple[str, ...]] = {
     "multi-period": ("periods", "security", "recover"),
     "n-1": ("case", "security", "periods", "recover", "box", "wind", "validation", "matpower"),
     "chance-constrained": ("chance", "wind", "security", "validation", "matpower"),
+    "commitment": ("periods", "scenarios", "wind", "security", "recover", "validation"),
+    "rolling": ("rolling", "periods", "security"),
+    "adequacy": ("samples", "adequacy", "wind", "periods", "scenarios", "security"),
 }
 EXAMPLE_NAMES = (*KINDS, "day-ahead")
 _ONE_DISPATCH = "wind is secured and validated around one dc dispatch"
@@ -128,7 +131,26 @@ STUDY = Section(
                 "max_clique": _COUNT,
             }
         ),
-        "solve": Section({"solver": TEXT, "tol": NUMBER, "max_iter": _COUNT, "time_limit": NUMBER}),
+        "solve": Section(
+            {
+                "solver": TEXT,
+                "tol": NUMBER,
+                "max_iter": _COUNT,
+                "time_limit": NUMBER,
+                "gap": NUMBER,
+                "relax": FLAG,
+            }
+        ),
+        "rolling": Section(
+            {
+                "window": _COUNT,
+                "lookahead": _whole(0, MAX_COUNT),
+                "workers": _WORKERS,
+                "checkpoint": FLAG,
+            },
+            ("window",),
+        ),
+        "adequacy": Section({"confidence": _RISK, "threshold": _LENGTH, "redraw": FLAG}),
         "wind": Section(
             {"correlation": NUMBER, "autocorrelation": _SHARE, "farm": _FARM, "markov": _MARKOV}
         ),
@@ -199,6 +221,8 @@ def check_study(document: dict[str, Any]) -> None:
             raise InputError(f"a {kind} study does not use {key}; it is for {', '.join(users)}")
     if KINDS[kind][0] not in document:
         raise InputError(f"a {kind} study needs the section [{KINDS[kind][0]}]")
+    if kind == "rolling" and "periods" not in document:
+        raise InputError("a rolling study needs the section [periods]")
     for (key, other), cause in _CLASHES.items() if kind == "n-1" else ():
         if all(document.get(name, False) is not False for name in (key, other)):
             raise InputError(f"an n-1 study cannot have both {key} and {other}: {cause}")

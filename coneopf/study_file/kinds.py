@@ -1,6 +1,8 @@
 """From a study to its compiled model and the call that solves it."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,27 +11,35 @@ import numpy as np
 from coneopf.api.compilation import compile
 from coneopf.api.model import Model
 from coneopf.api.solution import Solution
+from coneopf.compiler.point import result_units
 from coneopf.compose.memory import require_room_to_solve
 from coneopf.compose.outages import outage_table
 from coneopf.errors import InputError
 from coneopf.io.atomic import remove
 from coneopf.io.checkpoints import ForeignCheckpointError
 from coneopf.io.write_case import require_writable_case
+from coneopf.methods.rolling.checkpoint import PARTS as WINDOW_FILES
 from coneopf.methods.security.chance import require_wind_model
 from coneopf.methods.security.sample_count import samples_needed
+from coneopf.network.outage_sampling import rated_tables
 from coneopf.output import solve_to_parquet
 from coneopf.results.runs import Runs
+from coneopf.solve.chunks import Samples
 from coneopf.study_file import tables
 from coneopf.study_file.changes import first_stage_rows, selected_rows, wind_box
 from coneopf.study_file.definition import Study
 from coneopf.study_file.document import within
-from coneopf.study_file.job import CHECKPOINT, PARQUET, SOLVED_CASE, Job, Target
+from coneopf.study_file.job import CHECKPOINT, PARQUET, SOLVED_CASE, WINDOWS, Job, Target
 from coneopf.study_file.keys import MAX_COUNT, picked
+from coneopf.study_file.series import require_room
 from coneopf.study_file.tables import Tables
 
 Findings = dict[str, Callable[[Solution], object]]
 # The keys of [scenarios] that say how to solve, not what.
 _METHOD = ("method", "gap", "workers", "cvar", "cvar_weight")
+# Where [model] does not say otherwise.
+_DC: dict[str, Any] = {"formulation": "dc"}
+_MODEL = {"commitment": _DC, "rolling": _DC, "adequacy": _DC | {"shed_cost": 10_000}}
 
 
 def prepare(study: Study) -> Job:
@@ -40,6 +50,8 @@ def prepare(study: Study) -> Job:
         job = _PREPARE[study.kind](study)
         if "wind" in study and not study.drew_wind:
             raise InputError("nothing is drawn from [wind], so it would not be used; remove it")
+        if study.kind != "adequacy" and rated_tables(study.network):
+            study.notes.append("Not used: outage_rate, which only an adequacy study draws from.")
         return job
 
 
@@ -48,7 +60,7 @@ def _compile(study: Study, **options: Any) -> Model:
         options |= {"contingencies": "n-1"} | study["security"]
         if isinstance(given := options["contingencies"], dict):
             options["contingencies"] = selected_rows(study.network, given, outage_table)
-    return compile(study.network, **options | study["model"])
+    return compile(study.network, **options | _MODEL.get(study.kind, {}) | study["model"])
 
 
 def _compile_with(study: Study, given: Tables) -> Model:
@@ -68,11 +80,20 @@ def _one_solve(study: Study) -> Job:
 
 
 def _monte_carlo(study: Study) -> Job:
+    given = _sampled_tables(study)
+    samples = given.samples(study["samples"].get("parquet", False))
+    return _many_solves(study, given, _compile_with(study, given), samples)
+
+
+def _sampled_tables(study: Study) -> Tables:
     for key in picked(study["scenarios"], (*_METHOD, "checkpoint", "stochastic_value")):
         raise InputError(f"each sample is solved as one program, so scenarios.{key} is not used")
-    keys, given = study["samples"], Tables(study)
-    model, samples = _compile_with(study, given), given.samples(keys.get("parquet", False))
-    options = study["solve"] | picked(keys, ("keep", "workers"))
+    return Tables(study)
+
+
+def _many_solves(study: Study, given: Tables, model: Model, samples: Samples, **own: Any) -> Job:
+    keys = study["samples"]
+    options = study["solve"] | picked(keys, ("keep", "workers")) | own
     if not keys.get("parquet"):
         return Job(lambda _: model.solve_many(samples, **options), scenario_names=given.names)
 
@@ -85,6 +106,57 @@ def _monte_carlo(study: Study) -> Job:
     return Job(stream, progress=PARQUET, scenario_names=given.names)
 
 
+def _adequacy(study: Study) -> Job:
+    keys, given = study["samples"], _sampled_tables(study)
+    model = _compile_with(study, given)
+    if not (shed := [n for n in result_units(model._assembly.block) if n.endswith(".shed")]):
+        raise InputError("an adequacy study needs load that may be shed; give a finite shed_cost")
+    if not keys.get("parquet"):
+        width = len(model._problem.weights) * len(study.network.bus)
+        require_room(keys.get("count", 0), width, "set parquet = true")
+    keep = list(dict.fromkeys([*shed, *keys.get("keep", ())]))
+    job = _many_solves(study, given, model, given.samples(streamed=True), keep=keep)
+    options = picked(study["adequacy"], ("confidence", "threshold"))
+    return replace(job, adequacy=lambda runs: runs.adequacy(**options))
+
+
+def _commitment(study: Study) -> Job:
+    if not study.network.gen.committable.any():
+        raise InputError("no generator is committable; choose them with gen.committable in [set]")
+    if "scenarios" in study:
+        return _two_stage(study)
+    if "validation" in study:
+        raise InputError("[validation] tests a first stage, so it needs [scenarios]")
+    return _one_solve(study)
+
+
+def _rolling(study: Study) -> Job:
+    for key in picked(study["solve"], ("max_iter", "relax")):
+        raise InputError(f"a rolling study does not use solve.{key}")
+    keys, model = study["rolling"], _compile_with(study, Tables(study))
+    options = study["solve"] | picked(keys, ("window", "lookahead", "workers"))
+    progress = WINDOWS if keys.get("checkpoint", True) else None
+
+    def solve(to: Target) -> Solution:
+        return _resumed(partial(model.solve_rolling, **options), to, progress)
+
+    return Job(solve, progress=progress)
+
+
+def _resumed(solve: Callable[..., Solution], to: Target, progress: str | None) -> Solution:
+    """Go on from the progress under this name. With --force, that of other inputs gives way."""
+    if progress is None:
+        return solve()
+    path = to.folder / progress
+    try:
+        return solve(checkpoint=path)
+    except ForeignCheckpointError as error:
+        if not to.overwrite:
+            raise InputError(f"{error}; to replace it, pass --force") from None
+    remove(path.glob(WINDOW_FILES) if path.is_dir() else [path])
+    return solve(checkpoint=path)
+
+
 def _two_stage(study: Study) -> Job:
     keys = study["scenarios"]
     if "count" in keys and "reduce" not in keys:  # before the time is spent on drawing them
@@ -93,20 +165,15 @@ def _two_stage(study: Study) -> Job:
     for key in ("gap", "cvar", "cvar_weight", "checkpoint"):
         if key in keys and keys.get("method") != "benders":
             raise InputError(f'scenarios.{key} needs method = "benders"')
+    if "gap" in keys and "gap" in study["solve"]:
+        raise InputError("gap is in both [scenarios] and [solve]; remove one")
     model = _compile_with(study, given)
     options = study["solve"] | picked(keys, _METHOD)
+    progress = CHECKPOINT if keys.get("checkpoint") else None
 
     def solve(to: Target) -> Solution:
-        path = to.folder / CHECKPOINT if keys.get("checkpoint") else None
-        try:
-            return _finished(study, model.solve(**options, checkpoint=path))
-        except ForeignCheckpointError as error:
-            if not to.overwrite:
-                raise InputError(f"{error}; to replace it, pass --force") from None
-            remove([to.folder / CHECKPOINT])
-            return solve(to)
+        return _finished(study, _resumed(partial(model.solve, **options), to, progress))
 
-    progress = CHECKPOINT if keys.get("checkpoint") else None
     return Job(solve, _two_stage_findings(study, given), progress, given.names)
 
 
@@ -178,4 +245,7 @@ _PREPARE = {
     "multi-period": _one_solve,
     "n-1": _secure,
     "chance-constrained": _chance,
+    "commitment": _commitment,
+    "rolling": _rolling,
+    "adequacy": _adequacy,
 }

@@ -39,6 +39,7 @@ def run_study(study: Study, folder: Path, overwrite: bool = False) -> Outcome:
             findings=outcome.findings,
             overwrite=True,
             scenario_names=outcome.scenario_names,
+            by_sample=job.adequacy is None or "keep" in study["samples"],
         )
         if study.document.get("matpower") and isinstance(result, Solution) and result._has_point:
             result.write_matpower(folder / SOLVED_CASE, overwrite=True)
@@ -55,6 +56,8 @@ def _solve(job: Job, target: Target, notes: list[str]) -> Outcome:
         notes.append(f"{job.progress} held saved progress; what was of this study was used.")
     outcome = Outcome(result := job.solve(target), notes, job.scenario_names)
     outcome.files += filter(Path.exists, progress)
+    if job.adequacy and isinstance(result, Runs):
+        outcome.findings["adequacy"] = job.adequacy(result)
     for name, find in job.findings.items():
         if isinstance(result, Solution) and result._has_point:
             outcome.findings[name] = find(result)

@@ -7,8 +7,9 @@ from itertools import chain
 import numpy as np
 
 from coneopf.errors import InputError
+from coneopf.network.outage_sampling import rated_tables
 from coneopf.network.periods import Periods, crossed, require_periods
-from coneopf.network.samples import Scenarios
+from coneopf.network.samples import Scenarios, sample_count
 from coneopf.network.schema import Array
 from coneopf.study_file import draws
 from coneopf.study_file.definition import Study
@@ -68,12 +69,25 @@ class Tables:
     def samples(self, streamed: bool) -> draws.Columns | Iterator[draws.Columns]:
         study = self._study
         if "samples" in self._read:
-            return self._apart_from_scenarios(self._read["samples"].columns)
+            columns = self._read["samples"].columns
+            if study.kind == "adequacy":
+                columns = self._with_outages(columns)
+            return self._apart_from_scenarios(columns)
         if not streamed:
             columns = draws.drawn_columns(study, "samples", self._horizon, "set parquet = true")
             return self._apart_from_scenarios(columns)
         tables = draws.drawn_tables(study, "samples", self._horizon)
         return chain([self._apart_from_scenarios(next(tables))], tables)
+
+    def _with_outages(self, columns: draws.Columns) -> draws.Columns:
+        """A table that lists the outages itself needs no rates."""
+        study, count = self._study, sample_count(columns)
+        if not rated_tables(study.network):
+            return columns
+        outages = next(draws.drawn_outages(study, count, self._horizon, count))
+        for name in _shared(columns, outages):
+            raise InputError(f"{name} is in {study['samples']['file']}, but has outage rates too")
+        return columns | outages
 
     def _apart_from_scenarios(self, columns: draws.Columns) -> draws.Columns:
         for name in _shared(columns, self.scenarios.columns if self.scenarios else ()):
