@@ -235,7 +235,8 @@ def _split_units(rows: list[Row], width: int) -> tuple[list[str], list[Row]]:
         return [], rows
     first = rows[0][1]
     unitless = width > 1 and set(first) <= {"", "-"}
-    if not (unitless or any(_UNIT.fullmatch(c) for c in first if c.casefold() not in _GAPS)):
+    stated = (c in ("h", "$") or _UNIT.fullmatch(c) for c in first if not is_gap(c))
+    if not (unitless or any(stated)):
         return [], rows
     second = words[1:] == [True] and not all(cell.casefold() in _GAPS for cell in rows[1][1])
     return first, rows[1 + second :]

@@ -1,6 +1,5 @@
 """[[read.TABLE]]: columns of the network from a file with a row for each element."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
@@ -16,7 +15,7 @@ from coneopf.network.network import Network
 from coneopf.network.schema import SCHEMAS, Column, schema_of
 from coneopf.study_file.changes import require_effect, resolved
 from coneopf.study_file.document import Section, Value, check, within
-from coneopf.study_file.elements import Elements
+from coneopf.study_file.elements import Elements, without_decimals
 from coneopf.study_file.keys import CELLS, READ, READ_COLUMN
 
 # For each of our columns, a value or None from each row of the file.
@@ -105,12 +104,7 @@ def _filtered(table: TextTable, where: dict[str, Any]) -> TextTable:
 
 
 def _word(text: str) -> str:
-    return " ".join(_whole(text).casefold().split())
-
-
-def _whole(text: str) -> str:
-    """Programs that hold ids as floats write 101 as 101.0."""
-    return re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", text)
+    return " ".join(without_decimals(text).casefold().split())
 
 
 def _cells(
@@ -122,7 +116,7 @@ def _cells(
         if len(places) > 1 or factor is not None:
             raise InputError(f"{own.name} is not a quantity, so it takes one heading and no factor")
         texts = table.texts(places[0])
-        return [None if is_gap(t) else _whole(t) if own.refers_to else t for t in texts]
+        return [None if is_gap(t) else without_decimals(t) if own.refers_to else t for t in texts]
     unitless = not own.unit and factor is None
     values = np.prod([table.numbers(p, gaps=True, unitless=unitless) for p in places], axis=0)
     scaled = values * (1.0 if factor is None else factor)
@@ -136,7 +130,7 @@ def _rows(table: TextTable, elements: Elements, key: list[str]) -> list[int]:
     places = [_place(table, heading) for heading in key]
     alike: dict[tuple[int, ...], list[int]] = defaultdict(list)
     for index, (line, cells) in enumerate(table.rows):
-        identifier = "-".join(_whole(cells[place]) for place in places)
+        identifier = "-".join(without_decimals(cells[place]) for place in places)
         with within(f"{table.path}, row {line}"):
             alike[tuple(elements.matches(identifier) or [elements.row(identifier)])].append(index)
     indices: dict[int, int] = {}

@@ -93,12 +93,17 @@ class Elements:
 
 def area_buses(network: Network, identifier: str) -> list[int]:
     """The bus rows of an area, which is written as 2 or as "area 2"."""
-    number = _key(identifier).removeprefix("area")
+    number = _key(without_decimals(identifier)).removeprefix("area")
     areas = network.bus.area.tolist()
     if not (rows := [row for row, area in enumerate(areas) if str(area) == number]):
         known = ", ".join(map(str, sorted(set(areas))[:20]))
         raise InputError(f"no area is called {identifier[:40]!r}; the case has {known}")
     return rows
+
+
+def without_decimals(text: str) -> str:
+    """Programs that hold ids as floats write 101 as 101.0."""
+    return re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", text)
 
 
 def _key(identifier: str) -> str:

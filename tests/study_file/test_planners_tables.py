@@ -56,8 +56,9 @@ def periods(load):
     return read
 
 
-def test_an_areas_load_is_spread_as_in_the_case(periods):
-    found, bus = periods(a=("area.load", "Period,2\n1,150\n2,37.5")), co.read("demo").bus
+@pytest.mark.parametrize("area", ["2", "2.0", "Area 2 (MW)"])
+def test_an_areas_load_is_spread_as_in_the_case(periods, area):
+    found, bus = periods(a=("area.load", f"Period,{area}\n1,150\n2,37.5")), co.read("demo").bus
     factor = np.where(bus.id >= 6, [[2.0], [0.5]], 1.0)  # area 2 has 35 + 15 + 25 MW
     assert found["bus.pd"] == pytest.approx(factor * bus.pd)
     assert found["bus.qd"] == pytest.approx(factor * bus.qd)
@@ -133,7 +134,7 @@ def test_columns_from_a_table_of_elements(load):
         rating = "MW"
         [set]
         gen.c1 = {{ B = 3, "area 1" = 1, "type CT" = 2, "type CC" = 4 }}""",
-        u=UNITS,
+        u=UNITS.replace("\n", "\n,,,-,-,h\n", 1),  # a row of units
         w="At,Kind,MW\n2.0,Wind,7\n3,PV,NA\nWorks,WIND,9",
     )
     gen, wind = study.network.gen, study.network.wind

@@ -61,7 +61,9 @@ def test_reserve_keeps_a_unit_on(plan):
 
 def test_commitment_before_the_wind_is_known(plan):
     wind = 'add.wind = [{ name = "W", bus = 2, rating = 80 }]\n'
-    scenarios = 'scenarios = { file = "w.csv", column = "wind.available", first_stage = ["gen.on"] }'
+    scenarios = (
+        'scenarios = { file = "w.csv", column = "wind.available", first_stage = ["gen.on"] }'
+    )
     text = f"{PERIODS}{wind}{scenarios}\n{COMMITTED}"
     out = plan("commitment", text, w="scenario,W\ncalm,0\nwindy,80")
     # In a high period it costs 600 + 800 / 2 to be on, and 2400 / 2 to be off.
