@@ -42,7 +42,9 @@ def read_profiles(
             merged = _merged(merged, part, network)
     notes = merged.all_notes(sources[0].path.name if len(sources) == 1 else "The set of profiles")
     if merged.dates is not None and (start, count) != (None, None):
-        notes.append(f"The periods run from {merged.dates[0]} to {merged.dates[-1]}.")
+        begin, end = merged.dates[[0, -1]]
+        span = f"are on {begin}" if begin == end else f"run from {begin} to {end}"
+        notes.append(f"The periods {span}.")
     return replace(merged, notes=notes)
 
 

@@ -60,12 +60,12 @@ def test_reserve_keeps_a_unit_on(plan):
 
 
 def test_commitment_before_the_wind_is_known(plan):
-    wind = 'add.wind = [{ name = "W", bus = 2, rating = 80 }]\n'
+    wind = 'add.wind = [{ name = "Hill", bus = 2, rating = 80 }]\n'
     scenarios = (
         'scenarios = { file = "w.csv", column = "wind.available", first_stage = ["gen.on"] }'
     )
     text = f"{PERIODS}{wind}{scenarios}\n{COMMITTED}"
-    out = plan("commitment", text, w="scenario,W\ncalm,0\nwindy,80")
+    out = plan("commitment", text, w="scenario,Hill\ncalm,0\nwindy,80")
     # In a high period it costs 600 + 800 / 2 to be on, and 2400 / 2 to be off.
     assert out["objective"] == pytest.approx(2 * 1000 + 2 * 150)
 
