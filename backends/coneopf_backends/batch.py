@@ -55,7 +55,9 @@ class ProgramBatch:
     def finite(self) -> Bools:
         """A mask of the samples whose programs hold only finite values."""
         shared = (np.delete(v, self.changes(n).positions) for n, v in self.program.values().items())
-        own = np.isfinite(self.table).all(axis=1) & np.isfinite(self.offsets)
+        own = np.isfinite(self.offsets)
+        for _, values in self.varying.values():
+            own &= np.isfinite(values).all(axis=1)
         return np.asarray(own & all(np.isfinite(values).all() for values in shared))
 
     def with_even_prices(self) -> "tuple[ProgramBatch, Floats | None]":

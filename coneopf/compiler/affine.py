@@ -4,14 +4,17 @@ from typing import Any
 
 import numpy as np
 
+from coneopf.compiler.switched import Switched, switched
 from coneopf.network.schema import Array
 
-# A float, or an array of shape (rows,) or (samples, rows).
+# A float, or an array of shape (rows,) or (samples, rows). `Switched` may stand for the last.
 Value = Any
 
 
 def take(value: Value, rows: Array) -> Value:
     """Pick rows of a value that may be a scalar or have a sample axis."""
+    if isinstance(value, Switched):
+        return value.of_rows(rows)
     ndim = getattr(value, "ndim", 0)
     return value if ndim == 0 else value[rows] if ndim == 1 else value[..., rows]
 
@@ -81,11 +84,11 @@ class Affine:
 
     def masked(self, where: Array, neutral: float) -> "Affine":
         """The expression where it is wanted, and a constant elsewhere."""
-        terms = [(columns, np.where(where, value, 0.0)) for columns, value in self.terms]
+        terms = [(columns, switched(where, value, 0.0)) for columns, value in self.terms]
         if self.constant is None and not neutral:
             return Affine(terms)
         own = 0.0 if self.constant is None else self.constant
-        return Affine(terms, np.where(where, own, neutral))
+        return Affine(terms, switched(where, own, neutral))
 
     def __getitem__(self, rows: Array) -> "Affine":
         terms = [(columns[rows], take(value, rows)) for columns, value in self.terms]

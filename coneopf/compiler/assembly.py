@@ -13,11 +13,12 @@ from coneopf.compiler.device import DEVICES
 from coneopf.compiler.iterate import ITERATE, Iterate
 from coneopf.compiler.layout import ROW_KINDS, Kind, Layout, Outgrown
 from coneopf.compiler.options import Options
-from coneopf.compiler.stamping import DROPPED, Pattern, add_entries, add_samples, find_pattern
+from coneopf.compiler.stamping import Pattern, add_entries, find_pattern
+from coneopf.compiler.varying import VaryingEntries
 from coneopf.network.network import Network
 from coneopf.network.schema import Array
 from coneopf_backends import ConicProgram
-from coneopf_backends.batch import ProgramBatch, Varying, with_values
+from coneopf_backends.batch import ProgramBatch, with_values
 from coneopf_backends.matrices import csc
 
 Stamps = Mapping[str, Callable[[Block], None]]
@@ -179,48 +180,29 @@ def _fill(block: Block, like: ConicProgram, slots: Mapping[str, list[Array]]) ->
     """Sum the terms into the program's arrays. A row says b - Ax, and the cost is x'Px/2."""
     sizes = {"A": len(like.A.data), "b": len(like.b), "c": len(like.c), "P": len(like.P.data)}
     flat = np.zeros(sum(sizes.values()) + 1)
-    sampled, prices = [], np.zeros(1)
+    sampled, prices = VaryingEntries(block.samples), np.zeros(1)
     for name, part in block.parts.items():
         for (kind, _, _, columns, value), places in zip(part.terms, slots[name], strict=True):
             if kind in _PRICED and columns is not None:
                 prices = np.maximum(prices, (np.abs(value) * (columns >= 0)).max(axis=-1))
             ndim = getattr(value, "ndim", 0)
             if ndim == 2:
-                differs = (places != DROPPED) & (value != value[0]).any(axis=0)
-                sampled.append((places[differs], np.compress(differs, value, axis=1)))
-                value = np.where(differs, 0.0, value[0])
+                value = sampled.take(places, value)
             add_entries(flat, places, value if ndim else np.array([value], dtype=np.float64))
-    positions, table = _varying_values(flat, sampled, block.samples)
 
     # The largest price of the median sample: one wild sample must not cost the others accuracy.
     prices = np.sort(prices[:: block.options.copies.per_state])
     scale = float(prices[(len(prices) - 1) // 2]) or 1.0
     factors = {"A": -1.0, "b": 1.0, "c": 1.0 / scale, "P": 2.0 / scale}
-    values, varying, start = {}, {}, 0
-    for name, size in sizes.items():
-        values[name] = flat[start : start + size]
-        values[name] *= factors[name]
-        first, last = np.searchsorted(positions, [start, start + size]) if sampled else (0, 0)
-        if first < last:
-            samples = np.multiply(table[:, first:last], factors[name], order="C")
-            varying[name] = Varying(positions[first:last] - start, samples)
-        start += size
-    offsets = table[:, -1].copy() if start in positions[-1:] else np.full(block.samples, flat[-1])
+    ends = list(accumulate(sizes.values()))
+    spans = {
+        n: (slice(end - sizes[n], end), factors[n]) for n, end in zip(sizes, ends, strict=True)
+    }
+    for span, factor in spans.values():
+        flat[span] *= factor
+    varying = sampled.tables(flat, spans | {"offset": (slice(-1, None), 1.0)})
+    offset = varying.pop("offset", None)
+    offsets = offset.values[:, 0] if offset else np.full(block.samples, flat[-1])
+    values = {name: flat[span] for name, (span, _) in spans.items()}
     program = with_values(like, values, float(flat[-1]), scale)
     return ProgramBatch(program, varying, offsets, block.layout.lazy_rows if varying else None)
-
-
-def _varying_values(
-    flat: Array, sampled: list[tuple[Array, Array]], samples: int
-) -> tuple[Array, Array]:
-    """The positions at which samples differ, and their values. `flat` becomes the first sample."""
-    varies = np.zeros(len(flat) if sampled else 0, dtype=bool)
-    for places, _ in sampled:
-        varies[places] = True
-    positions = np.flatnonzero(varies)
-    table = np.empty((samples, len(positions)))
-    table[:] = flat[positions]
-    for places, values in sampled:
-        add_samples(table, np.searchsorted(positions, places), np.ascontiguousarray(values))
-    flat[positions] = table[0]
-    return positions, table

@@ -11,6 +11,7 @@ from coneopf.compiler.iterate import Iterate
 from coneopf.compiler.layout import Kind, Layout, stand_in
 from coneopf.compiler.options import Options
 from coneopf.compiler.parts import DeviceStamp, Excess, Named, Term
+from coneopf.compiler.switched import switched
 from coneopf.compiler.traced import Traced
 from coneopf.network.inputs import TableView
 from coneopf.network.network import Network
@@ -141,7 +142,7 @@ class ConvexBlock:
             self.layout.integers.add(name)
         if unit or sets:
             self.layout.decisions[sets or name] = name
-        present = 1.0 if group.matches(where) else where.astype(np.float64)
+        present = 1.0 if group.matches(where) else switched(where, 1.0, 0.0)
         return self.define(name, Affine([(group.index, present)]), where, unit)
 
     def clock(self, table: str) -> Clock:

@@ -102,8 +102,21 @@ def add_entries(values: Array, slots: Array, entries: Array) -> None:
 
 
 @kernel
-def add_samples(table: Array, places: Array, entries: Array) -> None:
-    """table[:, places] += entries, where places may repeat."""
+def add_samples(table: Array, places: Array, entries: Array, columns: Array, factor: float) -> None:
+    """table[:, places] += factor * entries[:, columns], where places may repeat."""
     for s in range(len(table)):
         for k in range(len(places)):
-            table[s, unsigned(places[k])] += entries[s, k]
+            table[s, unsigned(places[k])] += factor * entries[s, unsigned(columns[k])]
+
+
+@kernel
+def switched_samples(
+    table: Array, shared: Array, places: Array, on: Array, columns: Array, sides: Array
+) -> None:
+    """table = shared, and then table[:, places] += one of two sides, as on[:, columns] says."""
+    for s in range(len(table)):
+        own, flags = table[s], on[s]
+        for k in range(len(shared)):
+            own[k] = shared[k]
+        for k in range(len(places)):
+            own[unsigned(places[k])] += sides[k, unsigned(flags[unsigned(columns[k])])]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from coneopf.compiler.affine import add_at_rows
+from coneopf.compiler.switched import whole
 from coneopf.network.schema import Array
 
 Pullback = Callable[[Array], Array]
@@ -54,9 +55,11 @@ class Traced(NDArrayOperatorsMixin):
         raise TypeError("a plain array would lose the derivative")
 
     def __array_ufunc__(self, function: Any, method: str, *arguments: Any) -> Any:
+        arguments = tuple(map(whole, arguments))
         return self._derived(function, arguments) if method == "__call__" else NotImplemented
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        arguments = tuple(map(whole, arguments))
         return self._derived(function, arguments) if function is np.where else NotImplemented
 
     def _derived(self, function: Any, arguments: tuple[Any, ...]) -> Any:

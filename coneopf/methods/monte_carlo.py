@@ -32,6 +32,7 @@ from coneopf.solve.exact_batch import ExactBatches
 from coneopf.solve.pool import Pool
 from coneopf.solve.rare import sample_point
 from coneopf.solve.remote import worker_count
+from coneopf.solve.repeats import distinct, is_status, with_repeats
 from coneopf.solve.solver import Solver
 from coneopf_backends import BatchResult, Settings, Status
 from coneopf_backends.arrays import Bools
@@ -77,14 +78,16 @@ def solve_many(
     units = kept_units(problem, keep)
     require_count("workers", workers)
     workers = workers if executor is None else max(workers, worker_count(executor))
-    chunks, count = chunked(problem.block.network, samples, size, workers, problem.shape)
+    asked, original = (samples, None) if differentiable else distinct(problem, samples)
+    chunks, count = chunked(problem.block.network, asked, size, workers, problem.shape)
     exact, nonzeros = (
         problem.block.options.held,
         len(problem.weights) * problem.assembly.program.A.nnz,
     )
     native = policy.for_batch(solver, settings, count, exact, nonzeros, problem.assembly.program)
+    switching = native if differentiable or exact else policy.for_outages(solver, native)
     # Without whatever it has joined so far, which executors would be sent.
-    job = partial(_Job, replace(problem), native, units, differentiable)
+    job = partial(_Job, replace(problem), native, switching, units, differentiable)
     pool, peaks = Pool(job, workers, executor), PeakLoads(problem)
     with progress_bar(progress, total=count, unit="sample") as bar:
         parts = pool.map(peaks.watching(chunks), lambda part: bar.update(len(part)))
@@ -93,6 +96,8 @@ def solve_many(
         parts.append(ChunkResults.unsolved(left, units, problem))
     if not parts:
         raise InputError("there are no samples to solve")
+    if original is not None:
+        parts = [with_repeats(parts, original)]
     bounds = None
     if exact and BOUND not in units and isinstance(samples, Mapping):
         own = {name: np.array(values) for name, values in samples.items()}
@@ -147,11 +152,18 @@ class _Job:
     """Solves chunk after chunk with one solver. Its layout keeps whatever it has grown to."""
 
     def __init__(
-        self, problem: Problem, solver: Solver, units: dict[str, str], differentiable: bool = False
+        self,
+        problem: Problem,
+        solver: Solver,
+        switching: Solver,
+        units: dict[str, str],
+        differentiable: bool,
     ) -> None:
+        """`switching` is the solver for samples that have statuses."""
         self._differentiable = differentiable
         self._compiled = self._problem = problem
         self._solver, self._units, self._states = replace(solver), units, len(problem.weights)
+        self._switching = replace(switching)
         self._exact = ExactBatches(solver) if problem.block.options.held else None
 
     def __call__(self, chunk: Chunk, stop: Bools) -> ChunkResults:
@@ -164,7 +176,8 @@ class _Job:
         answers.status[list(answers.errors)] = repeated(Status.FAILED, 1)
         if not len(good):
             return answers
-        problem, result, point = until_secure(self._problem, partial(self._solve, stop))
+        solver = self._switching if any(map(is_status, chunk)) else self._solver
+        problem, result, point = until_secure(self._problem, partial(self._solve, solver, stop))
         for name in ("status", "solver", "objective", "iterations"):
             getattr(answers, name)[good] = getattr(result, name)
         tie_break = problem.total(point.cost(Kind.TIE_BREAK))
@@ -188,12 +201,12 @@ class _Job:
         return answers
 
     def _solve(
-        self, stop: Bools, problem: Problem
+        self, solver: Solver, stop: Bools, problem: Problem
     ) -> tuple[Point, tuple[Problem, BatchResult, Point]]:
         if self._exact:
             result, point = self._exact.solve(problem, stop)
         else:
-            result = self._solver.solve_batch(policy.samples_of(problem, problem.joins), stop)
+            result = solver.solve_batch(policy.samples_of(problem, problem.joins), stop)
             point = sample_point(problem, result, self._solver)
         return point, (problem, result, point)
 

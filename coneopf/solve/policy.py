@@ -136,6 +136,17 @@ def for_batch(
     return for_program("lanes" if name == "auto" and not few else name, settings, exact)
 
 
+def for_outages(name: str, solver: Solver) -> Solver:
+    """For samples of statuses, given what `for_batch` made of that name.
+
+    They lie far apart for an interior point, but only a few pivots from one basis.
+    """
+    settings = solver.settings
+    if name != "auto" or solver.name != "lanes" or settings.options or is_limited(settings):
+        return solver
+    return replace(solver, settings=replace(settings, options={"simplex": True}))
+
+
 def for_subproblems(name: str, settings: Settings, like: ConicProgram) -> tuple[Solver, Solver]:
     """One for the batch, and one for what it leaves, which the caller may not need solved."""
     if like.has_integers:

@@ -21,9 +21,11 @@ from coneopf_backends.lanes.stream import LaneResults
 from coneopf_backends.pricing import MOST_PRICINGS, Pricing, Repriced
 from coneopf_backends.registry import backend_class
 from coneopf_backends.result import Status
+from coneopf_backends.simplex.anchor import Simplex
 from coneopf_backends.spelling import unknown_name
 
 _OPTIONS = {"max_iter": int, "warm_start": bool, "screen": bool, "fallback": bool, "workers": int}
+_OPTIONS |= {"simplex": bool}
 _TITLES = {"clarabel": "Clarabel", "ipopt": "IPOPT"}
 _MAX_ITER, _EXACT_MAX_ITER = 100, 200
 _NEARLY_FEASIBLE = 1e-4
@@ -56,6 +58,7 @@ class LanesBackend(Backend):
             lambda: Planner(warm, screen, thorough, workers, self.settings.verbose)
         )
         self._too_dense = False
+        self._simplex = Simplex() if options.get("simplex") else None
 
     @cached_property
     def _fallback(self) -> Backend | None:
@@ -100,6 +103,19 @@ class LanesBackend(Backend):
     def solve_batch(self, batch: ProgramBatch, stop: Bools | None = None) -> BatchResult:
         stop = np.zeros(1, dtype=bool) if stop is None else stop
         self.update(batch.program)
+        if not self._simplex:
+            return self._solve_all(batch, stop)
+        result = self._simplex.solve(batch, self.tol, stop)
+        if len(left := np.flatnonzero(result.solver == "")) == len(batch):
+            return self._solve_all(batch, stop)
+        if len(left):
+            # A straggler is doubled, or its batch would wait for the kernels of single programs.
+            rest = self._solve_all(batch.subset(np.resize(left, max(len(left), 2))), stop)
+            for whole, part in zip(result, rest, strict=True):
+                whole[left] = part[: len(left)]
+        return result
+
+    def _solve_all(self, batch: ProgramBatch, stop: Bools) -> BatchResult:
         result = self._solve_in_pricings(batch, stop)
         if len(left := np.flatnonzero(result.solver == "")):
             result.x[left] = result.z[left] = np.nan

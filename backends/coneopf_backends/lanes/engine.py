@@ -4,6 +4,7 @@ import numpy as np
 
 from coneopf_backends.arrays import Ints
 from coneopf_backends.batch import ProgramBatch
+from coneopf_backends.batch_check import checkable
 from coneopf_backends.lanes.progress import PAIRS, TOL, Goal
 from coneopf_backends.lanes.proofs import bound_rows
 from coneopf_backends.lanes.starts import Starts
@@ -52,7 +53,6 @@ class Engine:
         out: LaneResults,
     ) -> None:
         program, state = batch.program, self.state
-        shared = program.values()
         # Convex samples are strict only at the edge of feasibility, where multipliers are large.
         at_edge, shift = goal.strict and not program.cones.kinds, self.structure.factor.shift
         self.structure.regularise(goal.strict and not at_edge)
@@ -61,18 +61,14 @@ class Engine:
         self._iterate[:] = np.nan
         state.progress[TOL], state.progress[PAIRS] = goal.tol, self.structure.rows.pairs
 
-        flat = np.concatenate(list(shared.values()))
-        ends = np.cumsum([len(values) for values in shared.values()])
-        P, c, A, b = np.split(flat, ends[:-1])
-        first = dict(zip(shared, [0, *ends], strict=False))
-        changes = {name: batch.changes(name).positions for name in shared}
+        check = checkable(batch, SMALLEST_OBJECTIVE)
         feed = Feed(
             table=batch.table,
             offsets=batch.offsets / program.scale,
             data=self.data,
             in_data=self.share(batch),
-            flat=flat,
-            in_flat=np.concatenate([first[name] + at for name, at in changes.items()]),
+            flat=check.flat,
+            in_flat=check.in_flat,
             queue=np.array(queue, dtype=np.int64),
             start_of=np.array(start_of, dtype=np.int64),
             starts=self.structure.packed(*starts),
@@ -82,19 +78,5 @@ class Engine:
             bounds=bound_rows(batch),
             ray=np.empty(len(program.b)),
         )
-        patterns = [
-            np.array(a, dtype=np.int32)
-            for m in (program.P, program.A)
-            for a in (m.indptr, m.indices)
-        ]
-        before = (*patterns[:2], P, c, *patterns[2:], A, b)
-        cones = program.cones
-        after = (
-            cones.soc_sizes,
-            cones.tags,
-            int(cones.zero),
-            int(cones.nonneg),
-            SMALLEST_OBJECTIVE,
-        )
         rows, held, factor = self.structure.rows, self.structure.held, self.structure.factor
-        run(rows, held, factor, state, feed, goal, (before, after), out)
+        run(rows, held, factor, state, feed, goal, check.arguments, out)

@@ -1,0 +1,1 @@
+"""A dual simplex method for many small linear programs that differ in what is switched off."""
