@@ -57,7 +57,8 @@ class ProgramBatch:
         shared = (np.delete(v, self.changes(n).positions) for n, v in self.program.values().items())
         own = np.isfinite(self.offsets)
         for _, values in self.varying.values():
-            own &= np.isfinite(values).all(axis=1)
+            if not np.isfinite(np.einsum("ij->", values)):  # one quick pass clears nearly all
+                own &= np.isfinite(values).all(axis=1)
         return np.asarray(own & all(np.isfinite(values).all() for values in shared))
 
     def with_even_prices(self) -> "tuple[ProgramBatch, Floats | None]":

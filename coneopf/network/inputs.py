@@ -76,5 +76,5 @@ class TableView:
         for column, table in schema.references.items():
             target_on = self.beside(table).in_service()
             if not target_on.all():
-                on = on & target_on[..., self.rows_of(column)]
+                on = on & target_on.take(self.rows_of(column), axis=-1)
         return on

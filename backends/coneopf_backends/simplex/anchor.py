@@ -1,5 +1,7 @@
 """Solves the program with everything switched on, and then each sample from that basis."""
 
+from copy import deepcopy
+
 import numpy as np
 from scipy import sparse
 
@@ -63,7 +65,8 @@ def switched_on(batch: ProgramBatch) -> ConicProgram:
     always = np.isin(rows, np.delete(in_row, entries)[np.delete(program.A.data, entries) != 0])
     of_row = sparse.eye_array(len(program.b), dtype=bool, format="csr")[in_row[entries]]
     on = (sampled != 0) @ of_row[:, rows] | always
-    values["b"][rows] = np.ma.median(np.ma.array(sides, mask=~on), axis=0).filled(0.0)
+    ordered = np.sort(np.where(on | ~on.any(axis=0), sides, np.inf), axis=0)
+    values["b"][rows] = ordered[on.sum(axis=0) // 2, np.arange(len(rows))]
     return with_values(program, values, program.offset)
 
 
@@ -141,8 +144,8 @@ class Anchor:
         c, A, b = (np.require(batch.changes(n).values, None, ["C", "W"]) for n in ("c", "A", "b"))
         offsets, unit = batch.offsets / program.scale, self._scale / program.scale
         feed = Feed((c, A, b), offsets, flat, in_flat, unit)
-        basis = Basis(*(values.copy() for values in self._basis))
-        sample = Sample(views["A"], views["b"], *(values.copy() for values in self._sample[2:]))
+        basis, sample = deepcopy(self._basis), deepcopy(self._sample)
+        sample = sample._replace(A=views["A"], b=views["b"])
         x, z = np.empty((count, len(program.c))), np.empty((count, len(program.b)))
         result = BatchResult.blank(batch, x, z)
         out = Found(x, z, np.full((count, 4), np.nan), result.iterations)
