@@ -98,7 +98,8 @@ class Adequacy(LossOfLoad[Estimate]):
         labels, lolp, shed = zip(*sorted(rows, key=lambda row: -row[2])[:LISTED], strict=True)
         columns = *self._columns("LOLP", lolp), *self._columns("Mean shed, MW", shed)
         more = [f"and {len(rows) - LISTED} more that shed less"] if len(rows) > LISTED else []
-        return ["", text_table([TextColumn("Bus", labels, "left"), *columns]), *more]
+        note = "A shortage that several buses could bear is shared as the solver chose."
+        return ["", text_table([TextColumn("Bus", labels, "left"), *columns]), *more, note]
 
     def _columns(self, title: str, figures: Sequence[Estimate]) -> tuple[TextColumn, TextColumn]:
         intervals = [f"{_rounded(figure.low)} to {_rounded(figure.high)}" for figure in figures]
