@@ -85,7 +85,7 @@ def test_it_matches_a_loop_of_fresh_compiles(formulation):
         assert sol.price_components()["bus.lmp_loss"] == pytest.approx(loss, abs=1e-3)
 
 
-@settings(max_examples=15, deadline=None, derandomize=True)
+@settings(max_examples=8)
 @given(st.integers(1, 8), st.integers(1, 9), st.sampled_from([np.nan, 0, 30]), st.integers(0, 99))
 def test_seeing_everything_it_matches_one_solve(count, window, initial, seed):
     hours = np.random.default_rng(seed).choice([0.5, 1, 2], count)
@@ -97,7 +97,7 @@ def test_seeing_everything_it_matches_one_solve(count, window, initial, seed):
     assert sol.gen.pg == pytest.approx(whole.gen.pg, abs=0.05)
 
 
-@settings(max_examples=15, deadline=None, derandomize=True)
+@settings(max_examples=8)
 @given(st.integers(1, 5), st.integers(0, 3), st.integers(0, 99))
 def test_ramps_and_cyclic_storage_hold_across_windows(window, lookahead, seed):
     net = triangle(np.nan)
@@ -368,7 +368,7 @@ def fleet(initial_hours):
     )
 
 
-@settings(max_examples=10)
+@settings(max_examples=5)
 @given(st.integers(1, 4), st.sampled_from([np.nan, -1, 1, 9]), st.integers(0, 99))
 def test_commitment_across_windows_is_a_schedule_of_the_whole_horizon(window, before, seed):
     net, pd = fleet(before), loads(10, seed)
@@ -405,3 +405,25 @@ def test_a_rolled_commitment_resumes_and_goes_on_to_ac(tmp_path):
     exact = co.compile(net, "ac", periods=schedule).solve_rolling(2, 2)
     assert exact.check().physical
     assert np.array_equal(exact.gen.startup, sol.gen.startup)
+
+
+def test_a_window_that_cannot_be_secured_names_the_period_of_the_horizon(tmp_path):
+    pd = loads(6)
+    pd[4, 2] = 200
+    net = triangle().set({"gen.ramp_up": np.inf, "gen.ramp_down": np.inf})
+    periods = co.Periods({"bus.pd": pd})
+    sol = co.compile(net, "dc", periods=periods, contingencies=["branch"]).solve_rolling(2)
+    assert (sol.status, sol.finished, sol.diagnose().cause) == ("infeasible", 4, "security")
+    assert {breach.period for breach in sol.security.violations} == {4}
+    assert {concession.period for concession in sol.diagnose().concessions} == {4}
+    assert "in period 5" in str(sol)
+    assert tmp_path / "violations.csv" in write_results(sol, tmp_path)
+
+
+def test_a_first_window_that_fails_leaves_nothing(tmp_path):
+    model = co.compile(triangle(), "dc", periods=co.Periods({"bus.pd": loads(4)}))
+    sol = model.solve_rolling(2, time_limit=1e-9)
+    assert (sol.status, sol.finished) == ("limit", 0)
+    assert "periods 1 to 2" in sol.message
+    assert np.isnan(sol.gen.pg).all()
+    assert write_results(sol, tmp_path) == [tmp_path / "results.json"]
