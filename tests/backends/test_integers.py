@@ -23,6 +23,7 @@ from coneopf_backends import (
 )
 from coneopf_backends.cbf import read_cbf, write_cbf
 from coneopf_backends.npz import read_npz, write_npz
+from coneopf_backends.tangents import Tangents
 from tests.backends.programs import LP, batch_of, program, relatives
 
 
@@ -98,6 +99,19 @@ def test_against_enumeration(integer_solver, seed, quadratic, conic, gap):
     assert result.bound - 1e-6 <= best <= result.objective + 1e-6
     assert result.objective - result.bound <= gap * abs(result.objective)
     assert set(result.x[:3]) <= {-1, 0, 1}
+
+
+@pytest.mark.parametrize(("when_off", "least"), [(0, 6), (1e-3, 4)])
+def test_tangents_pay_their_constant_only_where_a_binary_lets_the_square_rise(when_off, least):
+    # x^2 / 2 + 4 u at x = 2, with x <= 4 u. At u = 1/2 the square costs 2, and its perspective 4.
+    rows, b = [[0, 1], [-4, 1], [1, 0], [-1, 0], [0, -1]], [2, when_off, 1, 0, 0]
+    unit = mixed([0], [4, 0], rows, b, P=np.diag([0, 1]), zero=1, nonneg=4)
+    up_to_4 = replace(unit, cones=replace(unit.cones, zero=0, nonneg=5), b=np.r_[4, unit.b[1:]])
+    linear = Tangents(up_to_4, np.array([1.0, 2.0]), 1e-6).linear()
+    u, x = 0.5, 2.0
+    tangents = linear.A[5:].toarray()
+    assert 4 * u + (tangents[:, :2] @ [u, x] - linear.b[5:]).max() == pytest.approx(least)
+    assert solve(unit, "highs").objective == pytest.approx(6)
 
 
 def test_a_square_without_bounds(integer_solver):
