@@ -148,7 +148,9 @@ def _premium(block: Block, segments: Segments) -> Affine:
 
     starting, ending = above("ramp_startup"), above("ramp_shutdown")
     both = np.where(take(may_be_brief(block), owner), np.minimum(starting, ending), 0.0)
-    return block["gen.startup"][owner] * starting + block["gen.ends"][owner] * (ending - both)
+    at_start: Affine = block["gen.startup"][owner] * starting
+    at_end: Affine = block["gen.ends"][owner] * (ending - both)
+    return at_start + at_end
 
 
 def _units(owner: Array, steepness: Array, generators: int) -> Array:

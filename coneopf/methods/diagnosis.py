@@ -150,9 +150,13 @@ def with_failing_periods(recovered: JointResult) -> JointResult:
 
 
 def _in_periods(periods: Iterable[int | None]) -> str:
-    """Such as " in periods 3, 4", counting from 1."""
+    """Such as " in periods 2, 5 to 9", counting from 1."""
     numbers = sorted({period + 1 for period in periods if period is not None})
-    return f" in period{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}" * bool(numbers)
+    if not numbers:
+        return ""
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+    listed = ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
+    return f" in period{'s' * (len(numbers) > 1)} {listed}"
 
 
 def _after_outages(solved: ProblemResult, security: Security) -> Iterator[Concession]:

@@ -200,13 +200,13 @@ def test_recover_holds_the_commitment_and_its_costs():
 
 
 def test_recover_names_the_periods_that_fail():
-    """In periods 2 and 4 the units that run have nothing left for the losses."""
-    sol = co.compile(system(**PAIR), "dc", periods=day([80, 100, 130, 100])).solve()
+    """At 100 MW the unit that runs has nothing left for the losses."""
+    sol = co.compile(system(**PAIR), "dc", periods=day([80, 100, 130, 100, 100])).solve()
     exact = sol.recover()
     assert exact.status == "infeasible"
-    assert "fails in periods 2, 4" in exact.message
+    assert "fails in periods 2, 4 to 5" in exact.message
     assert "periods 2, 4" in exact.diagnose().verdict
-    assert {concession.period for concession in exact.diagnose().concessions} == {1, 3}
+    assert {concession.period for concession in exact.diagnose().concessions} == {1, 3, 4}
 
 
 def test_diagnosis_does_not_draw_on_a_unit_that_must_stay_off():
