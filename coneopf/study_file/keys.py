@@ -21,7 +21,7 @@ KINDS: dict[str, tuple[str, ...]] = {
     "n-1": ("case", "security", "periods", "recover", "box", "wind", "validation", "matpower"),
     "chance-constrained": ("chance", "wind", "security", "validation", "matpower"),
     "commitment": ("periods", "scenarios", "wind", "security", "recover", "validation"),
-    "rolling": ("rolling", "periods", "security"),
+    "rolling": ("rolling", "periods", "scenarios", "wind", "security"),
     "adequacy": ("samples", "adequacy", "wind", "periods", "scenarios", "security"),
 }
 EXAMPLE_NAMES = (*KINDS, "day-ahead")

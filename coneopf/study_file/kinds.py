@@ -133,14 +133,17 @@ def _commitment(study: Study) -> Job:
 def _rolling(study: Study) -> Job:
     for key in picked(study["solve"], ("max_iter", "relax")):
         raise InputError(f"a rolling study does not use solve.{key}")
-    keys, model = study["rolling"], _compile_with(study, Tables(study))
+    for key in picked(study["scenarios"], (*_METHOD, "checkpoint", "stochastic_value")):
+        raise InputError(f"each window is solved as one program, so scenarios.{key} is not used")
+    keys, given = study["rolling"], Tables(study)
+    model = _compile_with(study, given)
     options = study["solve"] | picked(keys, ("window", "lookahead", "workers"))
     progress = WINDOWS if keys.get("checkpoint", True) else None
 
     def solve(to: Target) -> Solution:
         return _resumed(partial(model.solve_rolling, **options), to, progress)
 
-    return Job(solve, progress=progress)
+    return Job(solve, progress=progress, scenario_names=given.names)
 
 
 def _resumed(solve: Callable[..., Solution], to: Target, progress: str | None) -> Solution:

@@ -68,6 +68,9 @@ def test_commitment_before_the_wind_is_known(plan):
     out = plan("commitment", text, w="scenario,Hill\ncalm,0\nwindy,80")
     # In a high period it costs 600 + 800 / 2 to be on, and 2400 / 2 to be off.
     assert out["objective"] == pytest.approx(2 * 1000 + 2 * 150)
+    rolled = plan("rolling", "rolling.window = 2\n" + text)
+    assert rolled["objective"] == pytest.approx(out["objective"])
+    assert rolled["scenario_names"] == ["calm", "windy"]
 
 
 def test_a_secure_commitment_is_recovered(plan):
