@@ -83,16 +83,20 @@ def rts_network(folder, minimums=True):
 
 
 def rts_profiles(folder, net, days=slice(None)):
-    """`bus.pd`, `gen.pmax` and `wind.available` by hour, on days that count from 0, or all 366."""
+    """Loads, `gen.pmax` and `wind.available` by hour, on days that count from 0, or all 366.
+
+    The tables give active load alone. Each bus is assumed to keep the case file's power factor.
+    """
     available = _wind(folder)[days].reshape(-1, len(net.wind)).clip(0, net.wind.rating)
     pmax, profiles = np.tile(net.gen.pmax, (len(available), 1)), _profiles(folder)
     for row in np.flatnonzero(np.isin(net.gen.name, list(profiles))):
         pmax[:, row] = profiles[net.gen.name[row]][days].ravel()
-    load = np.zeros((len(available), len(net.bus)))
+    factor = np.zeros((len(available), len(net.bus)))
     for area, total in _series(Path(folder) / "DAY_AHEAD_regional_Load.csv").items():
-        share = net.bus.pd * (net.bus.area == int(area))
-        load += np.outer(total[days], share / share.sum())
-    return {"bus.pd": load, "gen.pmax": pmax, "wind.available": available}
+        inside = net.bus.area == int(area)
+        factor += np.outer(total[days], inside / net.bus.pd[inside].sum())
+    loads = {"bus.pd": factor * net.bus.pd, "bus.qd": factor * net.bus.qd}
+    return {**loads, "gen.pmax": pmax, "wind.available": available}
 
 
 def rts_periods(folder, net, days=slice(None)):
