@@ -15,7 +15,7 @@ from coneopf_backends.certificates import (
     infeasibility_error,
     unboundedness_error,
 )
-from coneopf_backends.errors import BackendError, ProgramError
+from coneopf_backends.errors import BackendError, IntegerColumnError, ProgramError
 from coneopf_backends.mixed import MixedSolve, Solvers
 from coneopf_backends.pricing import MOST_PRICINGS, SMALLEST_OBJECTIVE, Pricing, Repriced
 from coneopf_backends.program import Cones, ConicProgram
@@ -103,10 +103,9 @@ class Backend(ABC):
             )
             raise ProgramError(f"no solver takes integer variables with {other}")
         if not self.integers:
-            raise ProgramError(
+            raise IntegerColumnError(
                 f"the solver {self.name} takes no integer variables, and this program has "
-                f"{count}; use highs, scip or mosek, or ask for the relaxation "
-                "with relax=True"
+                f"{count}; use highs, scip or mosek"
             )
 
     @abstractmethod

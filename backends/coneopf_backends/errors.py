@@ -13,6 +13,10 @@ class CurvedConeError(ProgramError):
     """The program holds a cone, and the solver takes only linear constraints."""
 
 
+class IntegerColumnError(ProgramError):
+    """The program has integer columns, and the solver takes only continuous ones."""
+
+
 class SettingsError(BackendError):
     """An unknown solver, a bad tolerance or limit, or a bad native option."""
 

@@ -232,7 +232,8 @@ class Model:
         progress: whether to show a bar; by default only on a terminal.
 
         The other arguments are those of `solve`, and apply to each window. A window without a
-        solution ends the run, as does Ctrl-C, and what is finished is returned.
+        solution ends the run, as does Ctrl-C, and what is finished is returned. There is no
+        `relax`, since a unit that is partly on has no state to carry.
 
             sol = co.compile(net, "dc", periods=year).solve_rolling(window=24, lookahead=12)
         """

@@ -14,7 +14,7 @@ from coneopf.errors import InputError, UnavailableError
 from coneopf.results.physical import PHYSICAL_TOL, mismatch_by_copy
 from coneopf.results.problem_result import JointResult, ProblemResult
 from coneopf.solve.rare import with_rare_scenarios_solved
-from coneopf.solve.solver import Solver, backend_errors
+from coneopf.solve.solver import RELAX_ADVICE, Solver, backend_errors
 from coneopf.solve.starts import joint_start, started
 from coneopf_backends import (
     ConicProgram,
@@ -97,7 +97,7 @@ def for_integers(program: ConicProgram) -> str:
             return backend_class(name).name
     raise UnavailableError(
         "integer variables with second-order cones need the solver scip or mosek; to get the "
-        f"first, {install_advice('scip')}. Or use the formulation dc, or relax=True"
+        f"first, {install_advice('scip')}. Or use the formulation dc. {RELAX_ADVICE}"
     )
 
 

@@ -24,8 +24,11 @@ from coneopf_backends import (
 )
 from coneopf_backends.arrays import Bools
 from coneopf_backends.batch import alone
+from coneopf_backends.errors import IntegerColumnError
 from coneopf_backends.residuals import ACCEPTED_TOL_MULTIPLE, measure
 from coneopf_backends.settings import DEFAULT_GAP
+
+RELAX_ADVICE = "Except in a rolling horizon, relax=True solves the relaxation"
 
 
 @contextmanager
@@ -35,6 +38,8 @@ def backend_errors() -> Iterator[None]:
         yield
     except SolverUnavailableError as error:
         raise UnavailableError(str(error)) from error
+    except IntegerColumnError as error:
+        raise InputError(f"{error}. {RELAX_ADVICE}") from error
     except BackendError as error:
         raise InputError(str(error)) from error
 
