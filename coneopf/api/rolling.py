@@ -50,7 +50,7 @@ class RollingSolution(Solution):
             lines.append(f"Objective of {span} alone: {total:.8g} {self.objective_unit}")
         if self.finished:
             lines += [*summary.totals(solved), str(self.check())]
-        diagnosis = self.diagnose() if self._rolled.failed else None
+        diagnosis = self.diagnose() if self._rolled.shows_diagnosis else None
         if self.security and not (diagnosis and diagnosis.cause == "security"):
             lines.append(str(self.security))
         return "\n".join(filter(None, [*lines, str(diagnosis or "")]))

@@ -6,6 +6,7 @@ import numpy as np
 
 from coneopf.analysis.check import check_point
 from coneopf.compiler.point import result_units
+from coneopf.devices.commitment import has_commitment
 from coneopf.display import counted
 from coneopf.results.physical import PHYSICAL_TOL
 from coneopf.results.problem_result import Method, ProblemResult, Setting
@@ -96,9 +97,10 @@ def _point_lines(solved: ProblemResult, bound: Bound) -> Iterator[str]:
         yield "Lower bound: {:.8g}, a gap of {:.2g}".format(*bound())
     if solved.is_exact and solved.setting is Setting.ALONE:
         least, gap = bound()
-        yield f"The AC optimum is at least {least:.8g}: a gap of {gap:z.3%}"
+        scope = " for this commitment" if has_commitment(block) else ""
+        yield f"The AC optimum{scope} is at least {least:.8g}: a gap of {gap:z.3%}"
         if solved.result.status is Status.OPTIMAL and gap <= GLOBAL_GAP:
-            yield f"That proves this point globally optimal, to within {GLOBAL_GAP:.2%}."
+            yield f"That proves this point globally optimal{scope}, to within {GLOBAL_GAP:.2%}."
     elif block.options.semidefinite and solved.setting is Setting.ALONE:
         yield f"Certified lower bound: {bound()[0]:.8g}"
     if block.options.tie_break:

@@ -73,7 +73,16 @@ class Diagnosis:
         return "\n".join([self.verdict, *listing(self.concessions)])
 
 
-def diagnose(solved: ProblemResult) -> Diagnosis:
+def diagnose(solved: ProblemResult, start: int = 0) -> Diagnosis:
+    """A window begins at the period `start`, and its periods are counted as the horizon's are."""
+    found = _diagnose(solved, start)
+    moved = [
+        c if c.period is None else replace(c, period=start + c.period) for c in found.concessions
+    ]
+    return replace(found, concessions=moved)
+
+
+def _diagnose(solved: ProblemResult, start: int) -> Diagnosis:
     if solved.security and solved.security.violations:
         return Diagnosis(
             "security", str(solved.security), list(_after_outages(solved, solved.security))
@@ -93,7 +102,7 @@ def diagnose(solved: ProblemResult) -> Diagnosis:
     solved, status = replace(solved, problem=problem), solved.result.status
     if status in (Status.OPTIMAL, Status.UNBOUNDED):
         return Diagnosis("none", f"Nothing has to give way: a full solve ends {status}.", [])
-    if has_commitment(problem.block) and (found_now := _of_commitment(solved)):
+    if has_commitment(problem.block) and (found_now := _of_commitment(solved, start)):
         return found_now
     if status is Status.INACCURATE:
         return Diagnosis("unknown", "The point is inaccurate, so feasibility is not settled.", [])
@@ -110,7 +119,7 @@ def diagnose(solved: ProblemResult) -> Diagnosis:
     return Diagnosis(cause, f"{verdict} {advice}", found)
 
 
-def _of_commitment(solved: ProblemResult) -> Diagnosis | None:
+def _of_commitment(solved: ProblemResult, start: int) -> Diagnosis | None:
     """A relaxation with integers is slow to solve, so this stays within the formulation."""
     block, proven = solved.problem.block, solved.result.status is Status.INFEASIBLE
     formulation = "ac" if solved.is_exact and not proven else block.options.formulation
@@ -125,7 +134,7 @@ def _of_commitment(solved: ProblemResult) -> Diagnosis | None:
     if not found:
         advice = "see gen.commitment, the initial state, minimum times and ramps"
         return Diagnosis("commitment", f"{verdict}, and no limit would mend it; {advice}.", [])
-    place = _in_periods(concession.period for concession in found)
+    place = _in_periods((concession.period for concession in found), start)
     return Diagnosis(
         "commitment", f"{verdict}{place}. Under {formulation}, these must give way:", found
     )
@@ -137,8 +146,9 @@ def with_failing_periods(recovered: JointResult) -> JointResult:
         return recovered
     periods: list[int | None] = []
     for member in recovered.members:
-        copies = member.point.block.options.copies
-        if has_commitment(member.point.block) and copies.hours:
+        block = member.point.block
+        copies = block.options.copies
+        if has_commitment(block) and not is_decided(block) and copies.hours:
             periods += [concession.period for concession in diagnose(member).concessions]
             if member.has_point and not periods:
                 missed = np.flatnonzero(mismatch_by_copy(member.point) > PHYSICAL_TOL)
@@ -149,9 +159,9 @@ def with_failing_periods(recovered: JointResult) -> JointResult:
     return recovered.noting("; ".join(filter(None, notes)))
 
 
-def _in_periods(periods: Iterable[int | None]) -> str:
+def _in_periods(periods: Iterable[int | None], start: int = 0) -> str:
     """Such as " in periods 2, 5 to 9", counting from 1."""
-    numbers = sorted({period + 1 for period in periods if period is not None})
+    numbers = sorted({start + period + 1 for period in periods if period is not None})
     if not numbers:
         return ""
     runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)

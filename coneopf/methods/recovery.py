@@ -44,6 +44,9 @@ def recover(solved: JointResult, solver: str, tol: float, max_solves: int) -> Jo
     if semidefinite and solved.result.status is Status.INFEASIBLE:
         return solved  # soc may not be able to prove it
     blocks = [member.point.block for member in solved.members]
+    if not solved.has_point and any(map(is_decided, blocks)):
+        notes = solved.result.message, "recover has no commitment to hold"
+        return solved.noting("; ".join(filter(None, notes)))
     if not (solved.has_point and all(b.options.ac and not is_decided(b) for b in blocks)):
         intact = (_with_schedule(m).with_options(formulation="soc") for m in solved.members)
         convex = policy.for_joint(
@@ -70,8 +73,6 @@ def _with_schedule(solved: ProblemResult) -> Problem:
     problem, point = solved.problem.intact, solved.point
     if not is_decided(point.block):
         return problem
-    if not solved.has_point:
-        raise InputError(f"there is no commitment to hold: the status is {solved.result.status}")
     held = schedule(point)
     if np.abs(point.pu(COMMITTED) - held)[..., switched(point.block)].max() > _WHOLE:
         raise InputError("recover needs each unit on or off; solve without relax")

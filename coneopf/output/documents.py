@@ -71,7 +71,7 @@ def full_labels(network: Network, tables: list[str]) -> dict[str, Array]:
 
 def _diagnosis(result: Solution | Runs) -> Diagnosis | None:
     if isinstance(result, RollingSolution):
-        return result.diagnose() if result._rolled.failed else None
+        return result.diagnose() if result._rolled.shows_diagnosis else None
     if isinstance(result, Solution) and result.status is Status.INFEASIBLE:
         return result.diagnose()
     return None

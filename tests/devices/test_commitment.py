@@ -197,6 +197,7 @@ def test_recover_holds_the_commitment_and_its_costs():
     running = (exact.gen.pg * net.gen.c1 + exact.gen.on * net.gen.c0).sum()
     assert exact.objective == pytest.approx(running + 540)
     assert exact.objective > sol.objective
+    assert "globally optimal for this commitment" in str(exact)
 
 
 def test_recover_names_the_periods_that_fail():
@@ -207,6 +208,13 @@ def test_recover_names_the_periods_that_fail():
     assert "fails in periods 2, 4 to 5" in exact.message
     assert "periods 2, 4" in exact.diagnose().verdict
     assert {concession.period for concession in exact.diagnose().concessions} == {1, 3, 4}
+
+
+def test_recover_without_a_commitment_keeps_the_status():
+    failed = co.compile(system(**PAIR), "dc", periods=day([80, 170])).solve().recover()
+    assert failed.status == "infeasible"
+    assert "no commitment to hold" in failed.message
+    assert "No commitment is feasible in period 2" in failed.diagnose().verdict
 
 
 def test_diagnosis_does_not_draw_on_a_unit_that_must_stay_off():
@@ -250,3 +258,23 @@ def test_refusals():
     with pytest.raises(co.InputError, match="without relax"):
         co.compile(net, "dc").solve(relax=True).recover()
     assert co.compile(net.set({"gen.commitment": [1, 0]}), "ac").solve().status == "optimal"
+
+
+def test_wind_uncertainty_needs_a_schedule():
+    net = system(60, **PAIR).add("wind", bus=2, rating=10, available=5)
+    model = co.compile(net, "dc")
+    with pytest.raises(co.InputError, match="cannot choose what runs"):
+        model.solve_robust([0], [10])
+    with pytest.raises(co.InputError, match="cannot choose what runs"):
+        model.solve_chance(lambda count: np.full((count, 1), 5.0), 0.1, 0.1)
+    held = co.compile(net.set({"gen.commitment": [1, 0]}), "dc").solve_robust([0], [10])
+    assert held.objective == pytest.approx(100 + 55 * 10, rel=1e-5)
+
+
+def test_a_recovered_commitment_is_not_evaluated():
+    wind = co.Scenarios({"wind.available": [[0], [10]]})
+    net = system(60, **PAIR).add("wind", bus=2, rating=10)
+    exact = co.compile(net, "dc", scenarios=wind, first_stage=["gen.on"]).solve().recover()
+    for call in (lambda: exact.evaluate(wind), exact.stochastic_value):
+        with pytest.raises(co.InputError, match="before recover"):
+            call()

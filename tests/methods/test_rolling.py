@@ -18,7 +18,9 @@ from coneopf import extend
 from coneopf.io.locks import locked_folder
 from coneopf.methods.rolling import loop
 from coneopf.output import write_results
+from coneopf.output.documents import document
 from coneopf.report import write_report
+from tests.devices.commitment_cases import day, system
 from tests.networks import everything
 
 
@@ -405,6 +407,29 @@ def test_a_rolled_commitment_resumes_and_goes_on_to_ac(tmp_path):
     exact = co.compile(net, "ac", periods=schedule).solve_rolling(2, 2)
     assert exact.check().physical
     assert np.array_equal(exact.gen.startup, sol.gen.startup)
+
+
+def committed_day(load):
+    return co.compile(system(pmin=[40], pmax=[100], c1=10), "dc", periods=day(load))
+
+
+def test_a_commitment_that_fails_names_the_period_of_the_horizon():
+    diagnosis = committed_day([50, 80, 60, 170]).solve_rolling(2).diagnose()
+    assert "No commitment is feasible in period 4." in diagnosis.verdict
+    assert [concession.period for concession in diagnosis.concessions] == [3]
+
+
+def test_a_window_that_ran_out_of_time_is_solved_again_only_on_request():
+    sol = committed_day([50, 80]).solve_rolling(2, time_limit=1e-9)
+    assert (sol.status, sol.finished) == ("limit", 0)
+    assert "full solve" not in str(sol)
+    assert document(sol)["diagnosis"] is None
+    assert "a full solve ends optimal" in sol.diagnose().verdict
+
+
+def test_the_advice_to_relax_leaves_out_rolling_horizons():
+    with pytest.raises(co.InputError, match="Except in a rolling horizon, relax=True"):
+        committed_day([50, 80]).solve_rolling(1, solver="clarabel")
 
 
 def test_a_window_that_cannot_be_secured_names_the_period_of_the_horizon(tmp_path):

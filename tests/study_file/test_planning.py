@@ -83,6 +83,12 @@ def test_a_secure_commitment_is_recovered(plan):
     assert secure < exact["objective"] < 1.01 * secure
 
 
+def test_an_infeasible_commitment_is_diagnosed_though_recovery_was_asked_for(plan):
+    out = plan("commitment", f"recover = true\n{PERIODS}{COMMITTED}gen.pmax = 30")
+    assert out["status"] == "infeasible"
+    assert "in periods 2, 4" in out["diagnosis"]["verdict"]
+
+
 def test_a_rolling_horizon_resumes_and_guards_its_windows(plan, run, tmp_path):
     text = PERIODS + "rolling = { window = 1, lookahead = 1 }\n" + COMMITTED
     assert plan("rolling", text)["objective"] == pytest.approx(BEST)

@@ -45,19 +45,23 @@ class Rolled:
     worst: Mapping[str, Worst]
     failed: ProblemResult | None
 
+    @property
+    def shows_diagnosis(self) -> bool:
+        """After a limit it must be asked for, since it solves the window again without one."""
+        return self.failed is not None and self.failed.result.status is not Status.LIMIT
+
     def diagnosis(self) -> Diagnosis:
         if not self.failed:
             return Diagnosis("none", "Nothing has to give way: no window failed.", [])
         window, security = self.windows[-1], self.failed.security
-        found = diagnose(self.failed)
+        found = diagnose(self.failed, window.start)
         verdict = found.verdict
         if security and found.cause == "security":
             verdict = str(in_horizon(security, window.start, window.end - window.start))
         lead = f"In {window}"
         if window.start:
             lead += ", given the state that the windows before it left"
-        moved = [replace(c, period=window.start + (c.period or 0)) for c in found.concessions]
-        return Diagnosis(found.cause, f"{lead}: {verdict}", moved)
+        return replace(found, verdict=f"{lead}: {verdict}")
 
 
 class Record:
