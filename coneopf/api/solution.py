@@ -236,8 +236,8 @@ class Solution(Results):
         The status is `optimal` if it is found, `infeasible` if `soc` proves that there is none,
         and otherwise `inaccurate`, with the last point reached. Every outage is made exact too,
         and so is every model of a `Joint`, whose variables and rows are kept. A commitment is held
-        as it is, and the message names the periods in which that fails. If the solve found no
-        commitment, its status stands.
+        as it is, and the message names the periods in which that fails or sheds load. If the solve
+        found no commitment, its status stands.
 
         solver: "auto", "lanes" and "ipopt" solve the formulation "ac" from this point. A convex
             solver takes a sequence of at most `max_solves` conic solves instead, as does "auto"

@@ -11,7 +11,7 @@ import numpy as np
 
 from coneopf.compiler.copies import when
 from coneopf.compiler.parts import moved_limit
-from coneopf.compiler.point import Point
+from coneopf.compiler.point import Point, result_units
 from coneopf.compose.outages import RATINGS, in_state
 from coneopf.compose.problem import Problem
 from coneopf.devices.commitment import has_commitment, is_decided
@@ -21,6 +21,7 @@ from coneopf.network.schema import SCHEMAS, Array, split_name
 from coneopf.results.physical import PHYSICAL_TOL, mismatch_by_copy
 from coneopf.results.problem_result import JointResult, ProblemResult, Setting
 from coneopf.results.security import Security
+from coneopf.results.states import by_state
 from coneopf.solve import policy
 from coneopf_backends import Status
 
@@ -141,22 +142,35 @@ def _of_commitment(solved: ProblemResult, start: int) -> Diagnosis | None:
 
 
 def with_failing_periods(recovered: JointResult) -> JointResult:
-    """A recovery, whose message says in which periods a held commitment fails."""
-    if recovered.result.status is Status.OPTIMAL:
-        return recovered
+    """A recovery, whose message says in which periods a held commitment fails or sheds load."""
+    optimal = recovered.result.status is Status.OPTIMAL
     periods: list[int | None] = []
     for member in recovered.members:
         block = member.point.block
         copies = block.options.copies
-        if has_commitment(block) and not is_decided(block) and copies.hours:
+        if not (has_commitment(block) and copies.hours) or is_decided(block):
+            continue
+        if optimal:
+            periods += _shedding_periods(member)
+        else:
             periods += [concession.period for concession in diagnose(member).concessions]
             if member.has_point and not periods:
                 missed = np.flatnonzero(mismatch_by_copy(member.point) > PHYSICAL_TOL)
                 periods += [copies.locate(copy)[1] for copy in missed.tolist()]
     if not periods:
         return recovered
-    notes = recovered.result.message, f"the commitment fails{_in_periods(periods)}"
+    ending = "sheds load" if optimal else "fails"
+    notes = recovered.result.message, f"the commitment {ending}{_in_periods(periods)}"
     return recovered.noting("; ".join(filter(None, notes)))
+
+
+def _shedding_periods(solved: ProblemResult) -> Iterator[int]:
+    block = solved.point.block
+    for name in result_units(block):
+        if name.endswith(".shed"):
+            shed = np.atleast_2d(by_state(solved.problem, solved.point, name))
+            states = np.flatnonzero((shed > NOTICED * block.base_mva).any(axis=1))
+            yield from (states % block.options.copies.periods).tolist()
 
 
 def _in_periods(periods: Iterable[int | None], start: int = 0) -> str:

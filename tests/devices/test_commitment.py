@@ -210,6 +210,15 @@ def test_recover_names_the_periods_that_fail():
     assert {concession.period for concession in exact.diagnose().concessions} == {1, 3, 4}
 
 
+def test_recover_names_the_periods_that_shed_load():
+    net = system(pmax=[100], c1=10).add("wind", bus=2, rating=10)
+    wind = co.Scenarios({"wind.available": [[10], [0]]})
+    model = co.compile(net, "dc", periods=day([50, 100, 50]), scenarios=wind, shed_cost=1e4)
+    exact = model.solve().recover()
+    assert exact.status == "optimal"
+    assert exact.message.endswith("the commitment sheds load in period 2")
+
+
 def test_recover_without_a_commitment_keeps_the_status():
     failed = co.compile(system(**PAIR), "dc", periods=day([80, 170])).solve().recover()
     assert failed.status == "infeasible"
