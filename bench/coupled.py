@@ -138,7 +138,7 @@ def compare(case, build, peer, run):
     return row | {
         "peer": other.status,
         "peer's cost": f"{other.cost:.8g}",
-        "peer's s": other.seconds,
+        "peer's s": run.limit if late else other.seconds,
         "ratio": f"over {run.limit / own.seconds:.3g}" if late else other.seconds / own.seconds,
     }
 

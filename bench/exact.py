@@ -101,7 +101,8 @@ def against_ipopt(net, samples, solver, budget):
     rescued = [answer.solved for _, answer in ipopt_loop(polar, samples, unproven)]
     speed = {
         "samples": len(picks),
-        "ours": f"{ours:.3g} ({runs.iterations[picks].sum() / max(len(picks), 1):.1f})",
+        "ours": ours,
+        "our iterations": runs.iterations[picks].sum() / max(len(picks), 1),
         "IPOPT cold": "{:.3g} ({:.0f})".format(*cold),
         "IPOPT warm": "{:.3g} ({:.0f})".format(*warm),
         "ratio": min(cold[0], warm[0]) / ours,
@@ -181,27 +182,29 @@ def pglib(arguments):
     print(f"\n{len(reached)} of {len(rows)} cases reach the published cost; {below} lie below it")
 
 
-def security(arguments):
-    rows, criteria = [], {"contingencies": "branch", "violation_cost": VIOLATION_COST}
+def secured(arguments):
+    criteria = {"contingencies": "branch", "violation_cost": VIOLATION_COST}
     solve(co.compile(co.read("demo"), "ac", **criteria), arguments).check()  # loads the kernels
     for case in arguments.cases or ["case300_ieee"]:
         net = co.read(case)
         seconds, sol = timed(lambda net=net: solve(co.compile(net, "ac", **criteria), arguments))
-        rows.append(
-            {
-                "case": case,
-                "status": sol.status,
-                "solver": sol.solver,
-                "objective": sol.objective,
-                "physical": sol.check().physical,
-                "outages": len(sol.security.outages),
-                "islanding": len(sol.security.islanding),
-                "insecure": len(sol.security.insecure),
-                "solves": sol.security.rounds,
-                "seconds": seconds,
-                "peak MiB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024,
-            }
-        )
+        yield {
+            "case": case,
+            "status": sol.status,
+            "solver": sol.solver,
+            "objective": sol.objective,
+            "physical": sol.check().physical,
+            "outages": len(sol.security.outages),
+            "islanding": len(sol.security.islanding),
+            "insecure": len(sol.security.insecure),
+            "solves": sol.security.rounds,
+            "seconds": seconds,
+            "peak MiB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024,
+        }
+
+
+def security(arguments):
+    rows = list(secured(arguments))
     show("Exact N-1 on every branch with priced violations, compile and solve", rows, ".7g")
 
 

@@ -61,7 +61,8 @@ def differences(net, loads, weights, step=0.01):
     return (ends[0] - ends[1]) / (2 * step), direction
 
 
-def main(case, count, few):
+def compare(case, count, few):
+    """A row for each layer, and our seconds for each sample of the forward pass alone."""
     net = co.read(f"pglib_opf_{case}")
     loads = load_samples(net, count)
     weights = np.random.default_rng(0).normal(size=(count, len(net.gen)))
@@ -84,8 +85,7 @@ def main(case, count, few):
         through(layer, first(loads, 2), weights[:2])
         seconds, gradient = timed(lambda own=layer: through(own, first(loads, few), weights[:few]))
         rows.append(row(f"cvxpylayers with {name}", seconds / few, gradient))
-    show(f"Forward and backward on {case}", rows)
-    print(f"Forward alone: {1e3 * forward / count:.3g} ms. Both: {both / forward:.2f} times that.")
+    return rows, forward / count
 
 
 if __name__ == "__main__":
@@ -97,4 +97,6 @@ if __name__ == "__main__":
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     torch.set_num_threads(1)
-    main(arguments.case, arguments.samples, arguments.peer_samples)
+    rows, forward = compare(arguments.case, arguments.samples, arguments.peer_samples)
+    show(f"Forward and backward on {arguments.case}", rows)
+    print(f"Forward alone: {1e3 * forward:.3g} ms")

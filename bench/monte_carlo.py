@@ -44,10 +44,12 @@ def against_clarabel(model, samples, few):
     )
     ours, theirs = 1e3 * ours / len(runs[0]), 1e3 * theirs / few
     return {
-        "lanes ms (its)": f"{ours:.3g} ({runs[0].iterations.mean():.1f})",
+        "lanes ms": ours,
+        "lanes iterations": runs[0].iterations.mean(),
         "fallbacks %": 100 * np.mean(runs[0].solver != "lanes"),
         "infeasible %": 100 * np.mean(runs[0].status == "infeasible"),
-        "Clarabel": f"{theirs:.3g} ({iterations[0]:.0f})",
+        "Clarabel ms": theirs,
+        "Clarabel iterations": iterations[0],
         "ratio": theirs / ours,
     }
 

@@ -47,14 +47,14 @@ def _pypsa_model(net, profiles):
     return PypsaModel(net, profiles, SHED_COST)
 
 
-def _commit(tool, net, profiles, run):
+def commit_day(tool, net, profiles, run):
     if tool == "pypsa":
         return _pypsa_model(net, profiles).commit(run.gap, run.time_limit)
     sol = _model(net, profiles).solve(tool, gap=run.gap, time_limit=run.time_limit)
     return sol.status, sol.objective, sol.gap
 
 
-def _roll(tool, net, profiles, run):
+def roll(tool, net, profiles, run):
     if tool == "pypsa":
         return _pypsa_model(net, profiles).roll(WINDOW, LOOKAHEAD)
     sol = _model(net, profiles).solve_rolling(WINDOW, LOOKAHEAD, solver=tool, progress=False)
@@ -69,7 +69,7 @@ def _measure(study, tool, net, days, run):
     return Run(seconds, peak, str(status), *map(float, figures))
 
 
-def _apart(*arguments):
+def apart(*arguments):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_measure, *arguments).result()
 
@@ -92,24 +92,28 @@ def _compared(ours, theirs, tolerance):
 def commitment(run):
     net, rows = with_commitment(rts_network(run.folder), run.folder), []
     for day in run.on:
-        ours, theirs = (_apart(_commit, tool, net, [day], run) for tool in ("highs", "pypsa"))
+        ours, theirs = (apart(commit_day, tool, net, [day], run) for tool in ("highs", "pypsa"))
         gaps = {"coneopf gap": ours.gap, "PyPSA gap": theirs.gap}
         rows.append({"day": day, **_compared(ours, theirs, run.gap), **gaps})
     show(f"A day's commitment, to a gap of {run.gap:g}", rows)
     return all(row["agree"] for row in rows)
 
 
-def rolling(run):
+def rolling_network(folder):
     """There are no minimum outputs, and the battery starts half full."""
-    net = rts_network(run.folder, minimums=False)
-    net = net.set({"storage.initial": net.storage.emax / 2})
-    theirs, compared, years = _apart(_roll, "pypsa", net, slice(run.days), run), [], []
+    net = rts_network(folder, minimums=False)
+    return net.set({"storage.initial": net.storage.emax / 2})
+
+
+def rolling(run):
+    net = rolling_network(run.folder)
+    theirs, compared, years = apart(roll, "pypsa", net, slice(run.days), run), [], []
     for solver in run.solvers:
-        ours = _apart(_roll, solver, net, slice(run.days), run)
+        ours = apart(roll, solver, net, slice(run.days), run)
         memory = {"coneopf GiB": ours.gibibytes, "PyPSA GiB": theirs.gibibytes}
         compared.append({"solver": solver, **_compared(ours, theirs, ROLLING_AGREEMENT), **memory})
         if run.days < run.year:
-            year = _apart(_roll, solver, net, slice(run.year), run)
+            year = apart(roll, solver, net, slice(run.year), run)
             scaled = theirs.seconds * run.year / run.days
             years.append(
                 {

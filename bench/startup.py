@@ -25,17 +25,29 @@ def compare(case, folder):
     tables = Path(folder, f"{case}.npz")
     np.savez(tables, **cvxpy_model.tables_of(co.read(case)))
     ours, theirs = race(
-        lambda: run("-m", "coneopf", "solve", case), lambda: run(cvxpy_model.__file__, tables)
+        lambda: run("-m", "coneopf", "solve", case),
+        lambda: run(cvxpy_model.__file__, tables),
+        rounds=4,
     )
     return {"case": case, "coneopf s": ours, "CVXPY script s": theirs, "ratio": theirs / ours}
 
 
-if __name__ == "__main__":
-    # pip does this on a normal install, as it did for CVXPY, but not on an editable one.
+def compile_bytecode():
+    """pip does this on a normal install, as it did for CVXPY, but not on an editable one."""
     for package in (co, coneopf_backends):
         compileall.compile_dir(package.__path__[0], quiet=1)
+
+
+def first_run(*options):
+    """The seconds of a solve that finds no compiled kernel."""
+    with tempfile.TemporaryDirectory() as empty:
+        command = ("-m", "coneopf", "solve", "demo", *options)
+        return timed(lambda: run(*command, NUMBA_CACHE_DIR=empty))[0]
+
+
+if __name__ == "__main__":
+    compile_bytecode()
     with tempfile.TemporaryDirectory() as folder:
         cases = ["case30_ieee", "case118_ieee", "case1354_pegase"]
         show("Whole process, warm cache", [compare(case, folder) for case in cases])
-        seconds, _ = timed(lambda: run("-m", "coneopf", "solve", "demo", NUMBA_CACHE_DIR=folder))
-        print(f"\nFirst run with an empty cache: {seconds:.1f} s")
+    print(f"\nFirst run with an empty cache: {first_run():.1f} s")

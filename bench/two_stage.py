@@ -64,12 +64,16 @@ def large():
     show("Benders on two workers", rows)
 
 
+def load_kernels():
+    for warm_up in (uncertain_five_terminal(20), uncertain_day(20, periods=2)):
+        warm_up.solve(method="benders", gap=0.1)
+        warm_up.solve("lanes")
+
+
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (extensive, large)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts, nargs="?", default="extensive")
     part = parts[parser.parse_args().part]
-    for warm_up in (uncertain_five_terminal(20), uncertain_day(20, periods=2)):  # loads the kernels
-        warm_up.solve(method="benders", gap=0.1)
-        warm_up.solve("lanes")
+    load_kernels()
     part()
