@@ -59,7 +59,17 @@ class _Verdict(NamedTuple):
 
 
 class Backend(ABC):
-    """One solver holding one program. An adapter supplies `_set_up`, `_update` and `_run`."""
+    """One solver holding one program, which can be updated and solved again.
+
+        backend = backend_class("clarabel")(program, Settings(tol=1e-7))
+        result = backend.solve()
+
+    An adapter sets `name`, and supplies `_set_up`, `_update` and `_run`. This class validates the
+    program and checks every answer. If the check refutes a claim, the solver runs again at
+    `tol / 100` and then `tol / 10000`, within what is left of the limits. A solver that stumbles
+    after an update is set up afresh and runs once more. The best attempt is returned, and
+    `iterations` counts them all. `Settings(tighten=False)` turns these further attempts off.
+    """
 
     name: ClassVar[str]
     default_tol: ClassVar[float] = 1e-8
@@ -138,7 +148,13 @@ class Backend(ABC):
         return answer.x, answer.z
 
     def update(self, program: ConicProgram) -> None:
-        """Switch to a program with the same cones and sparsity pattern, and new values."""
+        """Switch to a program with the same cones and sparsity pattern, and new values.
+
+        The new values need new arrays, since one that was seen before is taken to be unchanged.
+        Clarabel, lanes and IPOPT take any value in place. SCS and HiGHS do so for `b` and `c`, and
+        MOSEK also for `A`. The others are set up anew. Lanes, SCS and HiGHS start from their last
+        answer.
+        """
         start = perf_counter()
         changes = program.changes_since(self.program)
         previous, self.program = self.program, program
@@ -238,7 +254,11 @@ class Backend(ABC):
         return result
 
     def solve_batch(self, batch: ProgramBatch, stop: Bools | None = None) -> BatchResult:
-        """Solve every sample, or as many as finish before another thread sets `stop[0]`."""
+        """Solve every sample, or as many as finish before another thread sets `stop[0]`.
+
+        `stop` is a boolean array of one entry. Unfinished samples have the status `limit` and an
+        empty `solver`. Every back end but lanes solves one sample after another.
+        """
         result = BatchResult.blank(batch)
         stop = np.zeros(1, dtype=bool) if stop is None else stop
         self.solve_into(result, batch, np.arange(len(batch)), stop)

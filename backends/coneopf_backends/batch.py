@@ -24,7 +24,15 @@ class Varying(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ProgramBatch:
-    """The first sample's program, and where the others differ in "P", "c", "A" or "b"."""
+    """The first sample's program, and where the others differ in "P", "c", "A" or "b".
+
+    This solves a program at three sizes of its right-hand side:
+
+        rows = np.flatnonzero(program.b)
+        b = Varying(rows, np.outer([1.0, 0.95, 0.9], program.b[rows]))
+        batch = ProgramBatch(program, {"b": b}, offsets=np.full(3, program.offset))
+        results = backend_class("lanes")(program).solve_batch(batch)
+    """
 
     program: ConicProgram
     varying: Mapping[str, Varying]

@@ -1,4 +1,12 @@
-"""The Conic Benchmark Format, for programs with the cones that `Cones` has."""
+"""The Conic Benchmark Format, for programs with the cones that `Cones` has.
+
+A file that is read keeps the order of its columns, and a matrix variable becomes further columns
+after them. Rows are sorted into equalities, inequalities, cones and matrices. The costs are divided
+by a power of two, which becomes the program's `scale`.
+
+In a file that is written, the off-diagonal entries of semidefinite cones are divided by sqrt(2),
+which rounds.
+"""
 
 from __future__ import annotations
 

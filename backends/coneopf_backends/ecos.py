@@ -1,4 +1,8 @@
-"""ECOS: an interior-point solver for linear objectives, which sets up anew for every solve."""
+"""ECOS: an interior-point solver for linear objectives, which sets up anew for every solve.
+
+`P` becomes epigraph cones, so with quadratic costs the duals are right only to about the square
+root of `tol`. The set-up counts as solve time.
+"""
 
 from __future__ import annotations
 

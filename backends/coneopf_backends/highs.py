@@ -1,6 +1,13 @@
 """HiGHS: simplex for linear programs, from the last basis, and active sets for quadratic ones.
 
 With integer columns it is branch and cut, which takes only a linear objective.
+
+Where the optimum or its prices are not unique, simplex gives a vertex, which after an update can
+depend on the solve before. The active-set method always starts cold, and `max_iter` does not cover
+its search for a first feasible point, nor does Ctrl-C end that search.
+
+Where HiGHS leaves no ray that holds, as after presolve, a further linear program finds one within
+the same limits. An unbounded program always needs that.
 """
 
 from time import perf_counter

@@ -1,4 +1,12 @@
-"""IPOPT, as CasADi ships it: a local solver that takes relations. It gives no certificates."""
+"""IPOPT, as CasADi ships it: a local solver that takes relations. It gives no certificates.
+
+An infeasible or unbounded program therefore ends `failed`. Every solve begins at the program's
+`start` or at a flat profile, so an answer does not depend on earlier ones. MUMPS is not re-entrant,
+so the solves of one process take turns.
+
+IPOPT refuses more equations than unknowns, as arise when every set-point is fixed. Each equation is
+then given a little room.
+"""
 
 import re
 import threading

@@ -2,6 +2,13 @@
 
 The answer is that of the second solve, so it has duals and passes the ordinary check. Only the
 bound, and infeasibility that the relaxation does not prove, rest on the search's word.
+
+A search takes 1e-6 for 0, which a large coefficient can exploit. If the fixed program is infeasible
+or misses the gap, the search runs again at a tighter tolerance, and a gap that is still missed
+gives `inaccurate`. Rows that hold only integers are checked directly, and their duals are 0.
+
+For a solver that cannot search with a quadratic objective, `tangents` are added at each point found
+until the true cost meets the gap, and Clarabel does the second solve.
 """
 
 import math

@@ -1,4 +1,11 @@
-"""MOSEK: a commercial solver, given the program as affine conic constraints."""
+"""MOSEK: a commercial solver, given the program as affine conic constraints.
+
+MOSEK takes no quadratic objective beside cones, so each block of `P` becomes an epigraph cone, and
+the check refers to that equivalent program. Feasibility and the objective are held to `tol` as
+usual, but the duals only to about its square root.
+
+An option's value is a number, a name such as "MSK_OFF", or an enum such as `mosek.onoffkey.off`.
+"""
 
 import math
 import sys

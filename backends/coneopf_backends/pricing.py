@@ -3,6 +3,14 @@
 A solver's tolerances are absolute below 1, so it cannot find an objective that is tiny beside the
 largest price. Only an answer shows how large the objective is. Each answer therefore either stands,
 or names the pricing to try next.
+
+- An objective that is too small is solved again, with prices divided by the mean price it pays.
+- A very high price, on a variable that is bounded at 0, is cut down. If the variable still ends at
+  0, it is set to exactly 0 and its bound's dual takes the rest of the price. If it is used, the
+  program is solved again at its true price.
+
+So an idle unit may have any `c1`. The tests take `c2` and the slopes of a cost curve to 1e14; far
+beyond that, the status can be `inaccurate`.
 """
 
 from dataclasses import replace

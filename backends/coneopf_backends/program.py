@@ -23,11 +23,21 @@ if TYPE_CHECKING:
 class Cones:
     """Rows in order: equalities, inequalities, second-order cones `s[0] >= norm(s[1:])`, matrices.
 
-    `kinds` is empty in a convex program. Otherwise it runs parallel to `soc`, with 0 for a cone
-    and the tag of a kind of relation for a block whose rows must satisfy that equation instead.
+    `kinds` is empty in a convex program. Otherwise it runs parallel to `soc`, with 0 for a cone and
+    the tag of a kind of relation for a block whose rows must satisfy that equation instead:
+
+        tag  name       rows             equation
+        1    squares    l, w, f...       l = sum(f^2) / w
+        2    norm       size, f...       size = norm(f)
+        3    product    z, x, y          z = x y
+        4    angle      phi, real, imag  phi = atan2(imag, real)
+        5    over_root  z, x, w          z = x / sqrt(w)
+
+    Write a relation as its right side minus its first row. Its duals are minus its multiplier times
+    the gradient of that, so the first of them is the multiplier.
 
     `psd` holds the side of each positive semidefinite matrix. Its rows are its upper triangle by
-    columns, with the off-diagonal entries times sqrt(2).
+    columns, with the off-diagonal entries times sqrt(2), and its duals have the same form.
     """
 
     zero: int

@@ -1,4 +1,20 @@
-"""The solver-independent check of an answer, from `x` and `z` alone."""
+"""The solver-independent check of an answer, from `x` and `z` alone.
+
+With s = b - Ax, each residual is the worst case of an error over a size:
+
+    residual  error                        relative to the largest of
+    primal    a row's or cone's violation  1, and abs(b_i) and abs(a_ij x_j) in those rows
+    dual      an entry of Px + c + A'z     the objective's size up to 1, and that entry's terms
+              a dual cone's violation      the objective's size up to 1, and the cone's first z
+    gap       primal minus dual objective  the objective's size
+
+A relation's violation counts as a cone's does. Its z must follow its gradient, and it adds its
+violation times its multiplier to the gap. A norm has a kink, so its z or -z must lie in the cone
+instead.
+
+The objective's size is its own absolute value with the offset, divided by `scale`. So `optimal`
+means that the objective is right relative to itself, whatever the largest price is.
+"""
 
 import math
 from typing import Any

@@ -12,7 +12,18 @@ DEFAULT_GAP = 1e-4
 
 @dataclass(frozen=True)
 class Settings:
-    """`None` means the back end's default. `options` are the solver's own, and take precedence."""
+    """What a solve is asked for. `None` means the back end's default.
+
+        Settings(tol=1e-7, time_limit=60, options={"equilibrate_enable": False})
+
+    `time_limit` is in seconds, and applies to each sample of a batch. `options` are the solver's
+    own and take precedence, but the check always uses `tol`. `tighten` lets the solver run again at
+    a tighter tolerance when the check refutes its claim.
+
+    With integer columns, `max_iter` counts nodes, and the search has `threads`; SCIP always uses
+    one. `gap` is the share of the objective by which it may exceed the bound. One under 10 times
+    `tol`, such as 0, counts as that.
+    """
 
     tol: float | None = None
     max_iter: int | None = None

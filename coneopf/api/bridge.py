@@ -90,7 +90,10 @@ class CvxpyModel:
         return parts
 
     def solution(self, problem: Any) -> Solution:
-        """The model's results in your solved CVXPY problem. With integers, prices are nan."""
+        """The model's results in your solved CVXPY problem. With integers, prices are nan.
+
+        The status is CVXPY's, but `inaccurate` if the model's rows are missed by over 1e-5.
+        """
         if problem.status is None or self.x.id not in {v.id for v in problem.variables()}:
             raise InputError("give a solved CVXPY problem that holds this model's constraints")
         program = self._problem.program

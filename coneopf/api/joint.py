@@ -26,6 +26,14 @@ class Joint:
     """Minimises the sum of the models' objectives and of your own costs.
 
     It takes the models as they are now, and leaves them unchanged.
+
+    Expressions are in engineering units. They broadcast as arrays do, and take indexing,
+    `+ - * / @` and `sum`. Your costs are not weighted by probability or hours. With contingencies,
+    your rows and costs apply to the base case alone.
+
+        joint = Joint(model)
+        joint.add(joint.result(model, "gen.pg")[0] <= 50)
+        sol = joint.solve().solution(model)
     """
 
     def __init__(self, *models: Model) -> None:
@@ -92,6 +100,8 @@ class Joint:
         """Feed MW or MVAr into the buses with these ids, in every scenario and period.
 
         The power stays as it is after an outage, unless that cuts its bus off.
+
+        `balance` may also be "bus.q_balance" or "dc_bus.balance".
         """
         member = self._member(model)
         rows = fed_rows(self._problems[member], bus, balance)
@@ -170,7 +180,11 @@ class JointSolution:
         return duals[..., 0] if constraint.kind == "cone" else duals
 
     def solution(self, model: Model) -> Solution:
-        """One model's results, with the prices of the joint optimum."""
+        """One model's results, with the prices of the joint optimum.
+
+        It has the model's own cost, and no `bound`. Its `check` and `power_flow` count your
+        injections, and its `recover` gives its part of the joint recovery.
+        """
         return Solution(self._solved, self._joint._member(model), self._relaxed)
 
     def recover(

@@ -188,6 +188,9 @@ class Solution(Results):
 
         It has an entry for each row, and for each scenario and period if the column varies.
         Integer variables keep their values.
+
+        A loss or limit that the model leaves out, such as a converter's `loss_p` of 0, has a
+        gradient of 0. The shares in which generators respond to an outage are taken as fixed.
         """
         self._require_one_program("gradient")
         return cuts.gradient(self._solved, column)
@@ -200,6 +203,15 @@ class Solution(Results):
         the entry is nan, and a warning is logged.
 
             sol.jacobian("bus.lmp", "bus.pd")[2, 5]  # the price in row 2, by the load in row 5
+
+        The first call factorises two versions of the optimality conditions, and later calls reuse
+        them. One holds the limits that are in doubt, and the other frees them. An entry on which
+        they differ by more than 0.1% is nan. Where two limits meet, as with `pmin` equal to `pmax`,
+        the derivative is that of moving them apart.
+
+        It needs the status `optimal`. It is refused for a figure of the check, a scenario of
+        probability 0, integer variables, "sdp", Benders, wind uncertainty, an answer from a `Joint`
+        or CVXPY, and a point that `recover` found by conic solves.
         """
         self._require_one_program("jacobian")
         self._problem.require_continuous("jacobian")
@@ -212,7 +224,22 @@ class Solution(Results):
         return Derivatives(self._solved)
 
     def cut(self, columns: str | Iterable[str]) -> Cut:
-        """A plane that lies below the optimum for all values of these input columns."""
+        """A plane that lies below the optimum for all values of these input columns.
+
+            sol.cut(["bus.pd"])({"bus.pd": other_loads})
+
+        It does not cover values that change a row's meaning: a rating of 0, which is no limit, or
+        the `gen.pmax` of 0 that marks a dispatchable load.
+
+        It touches the optimum at this point, with one exception. A lossy battery or link may waste
+        power by running both ways at once, so the optimum is not convex in its `pmin` and `pmax`.
+        Their cut comes from a second solve that does not limit the waste. It holds for all sizes,
+        and touches unless waste pays, as it does at negative prices.
+
+        With `violation_cost` under "loop" or "soc", voltages have no hard limits after an outage,
+        so the intercept is -inf. The slope still holds, and so does `bound`, though that can be
+        -inf with a corrective `lcc`.
+        """
         self._require_one_program("cut")
         if self._solved.method is Method.RECOVERY or self._solved.setting is not Setting.ALONE:
             raise InputError("cut needs a solution of the model alone, before recover")

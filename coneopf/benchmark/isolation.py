@@ -1,4 +1,8 @@
-"""Runs one job in its own process, and stops it at its limits."""
+"""Runs one job in its own process, and stops it at its limits.
+
+Memory is the resident size of the whole process, Python and the kernels included. It is polled, so
+a short peak can pass unseen.
+"""
 
 import json
 import os

@@ -1,4 +1,7 @@
-"""Shifted geometric means and performance ratios."""
+"""Shifted geometric means and performance ratios.
+
+Times are set-up plus solve. A run that did not take place is left out.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""What a device may draw on to bound its variables."""
+"""What a device may draw on to bound its variables.
+
+`Device.bounds` yields (variable, (low, high)) in per unit. In place of the pair it may yield a
+function of `KnownBounds`, which is called only if the variable is still unbounded.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -161,6 +161,12 @@ class Runs(Results):
 
             runs = model.solve_many({"bus.pd": loads}, differentiable=True)
             runs.backward({"gen.pg": 2 * runs["gen.pg"]})["bus.pd"]  # of the sum of squares
+
+        "objective" leaves out the tie-break, unlike `Solution.gradient`. Each point is first taken
+        to the exact answer, so the default tolerance is usually enough. Cones with prices near 0
+        can stop that step and leave nan; try `tol=1e-10` then. Samples with 8 or more periods,
+        scenarios or outages and at least 50,000 nonzeros are factorised one by one, which is
+        slower.
         """
         if not self._backward:
             raise InputError("backward needs the runs of solve_many with differentiable=True")

@@ -126,6 +126,9 @@ def for_batch(
     """`samples` is their number, if it is known, and `nonzeros` the size of each.
 
     `like` has the kinds of column and cone that they have.
+
+    "auto" is lanes, unless the samples have integers or semidefinite cones, or are so few and small
+    that Clarabel is done sooner.
     """
     if like and like.has_integers and name == "auto":
         return Solver(for_integers(like), settings)

@@ -1,4 +1,12 @@
-"""`lanes` as a back end. Clarabel takes over what it does not solve, or IPOPT for relations."""
+"""`lanes` as a back end. Clarabel takes over what it does not solve, or IPOPT for relations.
+
+The lanes share `time_limit` times the number of samples, and the fallback then has `time_limit` for
+each sample that is left. A sample's `iterations` add up its attempts in the lanes, without those of
+the anchors, or else are the fallback's alone.
+
+Without a fallback, what is not solved is `failed`. One convex program that used up the caller's
+limit is `limit` instead, with its last iterate.
+"""
 
 import threading
 from collections import Counter, defaultdict

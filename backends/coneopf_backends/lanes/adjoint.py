@@ -1,4 +1,18 @@
-"""The two readings of `sensitivity` for a batch: each lane linearises at one sample's answer."""
+"""The two readings of `sensitivity` for a batch: each lane linearises at one sample's answer.
+
+The matrix has the pattern of the Newton system. In place of W^-2, a limit that holds is stiff along
+its normal, a cone on its surface also has its curvature times its multiplier, and a free limit has
+nothing.
+
+1. `polish` guesses which limits hold, and steps to the exact answer. A limit whose slack or
+   multiplier would turn negative changes sides. A lane that does not settle returns to the solver's
+   point.
+2. A limit is in doubt if its slack and multiplier are both next to 0. Where the steps did not
+   settle, the wider test of `sensitivity` applies.
+3. The first reading holds the limits in doubt. The second frees them, and starts its refinement far
+   from the first, so that it ends elsewhere if the solution is not unique. It needs a factorisation
+   of its own only if some lane has a limit in doubt.
+"""
 
 from typing import NamedTuple
 

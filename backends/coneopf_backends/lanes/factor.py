@@ -2,6 +2,10 @@
 
 The factor overwrites the matrix: LD below the diagonal, and 1/D on it. The border's columns are
 left with their Schur complement.
+
+Every order of a quasi-definite matrix has such a factor, with pivots of known sign, so no lane
+needs to pivot. With relations the matrix need not be quasi-definite. Pivots then keep the signs
+that they come with, and more negative ones than equalities mean that the step needs damping.
 """
 
 from coneopf_backends.jit import kernel

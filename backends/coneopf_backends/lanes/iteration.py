@@ -1,7 +1,34 @@
-"""One Mehrotra predictor-corrector step in every lane. docs/lanes.md has the derivation.
+"""One Mehrotra predictor-corrector step in every lane.
 
 It has five phases. Between them, linked blocks solve for their border and pool their progress.
 `held` is None for a convex program.
+
+Split the rows into equalities Ex = e with duals y, and cone rows Gx + s = h with duals z. The
+central path is
+
+    Px + c + E'y + G'z = 0,    Ex = e,    Gx + s = h,    s o z = mu 1
+
+For an inequality, o is the product. For a cone, `a o b = (a'b, a0 b1 + b0 a1)`, where a0 is the
+first entry and a1 the rest, and 1 = (1, 0). The scaling W maps s and z to one point,
+`lambda = W^-1 s = W z`. Linearising the last two equations, with r = Gx + s - h, gives
+
+    ds = -r - G dx
+    dz = -z - W^-2 ds + k
+
+Substituting both into the first equation cancels G'z:
+
+    [ P + G'W^-2 G + rho   E'     ] [dx]   [ -(Px + c + E'y) - G'W^-2 r - G'k ]
+    [ E                    -delta ] [dy] = [ e - Ex                           ]
+
+The code calls (x, y) `u`. The regularisations rho and delta enter the matrix but not the residuals,
+so they do not move the answer. There is no iterative refinement.
+
+Each iteration factorises once and solves twice. The predictor has k = 0, and gives `a = W^-1 ds`
+and `W dz = -lambda - a`. The corrector adds centring and the predictor's second-order term:
+
+    k = mu s^-1 + W^-1 (a + q),    where lambda o q = a o a
+
+Here s^-1 is 1/s for an inequality, and Js / s'Js for a cone. `progress` chooses mu.
 """
 
 from coneopf_backends.jit import kernel

@@ -1,4 +1,8 @@
-"""Takes all blocks of one program through each phase of a step, and joins them in between."""
+"""Takes all blocks of one program through each phase of a step, and joins them in between.
+
+After an outage with priced violations, a few blocks of an exact program can need far more steps
+than the rest. That is why one attempt lets each block have its own barrier and step length.
+"""
 
 from collections.abc import Callable
 from concurrent.futures import Executor

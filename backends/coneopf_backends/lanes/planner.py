@@ -1,4 +1,16 @@
-"""Chooses rows and starting points for a batch, and tries again where they did not serve."""
+"""Chooses rows and starting points for a batch, and tries again where they did not serve.
+
+Each sample goes down this list until an optimum or a ray passes the check:
+
+1. Warm, from the nearest anchor or the last answer, and without the lazy rows that were not near.
+2. Again from its own answer, as long as that admits a violated row.
+3. Cold, with all rows. One convex program instead starts cautiously from a flat profile, and then
+   strictly: cold, and with less regularisation.
+4. With relations: cautiously, and then strictly if it has linked blocks or came close.
+5. Without relations: the least violation, for a ray; then strictly, for a sample that came close.
+
+`adapter` hands what is left to the fallback.
+"""
 
 from dataclasses import replace
 

@@ -2,6 +2,19 @@
 
 They are the entries of `State.progress`. Samples each have their own. Linked blocks pool theirs,
 and so take one step together.
+
+Let tp and td be the longest primal and dual steps up to 1 that stay in the cones. With lambda and a
+as in `iteration`, the predictor would turn the gap g = s'z into
+
+    g+ = g + tp lambda'a - td (g + lambda'a) - tp td (lambda'a + a'a)
+
+Mehrotra's rule aims at `mu = min(g+/g, 1)^3 g/N`, for N inequalities and cones. x and s take one
+step length, and y and z another. There is no line search.
+
+With relations, that rule can close the gap while the point still has far to go, and its steps then
+jam. A cautious attempt is the safeguard: the barrier falls only after a long step, steps stay
+further from the boundary, and a wild step makes the next one convex. A lane is checked only while
+its inertia is right with little damping, so that a saddle or a maximum is never an answer.
 """
 
 from typing import NamedTuple

@@ -3,6 +3,10 @@
 The duals of a lane that cannot reach feasibility grow along a ray, but `A'z` stays near `-c`.
 The duals of the variables' own bounds can cancel that, which leaves a true ray long before
 the growth alone would.
+
+Near the edge of feasibility the duals grow too slowly, and a priced variable may have no bound.
+`least_violation` serves then. If only b varies, trying a kept ray on a sample is one dot product,
+and a sample that is refuted so has 0 iterations.
 """
 
 import numpy as np

@@ -2,6 +2,17 @@
 
 J = diag(1, -I), and a point's norm is sqrt(s'Js). With Nesterov-Todd scaling,
 W^-2 = (z_norm / s_norm) (2vv' - J), and the scaled point lambda is kept at norm 1.
+
+With S = s / s_norm and Z = z / z_norm,
+
+    v    = (Z + JS) / sqrt(2 (1 + S'Z))
+    W^-1 = sqrt(z_norm / s_norm) [ v0   v1'                   ]
+                                 [ v1   I + v1 v1' / (1 + v0) ]
+
+So a cone adds a signed square of each of its rows to the matrix, and one outer product of G'v. W is
+never formed. A point s + t ds leaves its cone at
+
+    1/t = sqrt(m^2 - ds'J ds / s'Js) - m,    m = s'J ds / s'Js
 """
 
 from coneopf_backends.jit import kernel
