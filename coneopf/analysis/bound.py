@@ -1,4 +1,7 @@
-"""Certified lower bounds: a box from the rows and the devices' bounds, for the back ends' bound."""
+"""Certified lower bounds: a box from the rows and the devices' bounds, for the back ends' bound.
+
+The duals are projected onto their cones, and what remains of their residual is charged to the box.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,6 +1,8 @@
 """Estimates the memory that copies of a block need, and refuses what cannot fit.
 
 A solver that runs out of memory aborts the process, so this has to be known beforehand.
+
+The estimates leave out the fill that a large first stage causes.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""The capability curve of doubly fed induction generators, which is exactly conic."""
+"""The capability curve of doubly fed induction generators, which is exactly conic.
+
+It follows Rabiee and Soroudi. Their equation 13 prints the stability limit without the square of
+the voltage that their equation 5 has, and the square is used here.
+"""
 
 import numpy as np
 

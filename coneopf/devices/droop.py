@@ -1,4 +1,9 @@
-"""How VSC stations respond to an outage."""
+"""How VSC stations respond to an outage.
+
+`droop` defaults to a station's `rating`, or else to half its range of power, `imax` or 100 MVA.
+Stations let go of `p_set` and `vdc_set` while they share an imbalance. Otherwise one converter in
+each DC grid follows the losses. Buses that are left with no path to AGC are dropped.
+"""
 
 from collections.abc import Iterator
 

@@ -2,6 +2,9 @@
 
 Each solve linearises the exact angles at the last point, and prices the distance of every relaxed
 value from the tangent plane of its exact one. That distance is 0 only at an exact point.
+
+The sequence stops once a step changes the objective by under 3e-5 of itself, so its prices are only
+within about 1%. It lists every outage, and misses some points that the exact method finds.
 """
 
 from collections.abc import Mapping

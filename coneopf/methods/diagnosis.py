@@ -37,7 +37,11 @@ Cause = Literal["none", "network", "approximation", "security", "commitment", "i
 
 @dataclass(frozen=True)
 class Concession:
-    """`column` must go from `value` to `needed` in one row. Rows and scenarios count from 0."""
+    """`column` must go from `value` to `needed` in one row. Rows and scenarios count from 0.
+
+    A limit's `needed` includes a margin of 1e-4 per unit, to leave the solver room. Angles are
+    estimates, and so is any amount where angle limits bind.
+    """
 
     column: str
     row: int
@@ -64,7 +68,16 @@ class Concession:
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """`cause` says what is at fault, such as "network", and is "none" if it is feasible."""
+    """`cause` says what is at fault, such as "network", and is "none" if it is feasible.
+
+    The concessions minimise a weighted sum of changes, in which shedding and spill that the model
+    allows do not count. Each scenario and period has its own. Set-points, phase shifts, modulation
+    limits, sloped reactive limits, wind farms and SVCs never give way.
+
+    For the cause "network" they are those that `soc` needs, and other formulations may need more.
+    An exact solution gets those of `ac` if some are found. For "security" there are none; see
+    `Solution.security`.
+    """
 
     cause: Cause
     verdict: str

@@ -1,4 +1,11 @@
-"""Solves one problem for many samples of its inputs."""
+"""Solves one problem for many samples of its inputs.
+
+Answers depend on `workers` and `chunk_size` only within the tolerance, where the optimum is unique.
+
+After Ctrl-C a table of samples keeps its length, and a stream ends with the last chunk that was
+handed to a thread. Lanes stops after its current iteration, and other back ends after their current
+sample. ECOS and SCS catch the signal themselves, and can miss one as a solve starts or ends.
+"""
 
 import logging
 from collections.abc import Iterable, Mapping

@@ -38,6 +38,9 @@ class Evaluation:
     """A fixed first stage's cost in each scenario: inf if infeasible there, nan if not solved.
 
     `interval` is a normal confidence interval for the mean, if the scenarios are random samples.
+
+    Scenarios are solved under the compiled formulation, also after `recover`. Under `ac` one costs
+    inf if `soc` proves it infeasible, and nan if no point is found.
     """
 
     mean: float
@@ -57,7 +60,11 @@ class Evaluation:
 
 @dataclass(frozen=True)
 class StochasticValue:
-    """Expected costs with perfect foresight, as solved, and when planning for the mean scenario."""
+    """Expected costs with perfect foresight, as solved, and when planning for the mean scenario.
+
+    `vss` is `deterministic` less `stochastic`, and is inf if the plan for the mean scenario is
+    infeasible in some scenario. `evpi` is `stochastic` less `wait_and_see`.
+    """
 
     wait_and_see: float
     stochastic: float

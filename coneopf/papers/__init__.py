@@ -1,4 +1,9 @@
-"""Published studies, computed with the public API alone. Each module holds one paper."""
+"""Published studies, computed with the public API alone. Each module holds one paper.
+
+To add one, write a module that defines a `Paper`, whose function returns `Table`s of `Row`s, and
+list it in `PAPERS`. Assumed data go in the tables' notes. A second function, `reproduce_large`,
+serves `--large`.
+"""
 
 from coneopf.papers import mtdc_benders, multiperiod_lcc, probabilistic_scopf, vsc_acdc, wind_loss
 from coneopf.papers.paper import NotSolvedError, Paper, Row, Table

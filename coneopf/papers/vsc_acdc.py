@@ -1,5 +1,10 @@
 """Baradar, Hesamzadeh and Ghandhari: Second-Order Cone Programming for Optimal Power Flow in
-VSC-Type AC-DC Grids."""
+VSC-Type AC-DC Grids.
+
+Equation 39 divides each loss by 1 + epsilon, which understates losses, so coneopf has no such
+option. Dividing r and x instead is not equivalent, because it also shrinks the voltage drops.
+tests/papers/test_vsc_acdc.py matches Table III with epsilon = 0.01 in a separate CVXPY model.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple

@@ -39,6 +39,10 @@ class Security:
     those that raise the cost. Both have the leading axes of the results:
 
         scenario, period, outage = np.nonzero(sol.security.binding)
+
+    With uncertain wind, `box` is the lowest and highest MW, `discarded` are the `samples` left
+    outside it, and `costs` has the objective before each was discarded. `branch.mu_rate_a` leaves
+    out emergency ratings.
     """
 
     outages: list[Outage]

@@ -1,4 +1,8 @@
-"""Solves unlikely scenarios again, since a joint solve can hardly see their costs."""
+"""Solves unlikely scenarios again, since a joint solve can hardly see their costs.
+
+Such a scenario keeps the joint prices only if it shapes the first stage, which makes them as large
+as it is unlikely.
+"""
 
 from dataclasses import replace
 

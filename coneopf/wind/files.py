@@ -44,6 +44,14 @@ def read_speeds(
     unit: "m/s", "km/h", "knots" or "mph". By default the file's, or else m/s.
     missing: the numbers that stand for a gap.
     decimal: "." or ",", for a file whose numbers do not show which it uses.
+
+    The header must be within the first 200 rows. Cells may be divided by commas, semicolons, tabs,
+    bars or spaces, in UTF-8, UTF-16 or Windows-1252. Letter case, spaces and underscores in names
+    make no difference. Titles, repeated headers, `#` comments and empty rows are skipped, and are
+    not gaps. A unit may stand in the name or in a row below the header.
+
+    A gap is an empty cell, `-`, `NA`, `#N/A`, `NaN`, `null` or one of `missing`. Text among
+    numbers, a row of totals and surplus cells are errors that name the row.
     """
     is_speed, what = _wanted(column, _SPEED_NAMES)
     table = read_table(path, is_speed, what, decimal)

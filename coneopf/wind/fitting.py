@@ -16,7 +16,14 @@ _SHAPES = (0.05, 500.0)
 
 @dataclass(frozen=True)
 class Fit:
-    """A fitted distribution. The goodness of fit is that of the `count` speeds above calm."""
+    """A fitted distribution. The goodness of fit is that of the `count` speeds above calm.
+
+    count, gaps, calms: how many speeds were fitted, dropped and counted as calm.
+    ks: the Kolmogorov-Smirnov distance. There is no p-value, since successive speeds are not
+        independent.
+    aic: Akaike's criterion. Of two fits to one record, the lower is better.
+    energy_ratio: the mean cube of the speed, fitted over measured.
+    """
 
     distribution: Weibull
     count: int

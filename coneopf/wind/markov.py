@@ -20,6 +20,9 @@ class MarkovChain:
     correlation within a state too. A row with a nan is a gap, and no transition spans it.
 
     `states` counts the states that the series leaves, and `transitions` the steps fitted.
+
+    A state that the series never leaves goes on as the nearest one does. Negative values are
+    refused, and so is a `present` more than one level from every fitted state.
     """
 
     def __init__(self, series: ArrayLike, levels: int = 10) -> None:

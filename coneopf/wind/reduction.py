@@ -34,6 +34,9 @@ def reduce(scenarios: Scenarios, count: int, *, seed: int | None = 0) -> Reducti
 
     They are the ones closest to the centres of weighted k-means clusters. A centre itself might
     not be a valid input.
+
+    Each named column has equal weight, whatever its unit. With one column, `distance` is the
+    Wasserstein distance, and otherwise an upper bound on it.
     """
     if not isinstance(scenarios, Scenarios):
         raise InputError(f"reduce takes coneopf.Scenarios, not {type(scenarios).__name__}")

@@ -30,6 +30,9 @@ def sample(
     correlation: that of the Gaussian copula, as one value for every pair of farms or a matrix.
     weights: "density" weights each draw by the product of its speeds' densities. Likely speeds
         are already drawn more often, so this counts them twice and biases every mean.
+
+    The speeds' rank correlation is (6 / pi) asin(correlation / 2). A `tree` of samples weighted by
+    density, one for each farm, follows equation 5 of Yuan, Hesamzadeh, Wogrin and Baradar.
     """
     if not (isinstance(farms, Sequence) and farms and all(isinstance(f, Farm) for f in farms)):
         raise InputError("farms must be a list with a Farm for each of the network's wind rows")
@@ -63,6 +66,8 @@ def tree(parts: Sequence[Scenarios]) -> Scenarios:
     """Every combination of independent parts: `tree([farm.states(3) for farm in farms])`.
 
     Columns of the same name are joined side by side. The last part changes fastest.
+
+    Parts that are themselves sampled each need their own seed.
     """
     if not (isinstance(parts, Sequence) and parts and all(isinstance(p, Scenarios) for p in parts)):
         raise InputError("tree takes a list of Scenarios, such as farm.states(3) for each farm")

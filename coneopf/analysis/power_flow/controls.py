@@ -1,4 +1,12 @@
-"""What is left in service in each sample, and what takes up its mismatches."""
+"""What is left in service in each sample, and what takes up its mismatches.
+
+An island without AGC follows its VSC stations, which then hold its voltage, or else its slack bus.
+One without a source is dead, at 0 pu, as is whatever loses its path to AGC through converters.
+
+A station holds its power into the AC bus, or that bus's voltage if it has `vac_set` and no
+generator holds it. In each DC grid the stations with `vdc_set`, or else one, hold the DC voltage. A
+grid with no station beside AGC follows its DC generators.
+"""
 
 from collections.abc import Mapping
 

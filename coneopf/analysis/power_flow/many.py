@@ -1,4 +1,18 @@
-"""Power flows for many samples, at one solution's set-points."""
+"""Power flows for many samples, at one solution's set-points.
+
+Any `status` may be sampled, and so may these columns:
+
+bus: `type`, `pd`, `qd`, `gs`, `bs`, `pd_current` and `qd_current`.
+gen: `pg`, `vg`, `agc`, `pmax` and costs.
+branch: `r`, `x`, `b`, `tap`, `shift` and `rate_a`.
+wind: `available` and `cost`.
+vsc: `p_set`, `q_set`, `vac_set`, `vdc_set`, `droop`, `tap`, impedances and losses.
+dc_bus, dc_branch, dc_gen: the bus's `pd`, the line's `r`, `poles` and `rate_a`, and costs.
+
+A sample passes if every bus balances within 10 times `tol` per unit, or within rounding beside a
+tiny impedance. Its objective weighs scenarios and periods by probability and hours, and its
+`iterations` are those of the slowest.
+"""
 
 import logging
 from collections.abc import Iterable, Iterator

@@ -1,4 +1,15 @@
-"""What a Benders run needs to go on, as an .npz file without pickles."""
+"""What a Benders run needs to go on, as an .npz file without pickles.
+
+The file is replaced atomically after each iteration. Version 1 has these arrays:
+
+format, format_version: "coneopf Benders checkpoint" and 1.
+problem: a SHA-256 of the network, options, scenarios, probabilities, first stage and CVaR settings.
+columns: the first stage's columns, each as its decision, row and period.
+cut_group, cut_intercept, cut_slope: a row for each cut. Group -1 marks a feasibility cut.
+scenario_group: each scenario's group, or -1 if its probability is 0.
+best: the best first stage in per unit, or nothing if there is none.
+history: the lower bound, upper bound and total seconds, for each iteration.
+"""
 
 import os
 from pathlib import Path

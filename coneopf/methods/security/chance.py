@@ -1,4 +1,8 @@
-"""A chance constraint on wind by the scenario approach: a box around samples, made robust."""
+"""A chance constraint on wind by the scenario approach: a box around samples, made robust.
+
+The forecast itself is secured too. Its errors are never curtailed, and corrective settings depend
+on the outage, not on the wind.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace

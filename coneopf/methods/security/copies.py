@@ -1,4 +1,9 @@
-"""N-1 with a copy of the block for each outage that proves to matter."""
+"""N-1 with a copy of the block for each outage that proves to matter.
+
+Screening finds each outage's least violation at the fixed schedule. Under `ac` these subproblems
+are exact, and start from the base case. An outage then passes only with a physical point within its
+limits, and one that is not solved is added. Each round starts from the last.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace

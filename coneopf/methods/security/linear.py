@@ -1,4 +1,7 @@
-"""N-1 under `dc` by distribution factors, which need no copy of the block."""
+"""N-1 under `dc` by distribution factors, which need no copy of the block.
+
+A corrective two-way link keeps the loss of the base case.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -15,6 +15,12 @@ def samples_needed(
 
     "eq8" and "eq10" are the explicit, larger counts of Vrakopoulou, Chatzivasileiadis and
     Andersson.
+
+    With r samples discarded and d = 2 * farms, the count N is:
+
+        exact  the least with C(r + d - 1, r) BinomCDF(r + d - 1; N, epsilon) <= beta
+        eq8    e / (e - 1) (d - 1 - ln beta) / epsilon, for r = 0 only
+        eq10   2 (2 (r + d - 1) - ln beta) / epsilon
     """
     from scipy.special import bdtr
 
