@@ -13,4 +13,10 @@ lifted cuts of `soc`, and the bounds on the relaxations of two-way losses and ta
 
 Prices and gradients hold at fixed AGC and droop shares, so there is no gradient by `gen.agc` or
 `vsc.droop`. There is no cut in a column that shares or factors rest on, such as `gen.pmax`.
+
+rounds                        solves, adds what is violated, and names what cannot be secured
+screening                     what the two methods below share
+copies                        adds outages to the outage axis
+linear, factors, flow_limits  under dc, short rows take the place of copies
+chance, sample_count          the box around wind samples, and how many samples it takes
 """
