@@ -4,6 +4,10 @@
 
 The second table tests the explanation of each difference: it puts back what the conversion to the
 other format changed, after which the objectives must agree.
+
+In RAW a transformer has no charging, so powerio writes it as magnetising susceptance at one end.
+pandapower's nets change the sign of that charging, put every tap on the high-voltage side, and in
+case24_ieee_rts negate the reactive limits of `sgen`.
 """
 
 import logging

@@ -347,7 +347,12 @@ class Solution(Results):
         )
 
     def write_matpower(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the network with this solution's set-points, voltages, flows and prices."""
+        """Write the network with this solution's set-points, voltages, flows and prices.
+
+        The file is a MATPOWER case, as in `sol.write_matpower("solved.m")`, and appears whole or
+        not at all. A comment at its top lists the options of the solve. The price of a rating goes
+        to the end that carries more. If a bus id is below 1, all ids are raised.
+        """
         if not self._has_point:
             raise InputError(f"there is no solution to write: the status is {self.status}")
         if self._copies.scenarios or self._copies.hours:

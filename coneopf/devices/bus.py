@@ -1,4 +1,9 @@
-"""AC buses: squared voltage, load, shunts, and the balances that other devices inject into."""
+"""AC buses: squared voltage, load, shunts, and the balances that other devices inject into.
+
+A constant-current load sees a voltage v that is relaxed to v^2 <= w, above the chord between vmin
+and vmax. A relaxed point may therefore draw too little. Under dc it draws its power at 1 pu. Like a
+shunt, it is not shed, scaled by a load factor or lost in a load outage.
+"""
 
 from collections.abc import Iterator
 from functools import partial

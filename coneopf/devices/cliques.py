@@ -1,4 +1,13 @@
-"""The formulation "sdp": the voltage products within each clique form a semidefinite matrix."""
+"""The formulation "sdp": the voltage products within each clique form a semidefinite matrix.
+
+The graph of all branches is extended to a chordal one by minimum degree. Each maximal clique of
+three or more buses has the Hermitian matrix W of the products V_i conj(V_j), which the program
+holds as [[Re W, -Im W], [Im W, Re W]]. Every scenario, period, outage and sample has the same
+cliques.
+
+A branch is tied to its entry of W unless it is out of service, or its tap or shift moves. DC grids,
+converters, links and storage keep their own relaxations.
+"""
 
 from collections.abc import Iterator
 from functools import partial

@@ -1,4 +1,9 @@
-"""Piecewise-linear generator costs, as points. They add to any polynomial cost."""
+"""Piecewise-linear generator costs, as points. They add to any polynomial cost.
+
+A curve needs two or more points in rising order, and its end segments extend beyond them. It must
+be convex, but for dips of 1e-4 of the cost. A point may repeat, and a curve whose points are all
+equal is a constant cost.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple

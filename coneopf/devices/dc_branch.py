@@ -1,4 +1,7 @@
-"""DC lines. A bipolar line with loop resistance r acts as a monopolar line with r/4."""
+"""DC lines. A bipolar line with loop resistance r acts as a monopolar line with r/4.
+
+Under dc a line is lossless, with w_to = w_from - 2 R p, where R = r / poles^2.
+"""
 
 from collections.abc import Iterator
 

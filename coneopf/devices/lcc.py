@@ -2,6 +2,10 @@
 
 The link is not convex. These rows relax it, and `sol.recover()` makes it exact. In per unit of the
 highest DC voltage: u = Vd^2, l = Id^2, e = Vd0^2, t = tap^2, and X = bridges times rc.
+
+The limits on the firing angles are exact in these squares. The current and Q become cones, Q is
+bounded by eight tangents and a chord, and McCormick's envelope surrounds the product of t and the
+squared AC voltage.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,11 @@
-"""Bus angles: the reference of each island, and the angles that a point implies."""
+"""Bus angles: the reference of each island, and the angles that a point implies.
+
+An island's reference is its first bus of type 3, or else its first bus. Under loop and dc angles do
+not wrap, so the shifts around a loop must sum to about 0, and not to 360 degrees.
+
+`bus.va` adds up the branches' own angles along a spanning tree of the lowest impedances, and
+`branch.loop_error` is what the remaining branches disagree by.
+"""
 
 from collections.abc import Iterator
 

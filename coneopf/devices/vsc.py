@@ -1,6 +1,9 @@
 """VSC stations. From the converter: a reactor r + jx, a filter, and a transformer to the AC bus.
 
 Power is positive from the DC grid into the AC grid.
+
+Under dc the losses are loss0, g_dc, loss_p, and loss_i times abs(p). `rating` and `imax` then limit
+abs(p), the reactive limits and set-points and `s_set` are ignored, and q, q_conv and vm read 0.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,9 @@
-"""Set-points that VSC stations hold. Each is free unless it is given."""
+"""Set-points that VSC stations hold. Each is free unless it is given.
+
+A held voltage must lie within its bus's limits, and one bus cannot be held at two voltages.
+Conflicts between stations are looked for only in the network given to `compile`. In a scenario,
+update or sample they show at most as an infeasible status.
+"""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,9 @@
-"""Make one case of a file's functions, structs and loose variables, and say what is left over."""
+"""Make one case of a file's functions, structs and loose variables, and say what is left over.
+
+The case is what the file's functions return. Two functions that give one field different values are
+an error. MatACDC's DC file may be pasted into the AC file, with or without its `function` line, and
+even after `return`.
+"""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path

@@ -1,4 +1,9 @@
-"""The DC-grid tables of MatACDC, PowerModelsACDC and PGLib-HVDC, with PowerModelsACDC's meaning."""
+"""The DC-grid tables of MatACDC, PowerModelsACDC and PGLib-HVDC, with PowerModelsACDC's meaning.
+
+Without %column_names%, the width tells the layout. `busdc` has 8 columns, or MatACDC's 9 with the
+AC bus second. `convdc` has 34, or MatACDC's 20 or 24. LossB in kV becomes loss_i = LossB / (sqrt(3)
+basekVac), and LossCinv in ohms becomes loss_i2 = LossCinv baseMVA / (3 basekVac^2).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""The tables that PowerModels and PowerModelsACDC add to a MATPOWER case."""
+"""The tables that PowerModels and PowerModelsACDC add to a MATPOWER case.
+
+PowerModelsACDC adds an SSSC's voltage at right angles to the reference bus's, which also moves the
+magnitude a little. Its case5_sssc therefore costs 16,702 there and 16,700.3 here.
+"""
 
 import re
 from functools import partial

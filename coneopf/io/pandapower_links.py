@@ -1,4 +1,10 @@
-"""pandapower's `dcline` as rows of `hvdc`. Its own conversion leaves the lines out."""
+"""pandapower's `dcline` as rows of `hvdc`. Its own conversion leaves the lines out.
+
+A line carries power one way, as in `runopp`, and its ends are swapped if p_mw is 0 or negative.
+What arrives is (sent - loss_mw) / (1 + loss_percent / 100), whereas `runpp` takes the percentage of
+what is sent. With swapped ends `runopp` gains that share, and `hvdc` loses it. The cost is that of
+the power at the net's from_bus. Voltage set-points are not used.
+"""
 
 from collections.abc import Mapping
 from typing import Any

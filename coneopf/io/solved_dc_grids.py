@@ -1,4 +1,8 @@
-"""DC grids and one operating point as PowerModelsACDC's tables: the inverse of `dc_grids`."""
+"""DC grids and one operating point as PowerModelsACDC's tables: the inverse of `dc_grids`.
+
+The first converter of each grid holds the DC voltage. Monopolar lines beside bipolar ones are
+written as bipolar lines with the same losses.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 

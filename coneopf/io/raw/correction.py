@@ -1,4 +1,7 @@
-"""Impedance correction: a factor on a transformer's impedance, at the file's tap or shift."""
+"""Impedance correction: a factor on a transformer's impedance, at the file's tap or shift.
+
+The shift counts if COD is 3 or 5, or if the table is in degrees. Beyond a table its end holds.
+"""
 
 import numpy as np
 

@@ -2,6 +2,12 @@
 
 They become `hvdc`, `vsc` and `branch` rows, which every formulation can represent; `lcc` and
 `statcom` would refuse the dc formulation.
+
+Line-commutated links are solved once, by the bridge equations with overlap, at the stored AC
+voltages and taps. A converter at its least angle lowers the DC voltage, and on two-terminal lines
+DELTI and VCMOD then apply. Taps that cannot give half the scheduled voltage are taken to move. The
+reactive power drawn there is a converter's lower limit, and its upper limit is the least draw that
+its angle, tap and bus voltage limits allow. DC voltages may move 10% from their schedule.
 """
 
 from coneopf.io.pypower_case import listed

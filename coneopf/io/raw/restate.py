@@ -1,6 +1,8 @@
 """Restate buses, generators, branches and transformers in the form that powerio reads rightly.
 
 That is version 33 with every default filled in and every section named.
+
+powerio alone reads neither version 29 nor 30, and loses sections that end in a bare 0.
 """
 
 from itertools import pairwise

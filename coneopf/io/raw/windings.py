@@ -1,4 +1,8 @@
-"""The three-winding transformers of a RAW file, each as a star bus and three branches."""
+"""The three-winding transformers of a RAW file, each as a star bus and three branches.
+
+RAW does not limit the voltage of a star point, so its limits are half the lowest and twice the
+highest voltage that the windings' buses allow.
+"""
 
 from collections.abc import Sequence
 from typing import Any
