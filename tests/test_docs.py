@@ -75,5 +75,8 @@ def test_links_lead_somewhere(page):
 def test_every_column_is_documented(table):
     manual = "\n".join(page.read_text("utf-8") for page in PAGES)
     section = manual.partition(f"### `{table}`")[2].partition("\n#")[0]
-    own = SCHEMAS[table].by_name.keys() - {"outage_rate"}  # which goes with every status
-    assert [name for name in own if f"`{name}`" not in section] == []
+    models = (ROOT / "docs" / "models.md").read_text("utf-8")
+    conventions = models.partition("## Conventions")[2].partition("\n#")[0]
+    homes = dict.fromkeys(("name", "outage_rate"), conventions)  # most tables share these
+    columns = SCHEMAS[table].by_name
+    assert [name for name in columns if f"`{name}`" not in homes.get(name, section)] == []
