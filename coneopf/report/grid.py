@@ -1,113 +1,100 @@
-"""The network as a diagram, coloured by loading and price."""
+"""The network as a matplotlib figure, coloured by loading and price."""
 
 from typing import Any
 
 import numpy as np
 
 from coneopf.api.solution import Solution
-from coneopf.network.network import Network
-from coneopf.network.schema import SCHEMAS, Array
-from coneopf.output.axes import mean_over
 from coneopf.report import canvas
-from coneopf.report.placement import place
+from coneopf.report.map_content import (
+    BANDS,
+    BUS_KINDS,
+    LINK_KINDS,
+    PRICE_COLOURS,
+    MapContent,
+    map_content,
+)
+from coneopf.report.map_labels import SIDES, labels
+from coneopf.report.placement import WIDTH
 from coneopf.results.runs import Runs
 
-_MOST_NAMED = 60
-_NODES = {"bus": ("AC bus", "o"), "dc_bus": ("DC bus", "s")}
-_LINKS = {
-    "branch": ("AC branch", "solid"),
-    "dc_branch": ("DC line", "dashed"),
-    "vsc": ("Converter", "dotted"),
-    "hvdc": ("HVDC link", "dashdot"),
-    "lcc": ("LCC link", (0, (5, 1, 1, 1, 1, 1))),
-}
+_MARKERS = {"bus": "o", "dc_bus": "s"}
+_INK = "#333333"
+# The figure's points for each of the map's pixels.
+_POINTS = 0.6
 
 
 def plot_network(result: Solution | Runs) -> Any:
-    """Lines by their highest loading, and buses by their mean price. Grey has no figure."""
-    canvas.require_point(result)
-    network, figure = result.network, canvas.new_figure(6.0)
-    axes = figure.add_subplot()
+    """Draw the lines by their highest loading, and the buses by their mean price.
+
+    Buses stand at `bus.x` and `bus.y` if at least half of them have these. Otherwise their
+    positions follow the connections. Up to 150 buses are named where there is room; in a larger
+    case, those at the ends of congested lines are.
+
+        plot_network(sol).savefig("network.png")
+    """
+    content = map_content(result)
+    figure = canvas.new_figure(1.2 + 7.2 * content.height / WIDTH)
+    axes = figure.add_subplot(xlim=(0, WIDTH), ylim=(content.height, 0), aspect="equal")
     axes.set_axis_off()
-    title = "Highest loading and mean price"
-    title = title if result._axes else "Loading and price"
-    axes.set_title(title, loc="left")
-    ends = {table: _ends(network, table) for table in _LINKS if table in network.tables}
-    edges = np.concatenate([np.zeros((0, 2), dtype=int), *ends.values()])
-    points = place(len(network.bus) + len(network.dc_bus), edges)
-    _draw_links(axes, result, {table: points[pairs] for table, pairs in ends.items()})
-    _draw_buses(axes, result, points)
-    axes.margins(0.08)
+    axes.set_title(content.title, loc="left")
+    _draw_links(axes, content)
+    _draw_buses(axes, content)
+    _draw_names(axes, content)
     canvas.legend_below(figure, 5)
     return figure
 
 
-def _ends(network: Network, table: str) -> Array:
-    """DC buses are numbered after the AC ones."""
-    view, first = network.inputs()[table], {"bus": 0, "dc_bus": len(network.bus)}
-    references = SCHEMAS[table].references.items()
-    return np.column_stack([view.rows_of(name) + first[target] for name, target in references])
+def _draw_links(axes: Any, content: MapContent) -> None:
+    from matplotlib.collections import LineCollection
+
+    links = content.links
+    styles = {t: (0, kind.dashes) if kind.dashes else "solid" for t, kind in LINK_KINDS.items()}
+    for band in np.unique(links.band):
+        label, colour, width = BANDS[band]
+        for table in np.unique(links.table[links.band == band]):
+            lines = list(links.segments[(links.band == band) & (links.table == table)])
+            look = {"colors": colour, "linewidths": _POINTS * width * content.line_width}
+            axes.add_collection(LineCollection(lines, linestyles=[styles[table]], zorder=1, **look))
+        axes.plot([], [], color=colour, linewidth=1.2 * width, label=label)
+    for table in np.unique(links.table):
+        axes.plot([], [], color=_INK, linestyle=styles[table], label=LINK_KINDS[table].label)
 
 
-def _draw_links(axes: Any, result: Solution | Runs, segments: dict[str, Array]) -> None:
-    from matplotlib import cm, collections, colors
+def _draw_buses(axes: Any, content: MapContent) -> None:
+    from matplotlib import cm, colors
 
-    network = result.network
-    ramp = [canvas.GREEN, "#d9c400", canvas.ORANGE, "#b2182b"]
-    shades = colors.LinearSegmentedColormap.from_list("loading", ramp)
-    scale = cm.ScalarMappable(colors.Normalize(0, 100), shades.with_extremes(bad=canvas.GREY))
-    width, any_rated = (2.2 if len(network.bus) <= 200 else 0.7), False
-    for table, lines in segments.items():
-        label, style = _LINKS[table]
-        loading = np.full(len(lines), np.nan)
-        if f"{table}.loading" in result:
-            highest = canvas.extremes(result, f"{table}.loading")[1]
-            loading = np.where(network[f"{table}.rate_a"] > 0, highest, np.nan)
-        any_rated |= bool(np.isfinite(loading).any())
-        # The most loaded of parallel lines is drawn last, and so is the one that shows.
-        order = np.argsort(np.nan_to_num(loading))
-        order = order[network.inputs()[table].in_service()[order]]
-        # A link without a loading has its own colour, or a parallel branch would hide it.
-        plain = canvas.GREY if table.endswith("branch") else canvas.PURPLE
-        shade = scale.to_rgba(loading[order]) if table.endswith("branch") else plain
-        axes.add_collection(
-            collections.LineCollection(
-                list(lines[order]), colors=shade, linestyles=[style], linewidths=width, zorder=1
-            )
+    buses, size = content.buses, _POINTS * content.bus_size
+    rim = {"edgecolors": _INK, "linewidths": size / 12}
+    for table in np.unique(buses.table):
+        own, marker = buses.table == table, _MARKERS[table]
+        shades = content.bus_colours()[own]
+        axes.scatter(*buses.points[own].T, s=size**2, c=shades, marker=marker, zorder=2, **rim)
+        axes.plot([], [], marker, color=_INK, markerfacecolor="white", label=BUS_KINDS[table])
+    if len(steps := content.price_steps):
+        shades = colors.ListedColormap(PRICE_COLOURS)
+        scale = cm.ScalarMappable(colors.Normalize(steps[0], steps[-1]), shades)
+        beyond = (buses.price < steps[0]).any() or (buses.price > steps[-1]).any()
+        bar = axes.figure.colorbar(
+            scale, ax=axes, shrink=0.7, extend="both" if beyond else "neither"
         )
-        axes.plot([], [], color=plain, linestyle=style, linewidth=2, label=label)
-    if any_rated:
-        axes.figure.colorbar(scale, ax=axes, shrink=0.7, label="Loading (%); grey is unrated")
-
-
-def _draw_buses(axes: Any, result: Solution | Runs, points: Array) -> None:
-    from matplotlib import cm, colormaps, colors
-
-    network = result.network
-    tables = [table for table in _NODES if table in network.tables]
-    prices = {t: mean_over(result, f"{t}.lmp") for t in tables if f"{t}.lmp" in result}
-    known = np.concatenate([np.zeros(0), *prices.values()])
-    known = known[np.isfinite(known)]
-    low, high = (known.min(), known.max()) if len(known) else (0.0, 1.0)
-    # Equal prices must not be coloured by the solver's noise.
-    margin = max(0.0, 0.01 * max(abs(high), 1.0) - (high - low)) / 2
-    shades = colormaps["Blues"].with_extremes(bad=canvas.GREY)
-    scale = cm.ScalarMappable(colors.Normalize(low - margin, high + margin), shades)
-    size = float(np.clip(4000 / len(points), 4, 130))
-    for table, at in zip(tables, np.split(points, [len(network.bus)]), strict=False):
-        label, marker = _NODES[table]
-        shade = scale.to_rgba(prices.get(table, np.full(len(at), np.nan)))
-        edge = {"edgecolors": "#333333", "linewidths": min(0.8, size / 40)}
-        axes.scatter(*at.T, s=size, c=shade, marker=marker, zorder=2, **edge)
-        axes.plot([], [], marker, color="#333333", markerfacecolor="white", label=label)
-        if len(points) <= _MOST_NAMED:
-            paper = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.5}
-            for name, point in zip(canvas.bus_names(network, table), at, strict=True):
-                axes.annotate(
-                    name, point, (0, 9), textcoords="offset points", ha="center", size=8, bbox=paper
-                )
-    if len(known):
-        unit = result.units[f"{next(iter(prices))}.lmp"]
-        bar = axes.figure.colorbar(scale, ax=axes, shrink=0.7)
-        bar.set_label(canvas.literal(f"Price ({unit})"))
+        bar.set_label(canvas.literal(f"Price ({content.price_unit})"))
         bar.formatter.set_useOffset(False)
+
+
+def _draw_names(axes: Any, content: MapContent) -> None:
+    from matplotlib.patheffects import withStroke
+
+    gap = _POINTS * (content.bus_size / 2 + 2)
+    for label in labels(content):
+        right, down = SIDES[label.side]
+        axes.annotate(
+            canvas.literal(label.text),
+            content.buses.points[label.bus],
+            (gap * right, -gap * down),
+            textcoords="offset points",
+            ha=("right", "center", "left")[right + 1],
+            va=("bottom", "center", "top")[down + 1],
+            size=11 * _POINTS,
+            path_effects=[withStroke(linewidth=2, foreground="white")],
+        )

@@ -21,7 +21,7 @@ from coneopf.output.axes import checked_names, mean_over, named, scenario_sheet
 from coneopf.output.documents import explained, headline, origin
 from coneopf.output.files import require_result
 from coneopf.output.sheets import security_sheets
-from coneopf.report.grid import plot_network
+from coneopf.report.map_html import network_map
 from coneopf.report.operation import plot_dispatch, plot_voltages
 from coneopf.report.outages import plot_outages
 from coneopf.report.uncertainty import plot_bounds, plot_box, plot_distribution
@@ -75,6 +75,8 @@ def write_report(
     heading = escape(f"{network.name} ({result.formulation})" if title is None else title)
     texts = [*explained(result), *map(str, (findings or {}).values())]
     images = [_image(figure) for figure in chain(_figures(result), figures)]
+    if result._has_point and ("bus.lmp" in result or "branch.loading" in result):
+        images.insert(0, network_map(result))
     parts = [
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
@@ -124,8 +126,6 @@ def _figures(result: Solution | Runs) -> Iterator[Any]:
     if result._has_point:
         if isinstance(result, Runs):
             yield plot_distribution(result)
-        if "bus.lmp" in result or "branch.loading" in result:
-            yield plot_network(result)
         if "bus.vm" in result and result.formulation != "dc":
             yield plot_voltages(result)
     if isinstance(result, Solution):

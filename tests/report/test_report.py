@@ -31,7 +31,7 @@ def plots(text):
 
 def test_names_stay_text_and_nothing_is_fetched(solution, tmp_path):
     text = page(tmp_path, solution, notes=["<script>"], findings={"mine": "<script>"})
-    assert plots(text) == ["Loading and price", "Voltage profile"]
+    assert plots(text) == ["Voltage profile"]
     assert not re.search(r'<script|href=|src="(?!data:)', text)
     assert ">&lt;script&gt;</td>" in text
     for data in re.findall(r'base64,([^"]*)', text):
