@@ -235,6 +235,13 @@ class Model:
         solution ends the run, as does Ctrl-C, and what is finished is returned. There is no
         `relax`, since a unit that is partly on has no state to carry.
 
+        Each look-ahead ends at `storage.final` if that is set, so a profile of it is a guide curve.
+        A cyclic store returns to the level that the first window chose, which must lie within its
+        limits there. With scenarios, each carries its own state through the whole horizon.
+
+        A checkpoint may be resumed with another solver or other limits. Where several dispatches
+        cost the same, a resumed run may pick another than an unbroken one.
+
             sol = co.compile(net, "dc", periods=year).solve_rolling(window=24, lookahead=12)
         """
         if not self.periods:

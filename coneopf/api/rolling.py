@@ -18,6 +18,12 @@ class RollingSolution(Solution):
     `windows` says how each solve ended. `finished` counts the periods that have results. If that
     is not all of them, the rest are nan, and so is `objective`.
 
+    The status is `optimal` if every window was. A window that ends `inaccurate` or at a `limit`
+    passes that status on, but the run continues if it has a solution. Ctrl-C also gives `limit`.
+
+    No one program spans the horizon, so `bound`, `gap`, `gradient`, `jacobian`, `cut`, `recover`,
+    `evaluate`, `stochastic_value` and `after_outages` are refused.
+
         assert sol.finished == len(year) and all(w.status == "optimal" for w in sol.windows)
     """
 

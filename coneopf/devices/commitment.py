@@ -2,6 +2,24 @@
 
 The minimum up and down times are those of Rajan and Takriti, "Minimum Up/Down Polytopes of the
 Unit Commitment Problem with Start-Up Costs". `gen_limits` and `ramps` tie the output to this state.
+
+For each unit and period t, u is 1 while it runs, v at a start and w at a stop. Only u is an
+integer. SU and SD are `ramp_startup` and `ramp_shutdown`, and h is the period's length.
+
+    u[t] - u[t-1] = v[t] - w[t]
+    sum of v over the last min_up hours   <= u[t]
+    sum of w over the last min_down hours <= 1 - u[t]
+    pmin u[t] <= pg[t] <= pmax u[t] - (pmax - SU) v[t] - (pmax - SD) w[t+1]
+    pg[t] - pg[t-1] <= ramp_up h (u[t] - v[t]) + SU v[t] - pmin w[t]
+    pg[t-1] - pg[t] <= ramp_down h (u[t] - v[t]) + SD w[t] - pmin v[t]
+
+A unit that may run for a single period has two upper limits in place of that one. The constant
+terms of costs, reactive limits and capability curves are multiplied by u. An infinite reactive
+limit becomes the sum of the network's loads and generator limits.
+
+A state lasts whole periods, until its minimum time has passed or the horizon ends. An outage cuts
+`min_up` short, but `shutdown_cost` and `min_down` still apply. If `gen.on` is in the first stage, a
+unit that is out of service in one scenario is off in all.
 """
 
 from collections.abc import Iterator

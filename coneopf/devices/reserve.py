@@ -3,6 +3,14 @@
 A MW is sold once, so requirements add up. Each area holds the sum of its own, and the system holds
 the sum of all. Areas do not overlap, so those rows say exactly that the reserve can be shared out.
 Reserve is held in the base case; after an outage it may be used, and none of these rows apply.
+
+    pmin on <= p - reserve_down        p + reserve_up <= pmax on
+    energy - reserve_up reserve_hours / eta_discharge >= emin
+    energy + reserve_down reserve_hours eta_charge <= emax
+
+`gen.smax` and `storage.rating` also cap the power with its reserve, as do `ramp_startup` and
+`ramp_shutdown` in a unit's first and last period on. Hourly ramp limits do not. Under the objective
+"loss", offers cost nothing, and `shortfall_cost` counts as MW for each MW.
 """
 
 from collections.abc import Iterator

@@ -23,6 +23,9 @@ class Periods:
 
     `Periods({"bus.pd": profile}, hours=1.0)`. `hours` is one length for all, or one for each.
     Where the scenarios hold all that varies, `Periods({}, hours=[8, 16])` will do.
+
+    The objective becomes a total in $ or MWh, but prices stay hourly: a shadow price times its
+    period's hours is the fall in that total. A model without periods lasts one hour.
     """
 
     def __init__(self, columns: Mapping[str, ArrayLike], hours: ArrayLike = 1.0) -> None:

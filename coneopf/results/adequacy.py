@@ -42,6 +42,16 @@ class Adequacy(LossOfLoad[Estimate]):
     """The system's loss of load, and that of each bus and period.
 
     `unsolved` samples count as losing all their load, but as losing none in each interval's `low`.
+    `shedding` counts the solved samples that shed more than `threshold` MW at some time, and
+    `statuses` the samples with each status. `hours` is the periods' total length.
+
+    The sample is the independent unit, however many periods and scenarios it holds. Without those,
+    `lolp` has the exact interval of Clopper and Pearson. The other figures use a beta approximation
+    to Gaffke's interval for a bounded mean. Its upper end allows for one more sample that loses all
+    load, so it is above 0 even if nothing was shed.
+
+    Figures by bus are not unique. The simplex method, which "auto" takes for linear costs under
+    "dc", puts a shortage on few buses. "lanes" spreads it over all that could bear it.
     """
 
     bus: LossOfLoad[Estimates]

@@ -249,7 +249,9 @@ class Runs(Results):
         """Estimate how often and how much load is shed, with confidence intervals.
 
         Every sample counts, also one that was not solved. A shed of up to `threshold` MW counts as
-        none; the default is just large enough to ignore a solver's own error.
+        none; the default is 1e-5 of the MVA base or 1e-6 of the peak load, whichever is more.
+        Spilled surplus is not lost load. To save memory, `keep` only "bus.shed" and, if there are
+        DC buses, "dc_bus.shed".
 
             model = compile(net, "dc", shed_cost=1e4)
             report = model.solve_many(sample_outages(net, 10_000)).adequacy()
