@@ -152,7 +152,7 @@ def _ordering(blocks: _Blocks, psd: list[int]) -> tuple[sparse.csr_array[np.floa
     values = np.r_[diagonal, np.full(2 * u.size, root)]
     turn = sparse.csr_array((values, (np.r_[every, u, u + 1], np.r_[every, u + 1, u])))
     soc = [size for name, size in blocks if name in ("Q", "QR")]
-    return turn[np.concatenate(groups)], Cones(groups[0].size, groups[1].size, soc, (), psd)
+    return turn[np.concatenate(groups)], Cones(groups[0].size, groups[1].size, soc, psd=psd)
 
 
 class _Reader:

@@ -83,12 +83,12 @@ def _program(archive: zipfile.ZipFile) -> ConicProgram:
     c, b = (_array(archive, name, "f") for name in "cb")
     zero, nonneg = (int(_array(archive, name, "i", 0)) for name in ("zero", "nonneg"))
     scale, offset = (float(_array(archive, name, "f", 0)) for name in ("scale", "offset"))
-    cones = Cones(zero, nonneg, _array(archive, "soc", "i").tolist(), kinds, psd)
+    cones = Cones(zero, nonneg, _array(archive, "soc", "i").tolist(), kinds=kinds, psd=psd)
     if cones.rows != b.size or not all(0 < size <= b.size for size in cones.soc + psd):
         raise ProgramError(f"the cones do not fit the {b.size} rows of b")
     P, A = _matrix(archive, "P", c.size, c.size), _matrix(archive, "A", b.size, c.size)
     integer = _array(archive, "integer", "b") if version == THIRD_VERSION else None
-    return ConicProgram(P, c, A, b, cones, scale, offset, start, integer=integer)
+    return ConicProgram(P, c, A, b, cones, scale, offset, start=start, integer=integer)
 
 
 def _matrix(

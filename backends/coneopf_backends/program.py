@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -43,6 +43,7 @@ class Cones:
     zero: int
     nonneg: int
     soc: list[int]
+    _: KW_ONLY
     kinds: tuple[int, ...] = ()
     psd: list[int] = field(default_factory=list)
 
@@ -57,7 +58,7 @@ class Cones:
         """These linear rows, then those at these indices of `soc` and `psd`, so many times over."""
         kinds = _listed(self.tags[blocks]) if self.kinds else ()
         soc, psd = self.soc_sizes[blocks].tolist(), [self.psd[index] for index in matrices]
-        return Cones(zero, nonneg, soc * repeats, kinds * repeats, psd * repeats)
+        return Cones(zero, nonneg, soc * repeats, kinds=kinds * repeats, psd=psd * repeats)
 
     def of_rows(self, rows: Bools) -> Cones:
         """Those in a mask of rows, which holds each cone or matrix whole or not at all."""
@@ -74,8 +75,9 @@ class Cones:
         soc = [size for part in parts for size in part.soc]
         psd = [side for part in parts for side in part.psd]
         if not any(part.kinds for part in parts):
-            return Cones(zero, nonneg, soc, (), psd)
-        return Cones(zero, nonneg, soc, _listed(np.concatenate([part.tags for part in parts])), psd)
+            return Cones(zero, nonneg, soc, psd=psd)
+        kinds = _listed(np.concatenate([part.tags for part in parts]))
+        return Cones(zero, nonneg, soc, kinds=kinds, psd=psd)
 
     @cached_property
     def tags(self) -> Ints:
@@ -203,6 +205,7 @@ class ConicProgram:
     cones: Cones
     scale: float = 1.0
     offset: float = 0.0
+    _: KW_ONLY
     # With relations: where to start, if not from a flat profile.
     start: Floats | None = None
     # What it was tiled from, for a back end that can use that.

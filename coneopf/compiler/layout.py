@@ -146,7 +146,7 @@ class Layout:
             elif group.kind == Kind.PSD:
                 sides += [isqrt(2 * group.width)] * group.count
         kinds = tuple(tags) if any(tags) else ()
-        return Cones(self.sizes[Kind.ZERO], self.sizes[Kind.NONNEG], sizes, kinds, sides)
+        return Cones(self.sizes[Kind.ZERO], self.sizes[Kind.NONNEG], sizes, kinds=kinds, psd=sides)
 
 
 @kernel

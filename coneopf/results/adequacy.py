@@ -12,7 +12,7 @@ from coneopf.compose.problem import Problem
 from coneopf.display import LISTED, TextColumn, counted, text_table
 from coneopf.network.network import Network
 from coneopf.network.schema import Array
-from coneopf.results.estimates import BoundedMean, Estimate, Estimates
+from coneopf.results.estimates import BoundedMean, Estimate, Estimates, scaled
 from coneopf.results.peak_loads import PeakLoads
 from coneopf_backends import Status
 
@@ -143,7 +143,7 @@ class _Tally:
         lolp, shed = (mean.estimates(count, confidence) for mean in (self._lolp, self._shed))
         if hours is None:
             return LossOfLoad(lolp, shed, None, None)
-        return LossOfLoad(lolp, shed, lolp.scaled(hours), shed.scaled(hours))
+        return LossOfLoad(lolp, shed, scaled(lolp, hours), scaled(shed, hours))
 
 
 def adequacy(

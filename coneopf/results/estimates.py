@@ -65,8 +65,9 @@ class Estimates(NDArrayOperatorsMixin):
         plain = (given.value if isinstance(given, Estimates) else given for given in inputs)
         return getattr(ufunc, method)(*plain, **options)
 
-    def scaled(self, factor: Array | float) -> "Estimates":
-        return Estimates(self.value * factor, self.low * factor, self.high * factor)
+
+def scaled(estimates: Estimates, factor: Array | float) -> Estimates:
+    return Estimates(estimates.value * factor, estimates.low * factor, estimates.high * factor)
 
 
 class BoundedMean:
@@ -89,7 +90,8 @@ class BoundedMean:
         low = _mean_quantile(self._sum, self._squares, count + 1, tail)
         high = _mean_quantile(worst + 1, worst_squares + 1, count + 1, 1 - tail)
         value = worst / count
-        return Estimates(value, np.minimum(low, value), np.maximum(high, value)).scaled(self._most)
+        shares = Estimates(value, np.minimum(low, value), np.maximum(high, value))
+        return scaled(shares, self._most)
 
 
 def _mean_quantile(total: Array, squares: Array, count: int, level: float) -> Array:

@@ -56,10 +56,10 @@ def test_a_norm_has_finite_derivatives_at_its_kink():
 
 
 def test_tags_follow_their_blocks():
-    mixed, convex = Cones(1, 2, [3, 4, 2], (3, 0, 2)), Cones(0, 0, [5])
-    assert mixed.with_blocks(0, 1, np.array([2, 2, 0])) == Cones(0, 1, [2, 2, 3], (2, 2, 3))
+    mixed, convex = Cones(1, 2, [3, 4, 2], kinds=(3, 0, 2)), Cones(0, 0, [5])
+    assert mixed.with_blocks(0, 1, np.array([2, 2, 0])) == Cones(0, 1, [2, 2, 3], kinds=(2, 2, 3))
     assert mixed.with_blocks(0, 1, np.array([1])) == Cones(0, 1, [4])
-    assert Cones.joined(1, 2, [convex, mixed]) == Cones(1, 2, [5, 3, 4, 2], (0, 3, 0, 2))
+    assert Cones.joined(1, 2, [convex, mixed]) == Cones(1, 2, [5, 3, 4, 2], kinds=(0, 3, 0, 2))
     assert Cones.joined(0, 0, [convex, convex]) == Cones(0, 0, [5, 5])
     found = [(kind, rows.T.tolist()) for kind, rows in mixed.relations()]
     assert found == [(NORM, [[10, 11]]), (PRODUCT, [[3, 4, 5]])]
@@ -67,7 +67,7 @@ def test_tags_follow_their_blocks():
 
 def program(*kinds, size=3):
     A, P = sparse.csc_array(-np.eye(size)), sparse.csc_array((size, size))
-    return ConicProgram(P, np.ones(size), A, np.zeros(size), Cones(0, 0, [size], kinds))
+    return ConicProgram(P, np.ones(size), A, np.zeros(size), Cones(0, 0, [size], kinds=kinds))
 
 
 def test_a_convex_solver_refuses_it(solver):

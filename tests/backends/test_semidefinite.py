@@ -62,7 +62,7 @@ def test_rows_of_matrices_come_last():
     assert cones.sections.tolist() == [0, 1, 2, 2, 3, 3, 3, 3]
     assert np.flatnonzero(cones.whole(np.arange(cones.rows) == 5)).tolist() == [4, 5, 6]
     assert Cones.joined(0, 0, [cones, cones]).psd == [2, 1, 2, 1]
-    assert cones.with_blocks(0, 0, np.arange(1), 2, [1]) == Cones(0, 0, [2, 2], (), [1, 1])
+    assert cones.with_blocks(0, 0, np.arange(1), 2, [1]) == Cones(0, 0, [2, 2], psd=[1, 1])
     assert cones.violation(np.array([0, 1, 1, 0, 1, 3 * 2**0.5, 1, 1])) == pytest.approx(2)
 
 

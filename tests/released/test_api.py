@@ -13,6 +13,7 @@ from functools import cached_property
 from importlib import import_module
 from pathlib import Path
 
+from coneopf import Solution
 from coneopf.cli.parser import build_parser
 
 MODULES = ("", ".wind", ".output", ".report", ".extend", "_backends")
@@ -61,7 +62,6 @@ INTERNAL = {
     "heads joined kinds linear margins of_rows relations require_convex sections soc_heads "
     "soc_sizes tags violation whole with_blocks",
     "ConicProgram": "blocks changes_since has_integers integer_among lazy same_pattern",
-    "Estimates": "scaled",
     "Network": "inputs",
     "ProgramBatch": "alone changes finite single subset table varies_like "
     "with_even_prices with_table",
@@ -69,9 +69,14 @@ INTERNAL = {
 }
 
 
+def hidden(value):
+    return ["self", "writeable", *INTERNAL.get(value.__name__, "").split()]
+
+
 def arguments(function):
     signature = inspect.signature(function)
-    own = [p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"]
+    given = signature.parameters.values()
+    own = [p.replace(annotation=p.empty) for p in given if p.name not in hidden(function)]
     return str(signature.replace(parameters=own, return_annotation=signature.empty))
 
 
@@ -84,9 +89,10 @@ def members(cls):
         steps = dis.get_instructions(cls.__init__)
         declared = sorted({step.argval for step in steps if step.opname == "STORE_ATTR"})
     yield from (name for name in declared if not name.startswith("_"))
+    listed_already = dir(Solution) if Solution in cls.__bases__ else ()
     for name in dir(cls):
         value = inspect.getattr_static(cls, name)
-        if name.startswith("_"):
+        if name.startswith("_") or name in listed_already:
             continue
         if isinstance(value, property | cached_property):
             yield name
@@ -99,8 +105,9 @@ def described(name, value, built):
     plain = is_class and (issubclass(value, Exception | Enum) or not built)
     yield name + (arguments(value) if callable(value) and not plain else "")
     if is_class:
-        hidden = [*INTERNAL.get(value.__name__, "").split(), "writeable"]
-        yield from (f"{name}.{m}" for m in members(value) if m.partition("(")[0] not in hidden)
+        yield from (
+            f"{name}.{m}" for m in members(value) if m.partition("(")[0] not in hidden(value)
+        )
 
 
 def surface():

@@ -27,7 +27,7 @@ class Extension:
             np.concatenate([program.c, self.prices / program.scale]),
             canonical(sparse.vstack([own[:linear], self.A, own[linear:]])),
             np.concatenate([program.b[:linear], self.b, program.b[linear:]]),
-            Cones(cones.zero, cones.nonneg + len(self.b), cones.soc, cones.kinds),
+            Cones(cones.zero, cones.nonneg + len(self.b), cones.soc, kinds=cones.kinds),
             program.scale,
             program.offset,
         )
