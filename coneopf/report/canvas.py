@@ -5,7 +5,6 @@ from typing import Any
 from coneopf.api.solution import Solution
 from coneopf.errors import InputError
 from coneopf.extras import import_extra
-from coneopf.network.network import Network
 from coneopf.network.schema import Array
 from coneopf.output.files import require_result
 from coneopf.results.runs import Runs
@@ -13,7 +12,6 @@ from coneopf.results.runs import Runs
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7"
 GREY, PALE_BLUE = "#999999", "#9ecae1"
-_LONGEST_NAME = 16
 
 
 def new_figure(height: float = 4.0) -> Any:
@@ -40,10 +38,10 @@ def literal(text: str) -> str:
     return "".join(char if char.isprintable() else " " for char in text).replace("$", r"\$")
 
 
-def bus_names(network: Network, table: str = "bus") -> list[str]:
-    pairs = zip(network[f"{table}.name"].tolist(), network[f"{table}.id"].tolist(), strict=True)
-    names = [name or f"{'DC ' * (table == 'dc_bus')}{number}" for name, number in pairs]
-    return [literal(n if len(n) <= _LONGEST_NAME else n[: _LONGEST_NAME - 1] + "…") for n in names]
+def short(name: str, longest: int = 28) -> str:
+    """A user's name for a tick or a legend, which would skip one that starts with "_"."""
+    name = name if len(name) <= longest else name[: longest - 1] + "…"
+    return literal(" " * name.startswith("_") + name)
 
 
 def require_point(result: Solution | Runs) -> None:

@@ -1,5 +1,6 @@
 """What a reader calls the elements of a network. The names are raw text: escape them to show."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 
@@ -22,6 +23,9 @@ _NOUNS = {
     "statcom": "STATCOM",
     "svc": "SVC",
 }
+_LABEL = re.compile(
+    r"\b(?P<table>\w+) row (?P<row>\d+)(?: \([^()]*\))?|\b(?P<node>bus|dc_bus) (?P<id>\d+)\b"
+)
 
 
 def noun(table: str) -> str:
@@ -57,6 +61,27 @@ def outage_names(network: Network, outages: Iterable[Outage]) -> list[str]:
         return "Load of " * (outage.kind == "load") + by_table[table][outage.row]
 
     return list(map(name, outages))
+
+
+def with_names(network: Network, texts: Iterable[str]) -> list[str]:
+    """Put names in place of the labels, such as "gen row 74 (bus 5)", in our own messages."""
+    by_table: dict[str, list[str]] = {}
+
+    def name(match: re.Match[str]) -> str:
+        table, number = match["table"] or match["node"], int(match["row"] or match["id"])
+        if table not in network.tables:
+            return match[0]
+        if table not in by_table:
+            by_table[table] = (_given if match["node"] else element_names)(network, table)
+        names = by_table[table]
+        if match["node"]:
+            rows = (network[f"{table}.id"] == number).nonzero()[0]
+            return f"{names[rows[0]]} ({match[0]})" if len(rows) and names[rows[0]] else match[0]
+        if 0 < number <= len(names) and match[0] == network.label(table, number - 1):
+            return names[number - 1]
+        return match[0]
+
+    return [_LABEL.sub(name, text) for text in texts]
 
 
 def _given(network: Network, table: str) -> list[str]:

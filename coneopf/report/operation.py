@@ -1,93 +1,146 @@
-"""Plots of an operating point: voltages by bus, and dispatch by period."""
+"""Plots of operation over time: dispatch, commitment and stored energy."""
 
+import re
+from collections.abc import Iterator
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 
 from coneopf.api.solution import Solution
 from coneopf.errors import InputError
-from coneopf.network.network import Network
 from coneopf.network.schema import Array
-from coneopf.output.axes import mean_over, weights
-from coneopf.report import canvas
-from coneopf.results.runs import Runs
+from coneopf.report import canvas, energy
+from coneopf.report.names import element_names
+from coneopf.report.states import States
+from coneopf.report.timeline import Timeline
 
-_MOST_NAMED = 40
-_GENERATOR_SHADES = ("#08519c", "#6baed6", "#54278f", "#9e9ac8", "#525252", "#c6dbef")
-_SOURCES = {
-    "dc_gen.pg": ("DC generators", "#8c6d31"),
-    "wind.p": ("Wind", canvas.GREEN),
-    "pool.p": ("Purchases", canvas.PURPLE),
-    "storage.p": ("Storage", canvas.ORANGE),
-    "bus.shed": ("Load shed", canvas.RED),
+_MOST_UNITS, _MOST_STORES = 50, 5
+_FUEL_COLOURS = {
+    "nuclear|uranium": "#7b5ea7",
+    "coal|lignite": "#4d4d4d",
+    "gas|^ng$": "#e69f00",
+    r"\boil|diesel": "#8c510a",
+    "hydro|water": "#0072b2",
+    r"\bwind": "#009e73",
+    "solar|pv$": "#f0e442",
 }
-
-
-def plot_voltages(result: Solution | Runs) -> Any:
-    """Each AC bus's voltage between its limits, with its range where there are several."""
-    canvas.require_point(result)
-    network = result.network
-    on = network.inputs()["bus"].in_service()
-    at = np.arange(1, len(on) + 1)
-    named = len(on) <= _MOST_NAMED
-    figure = canvas.new_figure()
-    axes = canvas.new_axes(figure, "Voltage profile", "Bus" if named else "Bus row", "Voltage (pu)")
-    for column, label in (("vmin", "Limits"), ("vmax", None)):
-        limit, edges = network.bus[column], np.arange(len(on) + 1) + 0.5
-        limit = np.where(np.isfinite(limit), limit, np.nan)
-        axes.stairs(limit, edges, baseline=None, color=canvas.RED, linestyle="--", label=label)
-    if result._axes:
-        low, high = (end[on] for end in canvas.extremes(result, "bus.vm"))
-        axes.vlines(at[on], low, high, color=canvas.BLUE, alpha=0.4, linewidth=3, label="Range")
-    label = "Mean" if result._axes else "Voltage"
-    mean = mean_over(result, "bus.vm")[on]
-    axes.plot(at[on], mean, "o", color=canvas.BLUE, markersize=5 if named else 2, label=label)
-    if named:
-        names = canvas.bus_names(network)
-        slanted = len(names) * max(map(len, names)) > 70
-        axes.set_xticks(at, names, **({"rotation": 45, "ha": "right"} if slanted else {}))
-    canvas.legend_below(figure)
-    return figure
+_OTHER_COLOURS = {
+    "DC generators": "#8c6d31",
+    "Purchases": "#b3b3b3",
+    "Storage discharging": "#cc79a7",
+    "Storage charging": "#e8c3d8",
+    "Load shed": "#d7191c",
+    "Spilled": "#fdae61",
+}
+_SPARE_COLOURS = (
+    *("#332288", "#88ccee", "#ddcc77", "#882255", "#44aa99", "#999933"),
+    *("#6699cc", "#661100", "#aa4499", "#c6dbef", "#777777"),
+)
 
 
 def plot_dispatch(solution: Solution) -> Any:
-    """Who meets the load in each period; with scenarios, in expectation. Charging is below 0."""
+    """Show what meets the load in each period, by fuel; with scenarios, in expectation.
+
+    Generators are grouped by `gen.fuel`, or else by `gen.type`. Without either they go by name, or
+    by area if there are more than ten. Charging is below 0, and curtailed wind and sun are hatched
+    on top. More than 400 periods are shown as means over longer steps, such as days.
+
+        plot_dispatch(compile(net, "dc", periods=day).solve()).savefig("dispatch.png")
+    """
     if not (isinstance(solution, Solution) and "period" in solution._axes):
         raise InputError("a plot of dispatch over time needs a solution with periods")
     canvas.require_point(solution)
-    hours = weights(solution)["period"]
-    edges = np.cumsum([0.0, *hours])
-    title = "Dispatch" if solution.probability is None else "Expected dispatch"
-    figure = canvas.new_figure(4.5)
-    axes = canvas.new_axes(figure, title, "Time (h)", "Power (MW)")
+    states = States(solution)
+    return plot_supply(states, energy.supply(states))
 
-    def by_period(name: str) -> Array:
-        return np.nan_to_num(mean_over(solution, name, ["scenario"]))
 
-    layers = _generators(solution.network, by_period("gen.pg")) if "gen.pg" in solution else []
-    layers += [(*look, by_period(n).sum(axis=1)) for n, look in _SOURCES.items() if n in solution]
-    above, below = np.zeros((2, len(hours)))
-    for label, colour, power in layers:
-        if np.abs(power).max() > 1e-3:
-            base = np.where(power >= 0, above, below)
-            axes.stairs(base + power, edges, baseline=base, fill=True, color=colour, label=label)
-            above, below = above + np.maximum(power, 0), below + np.minimum(power, 0)
-    inputs = solution.network.inputs()
-    tables = [table for table in ("bus", "dc_bus") if table in solution.network.tables]
-    load = sum(by_period(f"{table}.pd") @ inputs[table].in_service() for table in tables)
-    axes.stairs(load, edges, baseline=None, color="black", linewidth=1.8, label="Load")
-    axes.use_sticky_edges = False
-    axes.set_xlim(0, edges[-1])
-    canvas.legend_below(figure)
+def plot_supply(states: States, supply: energy.Supply) -> Any:
+    time, figure = Timeline(states.hours), canvas.new_figure(4.5)
+    title = "Expected dispatch" if states.is_uncertain else "Dispatch"
+    axes = time.new_axes(figure, f"{title} by {supply.grouping}", "Power (MW)")
+    above, below = np.zeros((2, len(time.edges) - 1))
+
+    def stack(name: str, by_state: Array, **look: Any) -> None:
+        nonlocal above, below
+        power = time.mean(states.expected(by_state))
+        base = np.where(power >= 0, above, below)
+        axes.stairs(base + power, time.edges, baseline=base, fill=True, label=name, **look)
+        above, below = above + np.maximum(power, 0), below + np.minimum(power, 0)
+
+    for source, colour in _coloured(supply):
+        stack(canvas.short(source.name), source.power, color=colour, linewidth=0)
+    if np.any(curtailed := np.sum(list(energy.curtailment(states).values()), axis=0)):
+        stack("Curtailed", curtailed, facecolor="#e3f3ee", edgecolor=canvas.GREEN, hatch="////")
+    if isinstance(states.result, Solution):  # runs do not record their samples' load
+        width = 0.8 if time.is_coarse else 1.8
+        load = states.expected(energy.load(states))
+        time.line(axes, load, color="black", linewidth=width, label="Load")
+    canvas.legend_below(figure, 3 if supply.grouping == "unit" else 5)
     return figure
 
 
-def _generators(network: Network, power: Array) -> list[tuple[str, str, Array]]:
-    """The largest by name, and the rest as one."""
-    order = np.argsort(-np.abs(power).sum(axis=0), kind="stable")
-    named = len(_GENERATOR_SHADES) - 1
-    layers = [
-        (network.label("gen", row), shade, power[:, row])
-        for row, shade in zip(order[:named], _GENERATOR_SHADES, strict=False)
-    ]
-    return [*layers, ("Other generators", _GENERATOR_SHADES[-1], power[:, order[named:]].sum(1))]
+def _coloured(supply: energy.Supply) -> Iterator[tuple[energy.Source, str]]:
+    """The steadiest lie lowest, so that the shapes above them stay readable."""
+    spare, unused = cycle(_SPARE_COLOURS), dict(_FUEL_COLOURS)
+    for source in sorted(supply.generation, key=lambda s: s.power.std() / np.abs(s.power).mean()):
+        fuel = next((fuel for fuel in unused if re.search(fuel, source.name, re.I)), None)
+        yield source, unused.pop(fuel) if fuel else next(spare)
+    yield from ((source, _OTHER_COLOURS[source.name]) for source in supply.others)
+
+
+def switching_units(states: States) -> Array:
+    """The committable rows that are neither always on nor always off, the longest on first."""
+    on = states["gen.on"]
+    switches = (np.ptp(on, axis=(0, 1)) > 1e-6) | (np.abs(on - on.round()) > 1e-6).any(axis=(0, 1))
+    rows = np.flatnonzero(switches & (states.network.gen.committable > 0))
+    return rows[np.argsort(-states.total(on)[rows], kind="stable")]
+
+
+def plot_commitment(states: States, rows: Array) -> Any:
+    """When these units run. Of too many, those with the most output are shown."""
+    title = "Units that start or stop"
+    if len(rows) > _MOST_UNITS:
+        output = states.total(states["gen.pg" if "gen.pg" in states else "gen.on"])[rows]
+        title = f"The {_MOST_UNITS} busiest of {len(rows)} units that start or stop"
+        rows = rows[np.sort(np.argsort(-output, kind="stable")[:_MOST_UNITS])]
+    time, figure = Timeline(states.hours), canvas.new_figure(1.5 + 0.17 * len(rows))
+    axes, on = time.new_axes(figure, title, ""), time.mean(states.expected(states["gen.on"]))
+    on, places = 100 * on[:, rows].T, np.arange(len(rows) + 1) - 0.5
+    look = {"cmap": "Blues", "vmin": 0, "vmax": 100, "rasterized": on.size > 500}
+    cells = axes.pcolormesh(time.edges, places, on, **look)
+    axes.hlines(places, 0, time.edges[-1], color="white", linewidth=1.5)
+    if ((on > 1e-3) & (on < 100 - 1e-3)).any():
+        figure.colorbar(cells, ax=axes, label="On (%)")
+    else:
+        axes.fill_between([], [], color=cells.cmap(1.0), label="On")
+        canvas.legend_below(figure)
+    names = element_names(states.network, "gen")
+    axes.set_yticks(np.arange(len(rows)), [canvas.short(names[row]) for row in rows], size=8)
+    axes.set_ylim(places[-1], places[0])
+    axes.grid(False)
+    return figure
+
+
+def plot_storage(states: States) -> Any:
+    """The energy at the end of each period, in the largest stores and in the rest together."""
+    stored, names = states["storage.energy"], element_names(states.network, "storage")
+    order = np.argsort(-stored.max(axis=(0, 1)), kind="stable")
+    named = order if len(order) <= _MOST_STORES else order[: _MOST_STORES - 1]
+    series = [(names[row], stored[..., row]) for row in named]
+    if len(rest := order[len(named) :]):
+        series.append((f"{len(rest)} others", stored[..., rest].sum(axis=-1)))
+    time, figure = Timeline(states.hours), canvas.new_figure(3.2)
+    title = "Expected stored energy" if states.is_uncertain else "Stored energy"
+    axes = time.new_axes(figure, title, "Energy (MWh)")
+    colours = canvas.BLUE, canvas.ORANGE, canvas.GREEN, canvas.PURPLE, canvas.GREY
+    for (name, level), colour in zip(series, colours, strict=False):
+        mean, look = states.expected(level), {"color": colour, "label": canvas.short(name)}
+        if time.is_coarse:
+            time.band(axes, level.min(axis=0), level.max(axis=0), color=colour, alpha=0.2)
+            time.line(axes, mean, linewidth=1.0, **look)
+        else:
+            axes.plot(time.edges[1:], mean, marker="." * (len(mean) <= 48), clip_on=False, **look)
+    axes.update_datalim([(0, 0), (0, 1)])
+    canvas.legend_below(figure, 3)
+    return figure

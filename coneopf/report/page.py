@@ -1,53 +1,27 @@
 """One HTML file for a study, with no scripts and nothing to fetch."""
 
-import base64
-import io
 from collections.abc import Iterable, Iterator, Mapping
-from functools import partial
 from html import escape
-from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Any
-from warnings import catch_warnings, filterwarnings
-
-import numpy as np
 
 from coneopf.api.solution import Solution
-from coneopf.display import html_section, html_table
-from coneopf.extras import import_extra
+from coneopf.display import html_section
 from coneopf.io.atomic import replacing, require_free
-from coneopf.output.axes import checked_names, mean_over, named, scenario_sheet
-from coneopf.output.documents import explained, headline, origin
+from coneopf.output.axes import checked_names, weights
+from coneopf.output.documents import headline, origin
 from coneopf.output.files import require_result
-from coneopf.output.sheets import security_sheets
-from coneopf.report.map_html import network_map
-from coneopf.report.operation import plot_dispatch, plot_voltages
-from coneopf.report.outages import plot_outages
-from coneopf.report.uncertainty import plot_bounds, plot_box, plot_distribution
-from coneopf.results.access import ResultTable, shown_tables
+from coneopf.report import markup, overview, sections, trust
+from coneopf.report.adequacy import adequacy_cards, adequacy_parts, find_adequacy
+from coneopf.report.facts import Facts
+from coneopf.report.markup import section
+from coneopf.report.names import with_names
+from coneopf.report.tables import provenance_table, result_tables
+from coneopf.results.adequacy import Adequacy
 from coneopf.results.runs import Runs
-from coneopf.results.tabular import titled
 
-_MOST_ROWS, _UNFOLDED = 200, 15
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: white;
-       max-width: 56rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
-h2 { border-bottom: 1px solid #ddd; margin-top: 2rem }
-pre { background: #f5f5f5; padding: 1rem; white-space: pre-wrap; font-size: 13px }
-img { display: block; max-width: 100%; margin: 1.5rem auto }
-table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
-th, td { padding: .15rem .6rem; text-align: right; border-bottom: 1px solid #eee }
-dl { display: flex; flex-wrap: wrap; gap: .75rem }
-dl div { border-left: 4px solid #0072b2; background: #f5f5f5; padding: .4rem 1rem }
-dl .warn { border-color: #d55e00 }
-dt { font-size: 13px; color: #555 }
-dd { margin: 0; font-size: 20px }
-details { margin-bottom: .75rem }
-summary { font-weight: 600; cursor: pointer; padding: .2rem 0 }
-footer td + td { overflow-wrap: anywhere }
-"""
 
 
 def write_report(
@@ -62,127 +36,84 @@ def write_report(
     overwrite: bool = False,
     scenario_names: Iterable[str] | None = None,
 ) -> None:
-    """Write the summary, the plots that apply, the tables and the provenance.
+    """Write what a study found as one HTML file, which works offline and has no scripts.
 
-    findings: further answers to print, such as {"validation": sol.validate(samples)}.
+    The page leads with the cost, shed and curtailed energy, what binds, and how far the answer can
+    be trusted. The charts and rankings that apply follow. It ends with the first 200 rows of each
+    table, as means over a solution's scenarios and periods or over the samples of `Runs`, and with
+    the provenance. With scenarios or periods, the table of outages has only the lines that bind or
+    break a limit. `Runs` show what they kept, and their adequacy if they kept the load shed.
+
+    findings: further answers to print, such as {"validation": sol.validate(samples)}. An
+        `Adequacy` among them replaces the default one, whose confidence is 95%.
     notes, figures: your own sentences and matplotlib figures, which follow the report's.
     scenario_names: one for each scenario, to stand beside its number.
+
+        write_report(sol, "report.html", title="Winter peak", notes=["Line 7 is derated."])
     """
     require_result(result)
     require_free(Path(path), overwrite)
-    tables = list(_tables(result, checked_names(result, scenario_names)))
-    network = result.network
+    names, network, answers = checked_names(result, scenario_names), result.network, findings or {}
     heading = escape(f"{network.name} ({result.formulation})" if title is None else title)
-    texts = [*explained(result), *map(str, (findings or {}).values())]
-    images = [_image(figure) for figure in chain(_figures(result), figures)]
-    if result._has_point and ("bus.lmp" in result or "branch.loading" in result):
-        images.insert(0, network_map(result))
+    adequacy = find_adequacy(result, answers.values())
+    further = (_text(result, answer) for answer in answers.values() if answer is not adequacy)
     parts = [
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{heading}</title><style>{_STYLE}</style></head><body><h1>{heading}</h1>",
-        _key_figures(result),
-        *(f"<pre>{escape(text)}</pre>" for text in texts),
-        *(f"<p>Note: {escape(note)}</p>" for note in (*network.notes, *notes)),
-        *(["<h2>Plots</h2>", *images] if images else []),
-        *(["<h2>Tables</h2>", *tables] if tables else []),
-        f"<footer><h2>Provenance</h2>{_provenance(origin(network, provenance))}</footer>",
+        f"<title>{heading}</title><style>{markup.STYLE}</style></head><body><h1>{heading}</h1>",
+        markup.paragraph(overview.scope(result), "aside"),
+        *_sections(result, adequacy),
+        section("Further findings", [*further, *map(markup.image, figures)]),
+        section("Notes", [markup.bullets([*with_names(network, network.notes), *notes])]),
+        section("Tables", result_tables(result, names)),
+        f"<footer><h2>Provenance</h2>{provenance_table(origin(network, provenance))}</footer>",
         "</body></html>\n",
     ]
     with replacing(Path(path)) as file:
-        file.write("\n".join(parts).encode("utf-8", "backslashreplace"))
+        file.write("\n".join(filter(None, parts)).encode("utf-8", "backslashreplace"))
 
 
-def _key_figures(result: Solution | Runs) -> str:
-    """Each with whether it should give the reader pause."""
-    head = headline(result)
-    status, title, unit = str(head["status"]), "Objective", result.objective_unit
-    if isinstance(result, Runs):
-        status, title = f"{result.optimal.sum():,} of {len(result):,} optimal", "Mean objective"
-    elif result.probability is not None:
-        title = "Objective over the scenarios"
-    shown = [("Status", status, head["status"] != "optimal")]
-    if result._has_point:
-        shown.append((title, f"{head['objective']:,.2f} {unit}", False))
-    if isinstance(result, Solution) and result._has_point:
-        check = result.check()
-        miss = f"off by {max(check.mismatch_mw, check.mismatch_mvar):.3g} MVA"
-        shown.append(("Exact equations", "met" if check.physical else miss, not check.physical))
-    elif result._has_point:
-        shown.append(("Exact equations", "not checked", False))
-    security = result.security if isinstance(result, Solution) else None
-    if security and security.outages and (result._has_point or security.violations):
-        insecure = f"{len(security.insecure)} of {len(security.outages)}"
-        shown.append(("Outages that break a limit", insecure, bool(security.insecure)))
-    cards = (
-        f"<div{' class=warn' * warn}><dt>{name}</dt><dd>{escape(value)}</dd></div>"
-        for name, value, warn in shown
+def _sections(result: Solution | Runs, adequacy: Adequacy | None) -> Iterator[str]:
+    facts = Facts.of(result) if result._has_point else None
+    yield section("What the study found", _lead(result, facts, adequacy))
+    summary = html_section("The summary in full", _text(result, result))
+    yield section(
+        "How far it can be trusted",
+        [trust.trust_table(result), summary, *sections.convergence(result)],
     )
-    return f"<dl>{''.join(cards)}</dl>"
+    if adequacy:
+        yield section("Adequacy", adequacy_parts(adequacy, weights(result).get("period")))
+    yield section("Uncertainty", sections.uncertainty(result))
+    if facts:
+        yield section("Dispatch", sections.dispatch(facts))
+        yield section("Commitment", sections.commitment(facts))
+        yield section("Storage", sections.storage(facts))
+        yield section("Reserves", sections.reserves(facts))
+        yield section("Prices", sections.prices(facts))
+        yield section("Congestion", sections.congestion(facts))
+        yield section("Other limits that bind", sections.limits(facts))
+    yield section("Worst outages", sections.outages(result))
+    if facts:
+        yield section("Network", sections.network(result))
 
 
-def _figures(result: Solution | Runs) -> Iterator[Any]:
-    if result._has_point:
-        if isinstance(result, Runs):
-            yield plot_distribution(result)
-        if "bus.vm" in result and result.formulation != "dc":
-            yield plot_voltages(result)
-    if isinstance(result, Solution):
-        if "period" in result._axes and result._has_point:
-            yield plot_dispatch(result)
-        if result._axes and result.security and result.security.binding.any():
-            yield plot_outages(result)
-        if result.history:
-            yield plot_bounds(result)
-        if result.security and result.security.box:
-            yield plot_box(result)
+def _lead(result: Solution | Runs, facts: Facts | None, adequacy: Adequacy | None) -> Iterator[str]:
+    yield from (markup.paragraph(text, "warn") for text in trust.warnings(result))
+    cards = [overview.objective_card(result)] if facts else []
+    if adequacy:  # it also counts the samples that were not solved
+        cards += adequacy_cards(adequacy)
+    elif facts:
+        cards += overview.shed_card(facts)
+    cards += overview.operation_cards(facts) if facts else ()
+    yield markup.cards([*cards, *overview.security_card(result), *trust.trust_cards(result)])
+    if facts:
+        yield markup.bullets(overview.sentences(facts))
+    if diagnosis := headline(result).get("diagnosis"):
+        yield _text(result, diagnosis)
 
 
-def _image(figure: Any) -> str:
-    """As an image rather than inline, so that the figures' ids cannot clash."""
-    svg = io.BytesIO()
-    # Text stays text, so the browser finds the letters that matplotlib's own font lacks.
-    with import_extra("matplotlib", "plot").rc_context({"svg.fonttype": "none"}), catch_warnings():
-        filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None})
-    titles = (axes.get_title(side) for axes in figure.axes for side in ("left", "center"))
-    title = escape(next(filter(None, titles), "Plot").replace(r"\$", "$"))
-    data = base64.b64encode(svg.getvalue()).decode()
-    return f'<img alt="{title}" src="data:image/svg+xml;base64,{data}">'
-
-
-def _tables(result: Solution | Runs, names: list[str] | None) -> Iterator[str]:
-    if isinstance(result, Solution) and "scenario" in result._axes:
-        sheet = scenario_sheet(result, names)
-        unfolded = len(sheet["scenario"]) <= _UNFOLDED
-        yield html_section("Scenarios", html_table(sheet, _MOST_ROWS), unfolded)
-    for name, sheet in security_sheets(result).items() if isinstance(result, Solution) else ():
-        title = name.capitalize()
-        if name == "outages" and result._axes:  # or the first period could fill the table
-            title, matter = (
-                "Outages that bind or break a limit",
-                sheet["binding"] | sheet["violated"],
-            )
-            sheet = {column: values[matter] for column, values in sheet.items()}
-        if len(sheet["outage"]):
-            table = html_table(named(sheet, names), _MOST_ROWS)
-            yield html_section(title, table, name == "violations")
-    over, mean = " and ".join(f"{axis}s" for axis in result._axes), partial(mean_over, result)
-    if isinstance(result, Runs):  # these keep a line for each scenario and period
-        over, mean = "samples", partial(result.mean)
-    for table, name in titled(shown_tables(result)).items():
-        columns = named(ResultTable(result, table)._listing(mean), names)
-        title = f"{name}: means over {over}" if over else name
-        yield html_section(title, html_table(columns, _MOST_ROWS), len(columns["row"]) <= _UNFOLDED)
-
-
-def _provenance(provenance: Mapping[str, Any]) -> str:
-    rest = dict(provenance)
-    rows = [(file["name"], f"SHA-256 {file['sha256']}") for file in rest.pop("inputs", ())]
-    rows.append(("network as solved", f"SHA-256 {rest.pop('network_sha256')}"))
-    versions = rest.pop("versions", {})
-    rows += [(key, "none" if value is None else str(value)) for key, value in rest.items()]
-    rows.append(("versions", ", ".join(f"{name} {number}" for name, number in versions.items())))
-    items, values = np.array(rows).T
-    return html_table({"Item": items, "Value": values}, len(rows))
+def _text(result: Solution | Runs, answer: object) -> str:
+    """A user's own string stays as it was written."""
+    text = answer if isinstance(answer, str) else with_names(result.network, [str(answer)])[0]
+    return markup.verbatim(text)

@@ -11,7 +11,9 @@ from coneopf.errors import InputError
 from coneopf.methods.security.chance import wind_samples
 from coneopf.network.schema import Array
 from coneopf.report import canvas
+from coneopf.report.names import element_names
 from coneopf.results.runs import Runs
+from coneopf.results.tabular import table_of
 from coneopf.wind.fitting import Fit
 
 
@@ -27,7 +29,10 @@ def plot_distribution(runs: Runs, name: str = "objective", row: int | None = Non
     if values.ndim > 1:
         if row is None or not 0 <= row < values.shape[-1]:
             raise InputError(f"{name} needs a row from 0 to {values.shape[-1] - 1}, not {row!r}")
-        label = f"{'Greatest ' * (values.ndim > 2)}{name}, row {row + 1} ({runs.units[name]})"
+        table = table_of(name)
+        known = table in runs.network.tables
+        element = element_names(runs.network, table)[row] if known else f"row {row + 1}"
+        label = f"{'Greatest ' * (values.ndim > 2)}{name}, {element} ({runs.units[name]})"
         values = values[..., row].reshape(len(values), -1).max(axis=1)
     if not np.isfinite(values).all():
         raise InputError(f"{label} has no value: the element is out of service")
@@ -102,7 +107,7 @@ def plot_box(solution: Solution, samples: ArrayLike | None = None) -> Any:
         raise InputError("a plot of the box needs a solution from solve_chance or solve_robust")
     network, (low, high) = solution.network, solution.security.box
     forecast, farms = network.wind.available, len(low)
-    names = [network.label("wind", row) for row in range(farms)]
+    names = element_names(network, "wind")
     samples = solution.security.samples if samples is None else samples
     mw = np.zeros((0, farms)) if samples is None else wind_samples(network, samples)
     inside = ((mw >= low - 1e-6) & (mw <= high + 1e-6)).all(axis=1)
@@ -112,9 +117,9 @@ def plot_box(solution: Solution, samples: ArrayLike | None = None) -> Any:
         axes = canvas.new_axes(figure, title, f"{names[0]}, MW", f"{names[1]}, MW")
         axes.fill_between([low[0], high[0]], low[1], high[1], **box)
     else:
-        axes = canvas.new_axes(figure, title, "Wind farm's bus", "Wind (MW)")
+        axes = canvas.new_axes(figure, title, "", "Wind (MW)")
         axes.bar(np.arange(farms), high - low, 0.6, low, **box)
-        axes.set_xticks(np.arange(farms), list(map(str, network.wind.bus)))
+        axes.set_xticks(np.arange(farms), list(map(canvas.short, names)), rotation=30, ha="right")
         axes.use_sticky_edges = False
 
     def scatter(points: Array, spread: float, **style: Any) -> None:

@@ -9,6 +9,7 @@ import pytest
 import coneopf as co
 from coneopf import report
 from coneopf.output import solve_to_parquet
+from coneopf.report.names import outage_names
 
 NET = co.read("demo")
 DAY = co.Periods({"bus.pd": np.outer([0.7, 1.05, 0.9], NET.bus.pd)}, [4, 8, 12])
@@ -54,7 +55,7 @@ def test_a_histogram_takes_each_samples_greatest_value(runs):
 def test_the_plot_of_outages_gives_the_probability_that_each_binds():
     sol = compiled().solve()
     axes = report.plot_outages(sol).axes[0]
-    names = [outage.name for outage in sol.security.outages]
+    names = outage_names(sol.network, sol.security.outages)
     shown = [names.index(label.get_text()) for label in axes.get_yticklabels()]
     calm, windy = sol.security.binding
     assert sorted(shown) == np.flatnonzero((calm | windy).any(axis=0)).tolist()

@@ -50,7 +50,7 @@ def test_notebooks_get_escaped_tables(solution):
 def test_without_a_point_there_is_only_the_summary(tmp_path):
     failed = co.compile(NET.set({"bus.pd": 1e4}), "dc").solve()
     text = page(tmp_path, failed)
-    assert ("infeasible" in text, plots(text), "<details" in text) == (True, [], False)
+    assert ("infeasible" in text, plots(text), "<h2>Tables" in text) == (True, [], False)
     assert "must give way" in text
     with pytest.raises(co.InputError, match="no operating point"):
         report.plot_network(failed)
