@@ -30,6 +30,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
             continue  # tests/embedding/test_frameworks.py runs these, where they are installed
         same_line_numbers = "\n" * text.count("\n", 0, example.start(1))
         exec(compile(same_line_numbers + example[1], page, "exec"), namespace)
+    shown = re.findall(r"\]\(pictures/([\w.-]+)\)", text)
+    assert [name for name in shown if not (tmp_path / name).exists()] == []
 
 
 def blocks(language):
@@ -62,13 +64,17 @@ def test_study_files_run(text, tmp_path):
     assert main(["run", str(tmp_path / "study.toml")]) == 0
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8").casefold(), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for name, anchor in re.findall(r"\]\(([\w/.-]*)#?([\w-]*)\)", page.read_text("utf-8")):
-        target = (page.parent / name if name else page).read_text("utf-8")
-        headings = re.findall(r"^#+ (.*)", target.casefold(), re.MULTILINE)
-        anchors = [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
-        assert not anchor or anchor in anchors, f"{name}#{anchor}"
+        target = page.parent / name if name else page
+        assert target.is_file(), name
+        assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
 
 
 @pytest.mark.parametrize("table", SCHEMAS)
