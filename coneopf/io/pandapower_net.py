@@ -1,6 +1,7 @@
 """pandapower nets, with the meaning that pandapower's own optimal power flow gives them."""
 
 import copy
+import json
 from typing import Any
 
 import numpy as np
@@ -67,6 +68,8 @@ def read_pandapower(original: Any) -> Network:
         case["gencost"] = np.tile(_FREE, (len(case["gen"]), 1))
     links = link_columns(original, _kept_buses(net, ids), notes)
     case |= {"version": 2, "baseMVA": ppc["baseMVA"], "bus_name": names}
+    if np.isfinite(places := _coordinates(net, ids, notes)).any():
+        case["bus_coord"] = places
     network = read_pypower(case, _SOURCE, str(net.name or "network"), notes)
     return add_branch_shunts(network.add("hvdc", **links) if links else network, at_from, at_to)
 
@@ -179,6 +182,23 @@ def _kept_buses(net: Any, ids: Array) -> dict[int, int]:
     index = _in_service(net, "bus").index
     rows = net._pd2ppc_lookups["bus"][index]
     return {bus: ids[row] for bus, row in zip(index, rows, strict=True) if 0 <= row < len(ids)}
+
+
+def _coordinates(net: Any, ids: Array, notes: list[str]) -> Array:
+    """From `bus.geo`, which holds GeoJSON. A bus without a point gets nan."""
+    places, unread = np.full((len(ids), 2), np.nan), []
+    given = net.bus.reindex(index=ids, columns=["geo"]).geo
+    for row in np.flatnonzero(given.notna()):
+        try:
+            geo = given.iloc[row]
+            if point := json.loads(geo) if isinstance(geo, str) else geo:
+                x, y, *_ = map(float, point["coordinates"])
+                places[row] = x, y
+        except (KeyError, TypeError, ValueError):
+            unread.append(ids[row])
+    if unread:
+        notes.append(f"Not used: the geo of bus {listed(unread)}, which is not a GeoJSON point.")
+    return np.where(np.isfinite(places), places, np.nan)
 
 
 def _bus_labels(net: Any, count: int, notes: list[str]) -> tuple[Array, list[str]]:

@@ -9,6 +9,7 @@ from coneopf.report import canvas
 from coneopf.report.map_content import (
     BANDS,
     BUS_KINDS,
+    FULL,
     LINK_KINDS,
     PRICE_COLOURS,
     MapContent,
@@ -28,8 +29,7 @@ def plot_network(result: Solution | Runs) -> Any:
     """Draw the lines by their highest loading, and the buses by their mean price.
 
     Buses stand at `bus.x` and `bus.y` if at least half of them have these. Otherwise their
-    positions follow the connections. Up to 150 buses are named where there is room; in a larger
-    case, those at the ends of congested lines are.
+    positions follow the connections. In a case of up to 150 buses, those that have room are named.
 
         plot_network(sol).savefig("network.png")
     """
@@ -53,9 +53,10 @@ def _draw_links(axes: Any, content: MapContent) -> None:
     for band in np.unique(links.band):
         label, colour, width = BANDS[band]
         for table in np.unique(links.table[links.band == band]):
-            lines = list(links.segments[(links.band == band) & (links.table == table)])
-            look = {"colors": colour, "linewidths": _POINTS * width * content.line_width}
-            axes.add_collection(LineCollection(lines, linestyles=[styles[table]], zorder=1, **look))
+            lines = content.routes((links.band == band) & (links.table == table))
+            look: dict[str, Any] = {"colors": colour, "lw": _POINTS * width * content.line_width}
+            look["zorder"] = 3 if band == FULL and content.is_crowded else 1
+            axes.add_collection(LineCollection(lines, linestyles=[styles[table]], **look))
         axes.plot([], [], color=colour, linewidth=1.2 * width, label=label)
     for table in np.unique(links.table):
         axes.plot([], [], color=_INK, linestyle=styles[table], label=LINK_KINDS[table].label)

@@ -44,14 +44,15 @@ BANDS = (
     Band("DC equipment", "#8e5fb5", 1.2),
     Band("70 to 90%", "#e3bb1e", 1.4),
     Band("Above 90%", "#ee7f1b", 1.8),
-    Band("At or over its limit", "#c1121f", 2.6),
+    Band("At or over its limit", "#c1121f", 2.8),
 )
 _UNKNOWN, _LIGHT, _DC = range(3)
 FULL = len(BANDS) - 1
 # Percent. A solver ends near a limit, not on it.
 _BAND_STARTS = (70, 90, 99.9)
-PRICE_COLOURS = ("#f2f8fd", "#d3e4f3", "#a8cee4", "#6fb0d7", "#3e8ec4", "#1764ab", "#08306b")
+PRICE_COLOURS = ("#f4fbd0", "#c7e9b4", "#7fcdbb", "#41b6c4", "#1d91c0", "#225ea8", "#0c2c84")
 NO_PRICE = "#bdbdbd"
+_MOST_NAMED = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +93,19 @@ class MapContent:
     # Where each of PRICE_COLOURS starts, and where the last ends. Empty without prices.
     price_steps: Array
 
+    @property
+    def is_crowded(self) -> bool:
+        """Whether names would not fit, and buses would hide the congested lines."""
+        return len(self.buses.names) > _MOST_NAMED
+
+    def routes(self, chosen: Array) -> list[Array]:
+        """The corners of these links. One that runs beside another bends in to its buses."""
+        ends, segments = self.buses.points[self.links.ends[chosen]], self.links.segments[chosen]
+        bends = np.array([[0.8, 0.2], [0.2, 0.8]]) @ segments
+        bent = np.concatenate([ends[:, :1], bends, ends[:, 1:]], axis=1)
+        is_beside = (ends != segments).any(axis=(1, 2))
+        return [bent[link] if beside else ends[link] for link, beside in enumerate(is_beside)]
+
     def bus_colours(self) -> Array:
         step = np.searchsorted(self.price_steps[1:-1], self.buses.price, side="right")
         return np.where(np.isnan(self.buses.price), NO_PRICE, np.array(PRICE_COLOURS)[step])
@@ -102,7 +116,7 @@ def map_content(result: Solution | Runs) -> MapContent:
     network = result.network
     tables = [table for table in BUS_KINDS if table in network.tables]
     count = len(network.bus) + len(network.dc_bus)
-    size = float(np.clip(130 / np.sqrt(count), 3.5, 16))
+    size = float(np.clip(np.sqrt(12_000 / count) + 2.3, 3, 15))
     ends = {table: _ends(network, table) for table in LINK_KINDS}
     given = np.full((count, 2), np.nan)
     given[: len(network.bus)] = np.column_stack([network.bus.x, network.bus.y])
@@ -112,7 +126,7 @@ def map_content(result: Solution | Runs) -> MapContent:
         points = placement.by_coordinates(given, np.concatenate([edges, *[ends["vsc"]] * 10]))
     else:
         points = placement.by_topology(count, edges)
-    points, height = placement.on_page(points, min(1.7 * size, 400 / np.sqrt(count)))
+    points, height = placement.on_page(points, min(1.7 * size, 300 / np.sqrt(count)))
     buses = Buses(
         np.concatenate([np.full(len(getattr(network, table)), table) for table in tables]),
         [name for table in tables for name in element_names(network, table)],
@@ -122,11 +136,11 @@ def map_content(result: Solution | Runs) -> MapContent:
     return MapContent(
         "Highest loading and mean price" if result._axes else "Loading and price",
         buses,
-        _links(result, ends, points, 0.45 * size),
+        _links(result, ends, points, 0.55 * size),
         height,
         located,
         size,
-        float(np.clip(size / 7, 0.7, 2)),
+        float(np.clip(size / 6, 0.7, 1.8)),
         result.units.get("bus.lmp", result.units.get("dc_bus.lmp", "")),
         _price_steps(buses.price[np.isfinite(buses.price)]),
     )
@@ -155,8 +169,8 @@ def _price(result: Solution | Runs, table: str) -> Array:
 def _price_steps(prices: Array) -> Array:
     if not len(prices):
         return prices
-    # On a large map, a few extreme prices would leave all the others one colour.
-    low, high = np.quantile(prices, (0.02, 0.98) if len(prices) > 100 else (0, 1))
+    # Among many, a few extreme prices would leave all the others one colour.
+    low, high = np.quantile(prices, (0.03, 0.97) if len(prices) > 30 else (0, 1))
     # Equal prices must not be coloured by the solver's noise.
     margin = max(0.0, 0.01 * max(abs(high), 1.0) - (high - low)) / 2
     return np.linspace(low - margin, high + margin, len(PRICE_COLOURS) + 1)

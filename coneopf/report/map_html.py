@@ -16,6 +16,7 @@ from coneopf.network.schema import Array
 from coneopf.report.map_content import (
     BANDS,
     BUS_KINDS,
+    FULL,
     LINK_KINDS,
     NO_PRICE,
     PRICE_COLOURS,
@@ -70,17 +71,25 @@ def _picture(content: MapContent) -> Iterator[str]:
     buses, links = content.buses, content.links
     box = f"0 0 {WIDTH * 10:.0f} {content.height * 10:.0f}"
     yield f'<svg viewBox="{box}" role="img" aria-label="{content.title}">'
-    for band, table in dict.fromkeys(zip(links.band.tolist(), links.table.tolist(), strict=True)):
-        alike = _tenths(links.segments[(links.band == band) & (links.table == table)])
-        steps = "".join(f"M{x} {y} {to_x} {to_y}" for (x, y), (to_x, to_y) in alike)
-        yield _line(steps, BANDS[band].colour, BANDS[band].width, table)
+    on_top = (links.band == FULL) & content.is_crowded
+    yield from _lines(content, ~on_top)
     colours = content.bus_colours()
     for table in np.unique(buses.table):
         own = buses.table == table
         yield _dots(buses.points[own], _OUTLINE, table)
         for colour in np.unique(colours[own]):
             yield _dots(buses.points[own & (colours == colour)], colour, table)
+    yield from _lines(content, on_top)
     yield "</svg>"
+
+
+def _lines(content: MapContent, chosen: Array) -> Iterator[str]:
+    links = content.links
+    looks = zip(links.band[chosen].tolist(), links.table[chosen].tolist(), strict=True)
+    for band, table in dict.fromkeys(looks):
+        alike = content.routes((links.band == band) & (links.table == table))
+        steps = "".join("M" + " ".join(map(str, _tenths(route).flat)) for route in alike)
+        yield _line(steps, BANDS[band].colour, BANDS[band].width, table)
 
 
 def _tenths(points: Array) -> Array:
@@ -179,5 +188,5 @@ def _caption(content: MapContent) -> str:
             "Any without coordinates are beside their neighbours."
         )
     else:
-        sentences.append("The case has too few coordinates, so positions follow the connections.")
+        sentences.append("Positions follow the connections, as the case lacks coordinates.")
     return " ".join(sentences)

@@ -6,7 +6,8 @@ from scipy import sparse
 from coneopf.network.schema import Array
 
 WIDTH = 860.0
-_HEIGHTS, _MARGINS = (240.0, 680.0), np.array([55.0, 30.0])
+# The tallest page is for a few nodes, then for many.
+_LOWEST, _TALLEST, _MARGINS = 200.0, (420.0, 680.0), np.array([55.0, 30.0])
 # A larger graph is laid out by each node's distances to its near neighbours and to a few pivots.
 _MOST_PAIRED, _PIVOTS, _NEAR_HOPS = 200, 60, 3
 # The distances that are mended in all rounds together, which bounds the time.
@@ -60,9 +61,10 @@ def on_page(points: Array, gap: float) -> tuple[Array, float]:
     Those that would hide each other are pushed about `gap` apart.
     """
     extent = np.ptp(points, axis=0)
-    room = np.array([WIDTH, _HEIGHTS[1]]) - 2 * _MARGINS
+    tallest = np.interp(len(points), (10, 60), _TALLEST)
+    room = np.array([WIDTH, tallest]) - 2 * _MARGINS
     scale = 1 / ((extent / room).max() or 1.0)
-    size = np.array([WIDTH, max(extent[1] * scale + 2 * _MARGINS[1], _HEIGHTS[0])])
+    size = np.array([WIDTH, max(extent[1] * scale + 2 * _MARGINS[1], _LOWEST)])
     centred = (points - points.min(axis=0) - extent / 2) * (scale, -scale)
     return np.clip(_parted(centred, gap) + size / 2, 8, size - 8), float(size[1])
 

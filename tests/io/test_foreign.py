@@ -10,6 +10,7 @@ from pypower.api import case9
 from scipy import sparse
 
 import coneopf as co
+from coneopf.network.fingerprint import network_fingerprint
 
 
 def objective(net, **options):
@@ -50,6 +51,16 @@ def converted():
 @pytest.fixture
 def panda(converted):
     return copy.deepcopy(converted)
+
+
+def test_pandapower_coordinates_are_carried_and_not_hashed(panda):
+    before = network_fingerprint(co.read(panda))
+    point = '{"type": "Point", "coordinates": [11.5, 48]}'
+    panda.bus["geo"] = [None, point, "nonsense", "null", *[None] * 5]
+    net = co.read(panda)
+    assert (net.bus.x[1], net.bus.y[1], np.isfinite(net.bus.x).sum()) == (11.5, 48, 1)
+    assert f"the geo of bus {net.bus.id[2]}, which" in " ".join(net.notes)
+    assert network_fingerprint(net) == before
 
 
 def test_a_pandapower_net_is_its_matpower_case_and_is_not_changed(panda, converted):

@@ -2,6 +2,7 @@
 
 import io
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from coneopf.io.raw.records import split_raw
 from coneopf.io.raw.restate import Restated, restate
 from coneopf.io.raw.windings import add_stars
 from coneopf.network.network import Network
+from coneopf.network.schema import Array
 
 # The columns of powerio's arrays, which are MATPOWER's.
 _COLUMNS = {
@@ -95,6 +97,7 @@ def _ac_grid(path: Path, ledger: Ledger) -> Network:
     for rating in ("rate_a", "rate_b", "rate_c"):  # what is out of service is never refused
         tables["branch"][rating][off] = tables["branch"][rating][off].clip(min=0)
     tables["bus"]["name"] = np.array(ppc["bus_name"])
+    tables["bus"] |= _coordinates(ledger, tables["bus"]["id"])
     lines = {
         "bus": [line.number for line in (*buses, *(record[0] for record in three))],
         "gen": [line.number for line in restated.generators],
@@ -110,6 +113,22 @@ def _ac_grid(path: Path, ledger: Ledger) -> Network:
         notes=notes,
     )
     return add_branch_shunts(net, at_from, at_to)
+
+
+def _coordinates(ledger: Ledger, ids: Array) -> dict[str, Array]:
+    """A bus is where the substation of its nodes is. The format's default of 0, 0 is no place."""
+    places = {}
+    for head, *parts in ledger.raw.sections["substation"]:
+        nodes = takewhile(lambda line: line.text(0) != "0", parts)
+        try:
+            if any(place := (head.real(3, 0.0), head.real(2, 0.0))):
+                places |= {node.integer(2, 0): place for node in nodes}
+        except InputError:  # no result depends on them
+            ledger.remark("Not used: the unreadable coordinates of substation {}.", head.text(0))
+    if not places:
+        return {}
+    x, y = np.array([places.get(bus, (np.nan, np.nan)) for bus in ids.tolist()]).T
+    return {"x": x, "y": y}
 
 
 def _leave_out_the_rest(ledger: Ledger) -> None:

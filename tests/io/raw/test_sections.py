@@ -1,5 +1,6 @@
 """One three-bus grid in each version and spelling. Values are from a separate power flow."""
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -115,6 +116,20 @@ def test_switching_devices_are_branches(load):
     devices = [f"1,3,'{on}',0.0002,50{',0' * 11},{on}" for on in (1, 0)]
     branch = load(text(35, switching_device=devices)).branch
     assert (branch.x[1], branch.rate_a[1], branch.status.tolist()) == (0.0002, 50, [1, 1, 0, 1])
+
+
+def test_buses_are_where_their_substations_are(load):
+    def substation(head, bus):
+        return [head, f"1,'N',{bus},1", "0", "1,2,'1'", "0", f"{bus},1,'L','1'", "0"]
+
+    heads = {3: "7,'YARD',48.5,-11.25", 2: "8,'DEFAULT',0,0", 1: "9,'TYPO',north,1"}
+    net = load(
+        text(35, substation=[x for bus, head in heads.items() for x in substation(head, bus)])
+    )
+    np.testing.assert_equal([net.bus.x[2], net.bus.y[2]], [-11.25, 48.5])
+    assert np.isnan(net.bus.x[:2]).all()
+    assert "unreadable coordinates of substation 9" in " ".join(net.notes)
+    assert network_fingerprint(net) == network_fingerprint(load(text(35)))
 
 
 def test_what_is_off_or_carries_no_flow_is_noted(load):
