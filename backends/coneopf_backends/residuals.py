@@ -103,11 +103,10 @@ def residual_kernel(
     slack, row_scale = work[:rows], work[rows : 2 * rows]
     gradient, column_scale = work[2 * rows : 2 * rows + columns], work[2 * rows + columns :]
 
-    linear = quadratic = bz = 0.0
+    linear, quadratic, bz = 0.0, 0.0, _dot(b, z)
     for i in range(rows):
         slack[i] = b[i]
         row_scale[i] = _larger(1.0, abs(b[i]))
-        bz += b[i] * z[i]
 
     for j in range(columns):
         value = x[j]
@@ -121,38 +120,35 @@ def residual_kernel(
             term = a_data[k] * z[row]
             total += term
             largest = _larger(largest, abs(term))
-        for k in range(p_indptr[j], p_indptr[j + 1]):
-            row = unsigned(p_indices[k])
-            term = p_data[k] * x[row]
-            total += term
-            largest = _larger(largest, abs(term))
-            quadratic += term * x[j]
-            if p_indices[k] != j:  # the mirrored entry, which belongs to a column already visited
-                term = p_data[k] * x[j]
-                gradient[row] += term
-                column_scale[row] = _larger(column_scale[row], abs(term))
-                quadratic += term * x[row]
+        if len(p_data):
+            for k in range(p_indptr[j], p_indptr[j + 1]):
+                row = unsigned(p_indices[k])
+                term = p_data[k] * x[row]
+                total += term
+                largest = _larger(largest, abs(term))
+                quadratic += term * x[j]
+                if p_indices[k] != j:  # the mirrored entry, in a column already visited
+                    term = p_data[k] * x[j]
+                    gradient[row] += term
+                    column_scale[row] = _larger(column_scale[row], abs(term))
+                    quadratic += term * x[row]
         gradient[j], column_scale[j] = total, largest
 
     # A comparison can swallow a nan, so anything not finite is caught by a sum instead.
-    checksum = linear + quadratic + bz
+    if not math.isfinite(linear + quadratic + bz + _sum(gradient) + _sum(slack)):
+        return math.nan, math.nan, math.nan, math.nan
     objective = 0.5 * quadratic + linear
     size = _larger(smallest, objective_size(p_indptr, p_data, c, x, objective, offset))
     unit = min(size, 1.0)  # of the duals
     primal = dual = 0.0
     for j in range(columns):
-        checksum += gradient[j]
-        dual = _larger(dual, abs(gradient[j]) / _larger(unit, column_scale[j]))
-    for i in range(rows):
-        checksum += slack[i]
-    if not math.isfinite(checksum):
-        return math.nan, math.nan, math.nan, math.nan
-
+        dual = _worse(dual, abs(gradient[j]), _larger(unit, column_scale[j]))
     for i in range(zero):
-        primal = _larger(primal, abs(slack[i]) / row_scale[i])
+        primal = _worse(primal, abs(slack[i]), row_scale[i])
     for i in range(unsigned(zero), unsigned(zero + nonneg)):
-        primal = _larger(primal, -slack[i] / row_scale[i])
-        dual = _larger(dual, -z[i] / _larger(unit, abs(z[i])))
+        primal = _worse(primal, -slack[i], row_scale[i])
+        if z[i] < 0:
+            dual = _worse(dual, -z[i], _larger(unit, -z[i]))
     head, slopes = zero + nonneg, row_scale  # a block's scales have been read by then
     for block, width in enumerate(soc_sizes):
         slack_squared = z_squared = 0.0
@@ -217,6 +213,30 @@ def objective_size(
         if c[j] != 0 or square != 0:
             lowest = min(lowest, max(abs(c[j]), abs(square)))
     return min(most, max(size, SHARE_OF_TERMS * terms, SHARE_OF_PRICE * lowest))
+
+
+@kernel(_nrt=False, fastmath={"reassoc"})
+def _sum(values: Floats) -> float:
+    total = 0.0
+    for k in range(len(values)):
+        total += values[k]
+    return total
+
+
+@kernel(_nrt=False, fastmath={"reassoc"})
+def _dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for k in range(len(left)):
+        total += left[k] * right[k]
+    return total
+
+
+@kernel(inline="always")
+def _worse(worst: float, miss: float, size: float) -> float:
+    """The larger of `worst` and `miss / size`. It seldom has to divide."""
+    if miss > worst * size:
+        return miss / size
+    return worst
 
 
 @kernel(inline="always")
