@@ -133,9 +133,10 @@ class _Tally:
         self._shed = BoundedMean(weights @ peak)
 
     def add(self, shed: Array) -> None:
-        lost = shed > self._threshold
-        self._lolp.add(np.einsum("ksp,s->kp", lost, self._weights))
-        self._shed.add(np.einsum("ksp,s->kp", shed * lost, self._weights))
+        losing = shed[(shed > self._threshold).any(axis=(1, 2))]
+        lost, others = losing > self._threshold, len(shed) - len(losing)
+        self._lolp.add(np.einsum("ksp,s->kp", lost, self._weights), others)
+        self._shed.add(np.einsum("ksp,s->kp", losing * lost, self._weights), others)
 
     def loss(
         self, count: int, confidence: float, hours: Array | float | None

@@ -77,9 +77,10 @@ class BoundedMean:
         self._most, self._known = most, 0
         self._sum, self._squares = np.zeros((2, len(most)))
 
-    def add(self, values: Array) -> None:
+    def add(self, values: Array, zeros: int = 0) -> None:
+        """`zeros` is a number of further samples, whose values are all 0."""
         shares = np.minimum(values / np.where(self._most > 0, self._most, 1.0), 1.0)
-        self._known += len(shares)
+        self._known += len(shares) + zeros
         self._sum += shares.sum(axis=0)
         self._squares += (shares**2).sum(axis=0)
 
