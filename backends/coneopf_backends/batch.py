@@ -13,13 +13,8 @@ from coneopf_backends.arrays import Bools, Floats, Ints
 from coneopf_backends.matrices import Csc, owners
 from coneopf_backends.program import ConicProgram
 from coneopf_backends.result import ConicResult, Status
-
-
-class Varying(NamedTuple):
-    """Positions in one of a program's value arrays, and their values in every sample."""
-
-    positions: Ints
-    values: Floats  # (samples, positions)
+from coneopf_backends.tables import Departures, Tables
+from coneopf_backends.tables import Varying as Varying
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +57,14 @@ class ProgramBatch:
 
     def finite(self) -> Bools:
         """A mask of the samples whose programs hold only finite values."""
-        shared = (np.delete(v, self.changes(n).positions) for n, v in self.program.values().items())
+        shared = (np.delete(v, stored(self, n).positions) for n, v in self.program.values().items())
         own = np.isfinite(self.offsets)
-        for _, values in self.varying.values():
-            if not np.isfinite(np.einsum("ij->", values)):  # one quick pass clears nearly all
-                own &= np.isfinite(values).all(axis=1)
+        for name in self.varying:
+            table = stored(self, name)
+            parts = (table.usual, table.value) if isinstance(table, Departures) else (table.values,)
+            # One quick pass clears nearly all.
+            if not all(np.isfinite(np.einsum("i->", part.ravel("K"))) for part in parts):
+                own &= np.isfinite(self.varying[name].values).all(axis=1)
         return np.asarray(own & all(np.isfinite(values).all() for values in shared))
 
     def with_even_prices(self) -> "tuple[ProgramBatch, Floats | None]":
@@ -76,18 +74,21 @@ class ProgramBatch:
         """
         if "c" not in self.varying and "P" not in self.varying:
             return self, None
+        size = np.zeros(len(self))
+        for name in ("c", "P"):
+            shared, (positions, values) = self.program.values()[name], self.changes(name)
+            common = np.abs(np.delete(shared, positions)).max(initial=0.0)
+            size = np.maximum(size, np.abs(values).max(axis=1, initial=common))
+        typical = np.median(size)
+        factor = np.where(size > 0, size / (typical or 1.0), 1.0)
+        if factor.max() <= 4 and factor.min() >= 1 / 4:
+            return self, None
         varying = dict(self.varying)
         for name in ("c", "P"):
             shared, (positions, values) = self.program.values()[name], self.changes(name)
             priced = np.union1d(np.flatnonzero(shared), positions)
             varying[name] = Varying(priced, np.tile(shared[priced], (len(self), 1)))
             varying[name].values[:, np.searchsorted(priced, positions)] = values
-        size = np.abs(np.hstack([varying["c"].values, varying["P"].values])).max(axis=1)
-        typical = np.median(size)
-        factor = np.where(size > 0, size / (typical or 1.0), 1.0)
-        if factor.max() <= 4 and factor.min() >= 1 / 4:
-            return self, None
-        for name in ("c", "P"):
             varying[name].values[:] /= factor[:, None]
         even = ProgramBatch(self.program, varying, self.offsets / factor, self.lazy)
         return replace(even, program=even[0]), factor
@@ -181,6 +182,13 @@ class BatchResult(NamedTuple):
     def record(self, sample: int, result: ConicResult) -> None:
         for name, values in zip(self._fields, self, strict=True):
             values[sample] = getattr(result, name)
+
+
+def stored(batch: ProgramBatch, name: str) -> Varying | Departures:
+    """Like `batch.changes`, but without writing departures out in full."""
+    if isinstance(batch.varying, Tables) and name in batch.varying:
+        return batch.varying.stored[name]
+    return batch.changes(name)
 
 
 def alone(batch: ProgramBatch, sample: int) -> ProgramBatch:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coneopf_backends.arrays import Floats, Ints
-from coneopf_backends.batch import ProgramBatch
+from coneopf_backends.batch import ProgramBatch, stored
 
 
 class Checkable(NamedTuple):
@@ -23,7 +23,7 @@ def checkable(batch: ProgramBatch, smallest: float) -> Checkable:
     flat = np.concatenate(list(shared.values()))
     ends = np.cumsum([len(values) for values in shared.values()])
     views = dict(zip(shared, np.split(flat, ends[:-1]), strict=True))
-    places = [at + batch.changes(n).positions for n, at in zip(shared, [0, *ends], strict=False)]
+    places = [at + stored(batch, n).positions for n, at in zip(shared, [0, *ends], strict=False)]
     P, A = (
         [np.array(part, dtype=np.int32) for part in (matrix.indptr, matrix.indices)]
         for matrix in (program.P, program.A)

@@ -24,6 +24,13 @@ def add_at_rows(total: Array, rows: Array, values: Array) -> None:
     np.add.at(total.T, rows, np.broadcast_to(values, (*total.shape[:-1], len(rows))).T)
 
 
+def _times(value: Value, factor: Value) -> Value:
+    """A mask with a sample axis stays two-valued."""
+    if type(value) is float and isinstance(factor, np.ndarray) and factor.dtype == bool:
+        return switched(factor, value, 0.0)
+    return value * factor
+
+
 class Affine:
     """sum(coefficient * x[columns]) + constant, row by row.
 
@@ -63,7 +70,7 @@ class Affine:
                 (columns, factor if type(value) is float and value == 1.0 else value * factor)
                 for columns, value in self.terms
             ],
-            None if self.constant is None else self.constant * factor,
+            None if self.constant is None else _times(self.constant, factor),
         )
 
     __radd__ = __add__

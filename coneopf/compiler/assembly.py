@@ -8,18 +8,21 @@ from typing import Any
 
 import numpy as np
 
+from coneopf.compiler.affine import Value
 from coneopf.compiler.block import Block
 from coneopf.compiler.device import DEVICES
 from coneopf.compiler.iterate import ITERATE, Iterate
 from coneopf.compiler.layout import ROW_KINDS, Kind, Layout, Outgrown
 from coneopf.compiler.options import Options
 from coneopf.compiler.stamping import Pattern, add_entries, find_pattern
+from coneopf.compiler.switched import Switched
 from coneopf.compiler.varying import VaryingEntries
 from coneopf.network.network import Network
 from coneopf.network.schema import Array
 from coneopf_backends import ConicProgram
 from coneopf_backends.batch import ProgramBatch, with_values
 from coneopf_backends.matrices import csc
+from coneopf_backends.tables import Departures, Tables
 
 Stamps = Mapping[str, Callable[[Block], None]]
 
@@ -175,23 +178,34 @@ def _pattern(block: Block) -> tuple[Pattern, dict[str, list[Array]]]:
     return pattern, {name: [next(slots) for _ in part.terms] for name, part in block.parts.items()}
 
 
+def _largest(prices: list[Value]) -> Array:
+    """For each sample, or once for all. Switched rows are written out only if they could count."""
+    largest = np.zeros(1)
+    for price in sorted(prices, key=lambda price: price.ndim):
+        counting = price
+        if isinstance(price, Switched):
+            counting = price.of_rows(np.flatnonzero(~(np.maximum(*price.sides()) <= largest.min())))
+        largest = np.maximum(largest, counting.max(axis=-1, initial=0.0))
+    return largest
+
+
 @np.errstate(all="ignore")  # what overflows is traced to its input afterwards
 def _fill(block: Block, like: ConicProgram, slots: Mapping[str, list[Array]]) -> ProgramBatch:
     """Sum the terms into the program's arrays. A row says b - Ax, and the cost is x'Px/2."""
     sizes = {"A": len(like.A.data), "b": len(like.b), "c": len(like.c), "P": len(like.P.data)}
     flat = np.zeros(sum(sizes.values()) + 1)
-    sampled, prices = VaryingEntries(block.samples), np.zeros(1)
+    sampled, priced = VaryingEntries(block.samples), []
     for name, part in block.parts.items():
         for (kind, _, _, columns, value), places in zip(part.terms, slots[name], strict=True):
             if kind in _PRICED and columns is not None:
-                prices = np.maximum(prices, (np.abs(value) * (columns >= 0)).max(axis=-1))
+                priced.append(np.abs(value) * (columns >= 0))
             ndim = getattr(value, "ndim", 0)
             if ndim == 2:
                 value = sampled.take(places, value)
             add_entries(flat, places, value if ndim else np.array([value], dtype=np.float64))
 
     # The largest price of the median sample: one wild sample must not cost the others accuracy.
-    prices = np.sort(prices[:: block.options.copies.per_state])
+    prices = np.sort(_largest(priced)[:: block.options.copies.per_state])
     scale = float(prices[(len(prices) - 1) // 2]) or 1.0
     factors = {"A": -1.0, "b": 1.0, "c": 1.0 / scale, "P": 2.0 / scale}
     ends = list(accumulate(sizes.values()))
@@ -202,7 +216,9 @@ def _fill(block: Block, like: ConicProgram, slots: Mapping[str, list[Array]]) ->
         flat[span] *= factor
     varying = sampled.tables(flat, spans | {"offset": (slice(-1, None), 1.0)})
     offset = varying.pop("offset", None)
+    offset = offset.in_full() if isinstance(offset, Departures) else offset
     offsets = offset.values[:, 0] if offset else np.full(block.samples, flat[-1])
     values = {name: flat[span] for name, (span, _) in spans.items()}
     program = with_values(like, values, float(flat[-1]), scale)
-    return ProgramBatch(program, varying, offsets, block.layout.lazy_rows if varying else None)
+    lazy = block.layout.lazy_rows if varying else None
+    return ProgramBatch(program, Tables(varying), offsets, lazy)

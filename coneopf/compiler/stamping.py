@@ -110,13 +110,26 @@ def add_samples(table: Array, places: Array, entries: Array, columns: Array, fac
 
 
 @kernel
-def switched_samples(
-    table: Array, shared: Array, places: Array, on: Array, columns: Array, sides: Array
-) -> None:
-    """table = shared, and then table[:, places] += one of two sides, as on[:, columns] says."""
-    for s in range(len(table)):
-        own, flags = table[s], on[s]
-        for k in range(len(shared)):
-            own[k] = shared[k]
-        for k in range(len(places)):
-            own[unsigned(places[k])] += sides[k, unsigned(flags[unsigned(columns[k])])]
+def off_where_ever_on(on: Array) -> tuple[Array, Array]:
+    """`np.nonzero(on.any(axis=0) & ~on)`, and quick if that is seldom."""
+    samples, width = on.shape
+    flags = on.view(np.uint8)
+    ever, count = np.zeros(width, dtype=np.uint8), 0
+    for s in range(samples):
+        for k in range(width):
+            ever[k] |= flags[s, k]
+    # Eight rows are then passed over at once.
+    words = np.zeros((samples, (width + 7) // 8), dtype=np.uint64)
+    off = words.view(np.uint8)
+    for s in range(samples):
+        for k in range(width):
+            off[s, k] = ever[k] > flags[s, k]
+            count += ever[k] > flags[s, k]
+    sample, row, count = np.empty(count + 1, np.int64), np.empty(count + 1, np.int64), 0
+    for s in range(samples):
+        for word in range(words.shape[1]):
+            if words[s, word]:
+                for k in range(8 * word, 8 * word + 8):
+                    sample[unsigned(count)], row[unsigned(count)] = s, k
+                    count += off[s, unsigned(k)] != 0
+    return sample[:count], row[:count]

@@ -7,8 +7,12 @@ from hypothesis import strategies as st
 
 import coneopf as co
 from coneopf.compiler.affine import take
+from coneopf.compiler.assembly import Assembly
 from coneopf.compiler.switched import Switched, switched
+from coneopf_backends import ProgramBatch
+from coneopf_backends.batch import stored
 from coneopf_backends.simplex import anchor
+from coneopf_backends.tables import Departures, Tables
 from tests.networks import ring
 
 
@@ -74,6 +78,51 @@ def test_the_lanes_take_what_simplex_leaves(monkeypatch):
     assert set(model.solve_many(samples, "lanes").solver) == {"lanes"}
     monkeypatch.setattr(anchor, "LARGEST_TABLEAU", 10)
     assert set(against_highs(model, samples).solver) == {"lanes"}
+
+
+def test_adequacy_with_committable_units_is_that_of_each_sample_alone():
+    net = meshed(4).set({"gen.committable": 1, "gen.c0": 300, "gen.outage_rate": 0.3})
+    samples = co.sample_outages(net, 12)
+    runs = co.compile(net, "dc", shed_cost=1e3).solve_many(samples)
+    each = (net.set({name: values[k] for name, values in samples.items()}) for k in range(12))
+    alone = [co.compile(one, "dc", shed_cost=1e3).solve() for one in each]
+    shed, report = np.array([result.bus.shed.sum() for result in alone]), runs.adequacy()
+    assert runs.objective == pytest.approx([result.objective for result in alone], rel=1e-6)
+    assert 0 < report.shedding == (shed > report.threshold).sum() < 12
+    assert report.shed.value == pytest.approx(shed.mean(), abs=1e-3)
+
+
+def test_departures_are_the_programs_of_their_samples():
+    net = meshed(5).set({"gen.c0": 7, "hvdc.outage_rate": 0})  # all c0 share one place
+    samples = {n: v.astype(float) for n, v in co.sample_outages(net, 20).items()}
+    assembly = Assembly.of(
+        net, co.compile(net, "dc", shed_cost=1e3)._problem.block.options, samples
+    )
+    assert isinstance(stored(assembly.batch, "A"), Departures)
+    for k in range(20):
+        alone = assembly.changed(net, {n: v[k : k + 1] for n, v in samples.items()}, ()).program
+        own = assembly.batch[k]
+        assert np.array_equal(own.A.data, alone.A.data)
+        assert np.array_equal(own.b, alone.b)
+        assert own.c * own.scale == pytest.approx(alone.c * alone.scale, rel=1e-14)
+        assert own.offset == pytest.approx(alone.offset, rel=1e-14)
+
+
+def test_a_departure_that_is_not_finite_marks_its_sample():
+    program = co.compile(ring(), "dc")._problem.assembly.program
+    few = Departures(np.array([0]), np.ones(1), 3, *np.array([[1], [0]]), np.array([np.inf]))
+    assert list(ProgramBatch(program, Tables({"b": few}), np.zeros(3)).finite()) == [1, 0, 1]
+
+
+def test_simplex_follows_what_a_whole_chunk_shares():
+    net = meshed(6)
+    samples = co.sample_outages(net, 120) | {"bus.pd": np.outer(np.ones(120), net.bus.pd)}
+    samples["bus.pd"][40:] *= 1.2
+    samples["gen.status"][80:, 0] = samples["branch.status"][80:, 1] = 0
+    model = co.compile(net, "dc", shed_cost=1e3)
+    runs = model.solve_many(samples, chunk_size=40)
+    assert set(runs.solver) == {"simplex"}
+    assert runs.objective == pytest.approx(model.solve_many(samples, "highs").objective, rel=1e-6)
 
 
 def test_prices_are_those_of_an_interior_point():

@@ -6,14 +6,15 @@ import numpy as np
 from scipy import sparse
 
 from coneopf_backends.arrays import Bools, Floats
-from coneopf_backends.batch import BatchResult, ProgramBatch, repeated, with_values
+from coneopf_backends.batch import BatchResult, ProgramBatch, repeated, stored, with_values
 from coneopf_backends.batch_check import checkable
 from coneopf_backends.matrices import owners
 from coneopf_backends.program import ConicProgram
 from coneopf_backends.result import Status
 from coneopf_backends.simplex.pivots import LEEWAY, UNFINISHED, Basis, Tableau, optimise
-from coneopf_backends.simplex.samples import Feed, Found, Sample, Whole, bound, run
+from coneopf_backends.simplex.samples import Feed, Found, Sample, Table, Whole, bound, run, shift
 from coneopf_backends.simplex.separable import NONE, separate
+from coneopf_backends.tables import Departures, Varying
 
 NAME = "simplex"
 # A sample that needs more pivots is no longer cheaper than in the lanes.
@@ -70,6 +71,17 @@ def switched_on(batch: ProgramBatch) -> ConicProgram:
     return with_values(program, values, program.offset)
 
 
+def _table(given: Varying | Departures, anchor: Floats, array: Floats) -> Table:
+    """Also writes the usual values to `array`. Those of a full table are the anchor's."""
+    if isinstance(given, Varying):
+        given = Departures.of(given, anchor[given.positions])
+    array[given.positions] = given.usual
+    order = np.argsort(given.sample, kind="stable")
+    start = np.r_[0, np.bincount(given.sample, minlength=given.samples).cumsum()]
+    places = given.positions.astype(np.int64)[given.column[order]]
+    return Table(start, places, given.value[order], array.copy())
+
+
 class Anchor:
     """Raises `LinAlgError` for a program that has no usable dense tableau."""
 
@@ -79,16 +91,10 @@ class Anchor:
         if not 0 < m * n <= LARGEST_TABLEAU:
             raise np.linalg.LinAlgError("the tableau is empty or too large")
         row, column = A.indices.astype(np.int64), owners(A.indptr).astype(np.int64)
-        in_row = np.bincount(row[A.data != 0], minlength=A.shape[0])
-        in_column = np.bincount(column[A.data != 0], minlength=A.shape[1])
         quantity = np.full(A.shape[1], NONE)
         quantity[form.column] = np.arange(n)
         far = FAR * float(np.abs(program.b).max(initial=1.0))
         self._whole = Whole(A.data, program.b, row, column, quantity, far)
-        every, rows = np.ones(m + n, dtype=bool), np.empty((2, m + n), dtype=np.int64)
-        self._sample = Sample(
-            A.data, program.b, in_row, in_column, every, *rows, *np.empty((2, m + n))
-        )
         self._basis = Basis(
             basic=np.arange(n, n + m),
             value=np.empty(m),
@@ -98,8 +104,17 @@ class Anchor:
             fixed=np.empty(m + n, dtype=bool),
             point=np.zeros(len(form.curves.at)),
         )
-        bound(form, self._whole, self._sample, self._basis)
+        bound(form, self._whole, self._sample(A.data, program.b), self._basis)
         self._tableau = self._optimal_tableau(matrix.toarray())
+
+    def _sample(self, A: Floats, b: Floats) -> Sample:
+        """With these values, and all its bounds yet to be found."""
+        whole, count = self._whole, len(self._basis.fixed)
+        present = (A != 0) & (whole.A != 0)
+        in_row = np.bincount(whole.row[present], minlength=len(b))
+        in_column = np.bincount(whole.column[present], minlength=len(whole.quantity))
+        every, rows = np.ones(count, dtype=bool), np.empty((2, count), dtype=np.int64)
+        return Sample(A, b, in_row, in_column, every, *rows, *np.empty((2, count)))
 
     def _optimal_tableau(self, matrix: Floats) -> Tableau:
         """If the anchor is infeasible, the last basis still has prices that any sample can use."""
@@ -140,16 +155,21 @@ class Anchor:
     def solve(self, batch: ProgramBatch, tol: float, stop: Bools) -> BatchResult:
         """A sample that differs in more than its bounds fails the check, and is left unsolved."""
         program, count = batch.program, len(batch)
-        flat, in_flat, views, check = checkable(batch, smallest=0.0)
-        c, A, b = (np.require(batch.changes(n).values, None, ["C", "W"]) for n in ("c", "A", "b"))
+        _, _, views, check = checkable(batch, smallest=0.0)
+        usual = {"c": program.c, "A": self._whole.A, "b": self._whole.b}
+        c, A, b = (_table(stored(batch, name), usual[name], views[name]) for name in usual)
         offsets, unit = batch.offsets / program.scale, self._scale / program.scale
-        feed = Feed((c, A, b), offsets, flat, in_flat, unit)
-        basis, sample = deepcopy(self._basis), deepcopy(self._sample)
-        sample = sample._replace(A=views["A"], b=views["b"])
+        feed = Feed(c, A, b, views["c"], offsets, unit)
+        # What all these samples share may differ from the anchor too.
+        start, at_start = deepcopy(self._basis), self._sample(views["A"], views["b"])
+        bound(self._form, self._whole, at_start, start)
+        shift(self._tableau, self._basis.point, start, at_start.changed)
+        at_start.changed[:] = False
+        basis, sample = deepcopy(start), deepcopy(at_start)._replace(A=views["A"], b=views["b"])
         x, z = np.empty((count, len(program.c))), np.empty((count, len(program.b)))
         result = BatchResult.blank(batch, x, z)
         out = Found(x, z, np.full((count, 4), np.nan), result.iterations)
-        anchor = self._form, self._whole, self._tableau, self._basis, self._sample
+        anchor = self._form, self._whole, self._tableau, start, at_start
         run(*anchor, basis, sample, feed, check, stop, out)
         solved = out.measures[:, :3].max(axis=1) <= tol
         x[~solved] = z[~solved] = np.nan

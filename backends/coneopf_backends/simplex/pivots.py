@@ -6,6 +6,7 @@ rests on a breakpoint, with a price between the slopes on either side. After k p
 is `T - U[:k]' V[:k]`, so the next sample starts afresh at no cost.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -115,15 +116,15 @@ def _long_step(tableau: Tableau, basis: Basis, slope: Floats, excess: float) -> 
         if not basis.fixed[quantity] and abs(rate) > SMALLEST_PIVOT:
             room = slope[unsigned(basis.place[quantity] - (rate < 0))] - basis.price[column]
             if abs(room) < np.inf:
-                heap[size], ratio[size] = column, room / rate + LEEWAY / abs(rate)
+                heap[unsigned(size)], ratio[unsigned(size)] = column, _reached(room, rate)
                 size += 1
     for top in range(size // 2 - 1, -1, -1):
         _sift(heap, ratio, size, top)
     while size and ratio[0] < np.inf:
         column = heap[0]
-        quantity, rate = basis.resting[column], tableau.rate[column]
+        quantity, rate = unsigned(basis.resting[column]), tableau.rate[column]
         segment, way = basis.place[quantity] - (rate < 0), 1 if rate > 0 else -1
-        width = basis.point[segment + 1] - basis.point[segment]
+        width = basis.point[unsigned(segment + 1)] - basis.point[unsigned(segment)]
         excess -= abs(rate) * width
         if excess <= FEASIBLE:
             return column, movers
@@ -133,9 +134,15 @@ def _long_step(tableau: Tableau, basis: Basis, slope: Floats, excess: float) -> 
                 tableau.movers[movers] = column
                 movers += 1
             tableau.moved[column] += way * width
-        ratio[0] = (slope[segment + way] - basis.price[column]) / rate + LEEWAY / abs(rate)
+        ratio[0] = _reached(slope[segment + way] - basis.price[column], rate)
         _sift(heap, ratio, size, 0)
     return -1, movers
+
+
+@kernel(inline="always", _nrt=False)
+def _reached(room: float, rate: float) -> float:
+    """The step at which a price has used up its room."""
+    return (room + math.copysign(LEEWAY, rate)) / rate
 
 
 @kernel(inline="always", _nrt=False)

@@ -39,6 +39,9 @@ class Separable(NamedTuple):
     # The program's column for each of the first quantities, and the column of its height.
     column: Ints
     height: Ints
+    # The quantities that have a height, and the one slope of each other quantity, or else 0.
+    curved: Ints
+    straight: Floats
     # The rows that bound quantity q are `bounding[start[q] : start[q + 1]]`.
     start: Ints
     bounding: Ints
@@ -75,8 +78,11 @@ def separate(program: ConicProgram) -> tuple[Separable, "sparse.csr_array[np.flo
     free = [_straight(-np.inf, 0.0), _straight(0.0, 0.0)]
     segments += [free if row < program.cones.zero else free[:1] for row in several.tolist()]
     height = np.array([heights[j].height if j in heights else NONE for j in column.tolist()])
-    zero = int(program.cones.zero)
-    form = Separable(_curves(segments), column, height, start, bounding, target, factor, zero)
+    zero, curved = int(program.cones.zero), np.flatnonzero(height != NONE)
+    straight = np.r_[np.where(height == NONE, program.c[column], 0.0), np.zeros(len(several))]
+    form = Separable(
+        _curves(segments), column, height, curved, straight, start, bounding, target, factor, zero
+    )
     return form, A[several][:, column]
 
 
