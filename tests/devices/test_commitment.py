@@ -252,12 +252,23 @@ def test_power_flows_and_case_files_leave_out_what_is_off(tmp_path):
         ({"initial_hours": 0}, "initial_hours is 0"),
         ({"initial_hours": -2, "p_initial": 50}, "says it is off"),
         ({"ramp_startup": 20}, "could never start"),
+        ({"ramp_shutdown": 20}, "could never stop"),
+        ({"min_up": -1}, "gen.min_up"),
+        ({"min_down": -1}, "gen.min_down"),
         ({"commitment": 0.5}, "must be 0, 1 or nan"),
     ],
 )
 def test_bad_columns_are_named(columns, cause):
     with pytest.raises(co.ConeOPFError, match=cause):
         system(**{**PAIR, **columns})
+
+
+def test_committable_is_0_or_1_and_the_same_in_all_samples():
+    net = system(60, **PAIR)
+    with pytest.raises(co.ConeOPFError, match=r"gen\.committable"):
+        net.set({"gen.committable": 2})
+    with pytest.raises(co.InputError, match=r"gen\.committable"):
+        co.compile(net, "dc").solve_many({"gen.committable": [[1, 1], [0, 1]]})
 
 
 def test_refusals():

@@ -102,7 +102,7 @@ def test_a_joint_keeps_its_models_integers_and_adds_its_own():
     assert found.bound == pytest.approx(930, rel=1e-4)
     assert found.solution(model).gen.on.tolist() == [1, 0]
     assert joint.solve(relax=True).objective == pytest.approx(15 * 32.5)
-    with pytest.raises(co.InputError, match="integer"):
+    with pytest.raises(co.InputError, match="cannot choose a Joint's integer variables"):
         found.recover()
 
 
