@@ -33,10 +33,33 @@ def write_results(
 ) -> list[Path]:
     """Write a CSV for each table, then `results.json`, whose presence marks a complete set.
 
-    findings: further answers to store by name, such as {"validation": sol.validate(samples)}.
+    If any of the files exists, nothing is written. `overwrite` also removes the tables that the
+    earlier `results.json` lists. A folder that another run is writing to is always refused.
+
+    The tables are UTF-8 at full precision, and nan is empty. Text that starts with `=`, `+`, `-`
+    or `@` gets a leading `'`, so that a spreadsheet does not run it.
+
+    - `bus.csv`, `gen.csv` and so on hold the frames, with headings such as `bus.vm`. Scenarios
+      have their `probability`, and periods their `hours`. They need an operating point, and are
+      left out for runs that are stored as Parquet.
+    - `samples.csv` has each sample's status, solver, objective, tie-break, iterations and error,
+      and its bound and the intercept of its cut if those were kept.
+    - `bus_summary.csv` and so on have each result's mean, standard error, least and greatest over
+      the optimal samples, for each scenario and period.
+    - `outages.csv` has each outage with its corrective settings and whether it is `binding`, and
+      `violations.csv` the limits that are passed. Both go by `scenario` and `period`.
+    - `results.json` has `format_version` 1, `provenance`, `files` and `findings`. A solution adds
+      the keys of `coneopf solve --json`. Runs add `statuses`, `mean`, `standard_error`, `units`,
+      `labels`, `axes` and `scenario_names`.
+
+    provenance: from `provenance`; without it only the versions are recorded. `network_sha256`, a
+        hash of the network as it was solved, is always added.
+    findings: further answers to store by name: numbers, arrays, text, or records of them.
         An adequacy report among them also gets tables of its own.
-    scenario_names: one for each scenario, to stand beside its number.
+    scenario_names: one for each scenario, for a column `scenario_name` beside its number.
     by_sample: whether `Runs` get tables with a line for each element in each sample.
+
+        write_results(sol, "out", findings={"validation": sol.validate(samples)})
     """
     require_result(result)
     folder, names = Path(folder), checked_names(result, scenario_names)

@@ -46,9 +46,26 @@ def solve_to_parquet(
 ) -> Runs:
     """Solve the samples that have no part in the folder yet, and write their parts.
 
-    To resume, give the same samples again; each part holds a hash of its own. `overwrite` replaces
-    the parts of another run. The results stay on disk, and are read from there when the `Runs`
-    is asked for them. Ctrl-C returns the parts that are finished.
+    The samples and further arguments are those of `solve_many`. Ctrl-C returns the parts that are
+    finished. The results stay on disk. `mean`, `standard_error`, the report and the summary files
+    read one part at a time; indexing, `quantile` and `probability` load that one result whole.
+
+    Each table of samples, or each 4,096 samples of a longer one, becomes a part with the columns
+    of `samples.csv` and a list column for each result. With scenarios or periods, a result is a
+    list by scenario of lists by period of the rows. A part then holds 4,096 samples divided by the
+    number of scenarios times periods, and at least one. `_manifest.json` has `format_version` 1,
+    the provenance, units and labels, the `axes` with their lengths, a hash for each of the
+    `parts`, and whether the run is `complete`.
+
+    To resume, give the same samples in the same tables again. A folder whose samples, model or
+    solver options differ is another run's. `overwrite` replaces that, or a damaged part, and keeps
+    the parts that match. A folder that another run is writing to is always refused. `workers`,
+    `executor`, `chunk_size` and `progress` may change. So may the versions and the rest of the
+    provenance, which the manifest then adds to `resumed_with`. A folder keeps the results that it
+    began with, even if a later version keeps more by default; `runs.units` lists them.
+
+        runs = solve_to_parquet(model, samples, "parts", keep=["bus.lmp"])
+        pandas.read_parquet("parts")
     """
     if solve_many_options.get("differentiable"):
         raise InputError(

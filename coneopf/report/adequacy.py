@@ -45,8 +45,8 @@ def adequacy_parts(found: Adequacy, hours: Array | None) -> Iterator[str]:
         yield markup.image(_plot_by_period(found, found.period.lolp, Timeline(hours)))
     if buses := sorted(_buses(found), key=lambda row: -float(row["Mean shed (MW)"])):
         yield markup.table(buses[:_MOST_BUSES], bar="Mean shed (MW)")
-        text = f"The {min(len(buses), _MOST_BUSES)} that shed most, of {len(buses)} buses. A "
-        text += "shortage that several buses could bear is shared as the solver chose."
+        text = f"{len(buses) - _MOST_BUSES} more buses shed less. " * (len(buses) > _MOST_BUSES)
+        text += "A shortage that several buses could bear is shared as the solver chose."
         yield markup.paragraph(text, "aside")
 
 

@@ -2,11 +2,14 @@
 
 from typing import Any
 
+import numpy as np
+
 from coneopf.api.solution import Solution
 from coneopf.errors import InputError
 from coneopf.extras import import_extra
 from coneopf.network.schema import Array
 from coneopf.output.files import require_result
+from coneopf.report.states import States
 from coneopf.results.runs import Runs
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
@@ -51,11 +54,11 @@ def require_point(result: Solution | Runs) -> None:
 
 
 def extremes(result: Solution | Runs, name: str) -> tuple[Array, Array]:
-    """Each row's least and greatest over the optimal samples, the scenarios and the periods."""
+    """Each row's least and greatest over the optimal samples, the scenarios and solved periods."""
     if isinstance(result, Runs):
         moments = result._moments(name)
         low, high = moments.low, moments.high
     else:
-        low = high = result[name]
+        low = high = States(result).mean_of(np.asarray, name)
     leading = tuple(range(low.ndim - 1))
     return low.min(axis=leading), high.max(axis=leading)

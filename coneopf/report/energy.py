@@ -10,6 +10,7 @@ from coneopf.network.schema import Array
 from coneopf.report.names import element_names
 from coneopf.report.states import States
 from coneopf.results.adequacy import DUST_OF_BASE, DUST_OF_LOAD
+from coneopf.results.tabular import table_of
 
 BUS_TABLES = ("bus", "dc_bus")
 _MOST_GROUPS = 10
@@ -54,6 +55,14 @@ def supply(states: States) -> Supply:
     generation, least = [Source(*group) for group in groups.items()], dust(states)
     active = ([s for s in kind if np.abs(s.power).max() > least] for kind in (generation, others))
     return Supply(grouping, *active)
+
+
+def unkept_sources(states: States) -> list[str]:
+    """The results that `Runs` would have had to keep for their supply to be whole."""
+    names = ["gen.pg", "wind.p", *(name for _, name, _ in _OTHER_SOURCES)]
+    return [
+        name for name in names if table_of(name) in states.network.tables and name not in states
+    ]
 
 
 def load(states: States) -> Array:

@@ -19,18 +19,20 @@ _LINES = {"branch": "bus", "dc_branch": "dc_bus"}
 # These only make up the merit order, or are ranked as lines.
 _UNLISTED = {"gen.pmin", "gen.pmax", "wind.available", *(f"{line}.rate_a" for line in _LINES)}
 _LIMITS = {
-    "vmin": "lowest voltage",
-    "vmax": "highest voltage",
-    "pmin": "least power",
-    "pmax": "most power",
-    "qmin": "least reactive power",
-    "qmax": "most reactive power",
-    "emin": "least energy",
-    "emax": "most energy",
-    "angmin": "least angle",
-    "angmax": "greatest angle",
+    "storage.pmin": "full charging power",
+    "storage.pmax": "full discharging power",
+    "storage.emin": "empty",
+    "storage.emax": "full",
+    "vmin": "lower voltage limit",
+    "vmax": "upper voltage limit",
+    "pmin": "lower power limit",
+    "pmax": "upper power limit",
+    "qmin": "lower reactive limit",
+    "qmax": "upper reactive limit",
+    "angmin": "lower angle limit",
+    "angmax": "upper angle limit",
     "smax": "rating",
-    "imax": "most current",
+    "imax": "current limit",
 }
 
 
@@ -52,6 +54,7 @@ class Line(NamedTuple):
 class Limit(NamedTuple):
     """One kind of limit: at how many elements it binds, and the one where it does so longest."""
 
+    equipment: str
     title: str
     elements: int
     foremost: str
@@ -73,19 +76,20 @@ def _lines(states: States, table: str) -> Iterator[Line]:
     rating = np.where(np.isfinite(rating), rating, 0.0)
     rent = np.full(rating.shape[-1], np.nan)
     if isinstance(result, Solution):
-        price, peak = states[f"{table}.mu_rate_a"], states[loading].max(axis=(0, 1))
+        price = states[f"{table}.mu_rate_a"]
         if result.security:  # it may be full only after an outage
             full = full | (price > _least_price(states))
         rent = states.total(price * rating * full)
-    else:
-        peak = extremes(result, loading)[1]
+    peak = extremes(result, loading)[1]
     view, buses = network.inputs()[table], element_names(network, _LINES[table])
     start, end = view.rows_of("from_bus"), view.rows_of("to_bus")
     names, hours = element_names(network, table), states.total(full)
     surplus = _surplus(states, table, start, end)
     for row in np.flatnonzero((rating > 0).any(axis=(0, 1))):
         figures = (float(values[row]) for values in (rent, hours, peak, surplus))
-        yield Line(names[row], f"{buses[start[row]]} to {buses[end[row]]}", *figures)
+        # A line without a name is already called after its ends.
+        ends = f"{buses[start[row]]} to {buses[end[row]]}" * bool(view.name[row])
+        yield Line(names[row], ends, *figures)
 
 
 def _surplus(states: States, table: str, start: Array, end: Array) -> Array:
@@ -112,10 +116,12 @@ def other_limits(states: States) -> list[Limit]:
         if (hours := states.total(binds)).any():
             paid = states.total(price * binds)
             row = np.lexsort((paid, hours))[-1]
-            title = f"{noun(table)}: {_LIMITS.get(column, column.replace('_', ' '))}"
+            title = _LIMITS.get(f"{table}.{column}") or _LIMITS.get(
+                column, column.replace("_", " ")
+            )
             count, foremost = np.count_nonzero(hours), element_names(states.network, table)[row]
             mean, unit = paid[row] / hours[row], unit.removesuffix(" per ")
-            found.append(Limit(title, int(count), foremost, hours[row], mean, unit))
+            found.append(Limit(noun(table), title, int(count), foremost, hours[row], mean, unit))
     return sorted(found, key=lambda limit: (-limit.hours, -limit.elements))
 
 

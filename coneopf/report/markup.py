@@ -22,7 +22,8 @@ th, td { padding: .15rem .6rem; text-align: right; border-bottom: 1px solid #eee
 th { vertical-align: bottom }
 .sheet { overflow-x: auto; margin: 1rem 0 }
 .sheet td { white-space: nowrap; vertical-align: top }
-.sheet .text { text-align: left; white-space: normal; min-width: 7rem; overflow-wrap: anywhere }
+.sheet .text, .sheet .long { text-align: left }
+.sheet .long { white-space: normal; min-width: 12rem; overflow-wrap: anywhere }
 .sheet .bar { min-width: 8rem; background: linear-gradient(#c6dbef, #c6dbef) no-repeat left }
 dl { display: grid; grid-template-columns: repeat(auto-fill, minmax(12rem, 1fr)); gap: .75rem }
 dl div { border-left: 4px solid #0072b2; background: #f5f5f5; padding: .4rem .8rem }
@@ -36,6 +37,7 @@ details td { white-space: nowrap }
 summary { font-weight: 600; cursor: pointer; padding: .2rem 0 }
 footer td + td { overflow-wrap: anywhere }
 """
+_LONGEST_UNBROKEN = 30
 Cell = str | float
 
 
@@ -93,6 +95,8 @@ def table(rows: Sequence[Mapping[str, Cell]], bar: str = "", headed: bool = True
 
     def cell(tag: str, heading: str, value: Cell) -> str:
         look = " class=text" if isinstance(rows[0][heading], str) else ""
+        if tag == "td" and isinstance(value, str) and len(value) > _LONGEST_UNBROKEN:
+            look = " class=long"
         if heading == bar and not isinstance(value, str) and value > 0:
             share = value / max(float(row[bar]) for row in rows)
             look = f' class=bar style="background-size:{share:.1%} 80%"'

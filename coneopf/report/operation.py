@@ -141,6 +141,8 @@ def plot_storage(states: States) -> Any:
             time.line(axes, mean, linewidth=1.0, **look)
         else:
             axes.plot(time.edges[1:], mean, marker="." * (len(mean) <= 48), clip_on=False, **look)
+    if time.is_coarse:
+        axes.fill_between([], [], color=canvas.GREY, alpha=0.3, label="Shaded: least to most")
     axes.update_datalim([(0, 0), (0, 1)])
     canvas.legend_below(figure, 3)
     return figure

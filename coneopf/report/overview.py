@@ -38,7 +38,8 @@ def scope(result: Solution | Runs) -> str:
     return f"{network.name}, formulation {result.formulation}: {', '.join(sizes)}"
 
 
-def objective_card(result: Solution | Runs) -> Card:
+def objective_card(facts: Facts) -> Card:
+    result = facts.states.result
     title = "Cost" if result._problem.block.options.objective == "cost" else "Losses"
     detail, unit = "", result.objective_unit
     if isinstance(result, Runs):
@@ -46,10 +47,12 @@ def objective_card(result: Solution | Runs) -> Card:
         low, high = result.quantile("objective", [0.05, 0.95])
         detail = f"90% of samples: {amount(low)} to {amount(high)}"
         return Card(title, f"{amount(value)} {unit}", detail)
-    value = result.objective
+    value, breaches = result.objective, result.security and result.security.violations
+    if breaches or any(power is not None and power.any() for power in (facts.shed, facts.spill)):
+        detail = "penalties included"
     if isinstance(result, RollingSolution) and np.isnan(value):
         value = sum(w.objective for w in result.windows if w.stop <= result.finished)
-        detail = f"{period_range(0, result.finished)} alone"
+        detail = ", ".join(filter(None, [f"{period_range(0, result.finished)} alone", detail]))
     if result._solved.cvar:
         title += f" with CVaR at {result._solved.cvar:g}"
     elif result.probability is not None:
@@ -109,18 +112,20 @@ def sentences(facts: Facts) -> Iterator[str]:
     if facts.congested:
         line, unit = facts.congested[0], states.result.objective_unit
         rent = f", with a rent of {amount(line.rent)} {unit}" * (line.rent > 0)
-        how_long = _how_long(states, line.hours)
+        how_long = " before or after an outage" * states.has_outages + _how_long(states, line.hours)
         yield f"The most congested line is {line.name}. It is at its limit{how_long}{rent}."
     elif facts.lines:
         line = facts.lines[0]
-        yield f"No line is at its limit. The fullest is {line.name}, at {line.peak_loading:.1f}%."
+        fullest = f"The fullest is {line.name}, at {line.peak_loading:.1f}%."
+        yield f"No line is at its limit{' before an outage' * states.has_outages}. {fullest}"
     if facts.limits:
         kinds = (
-            f"{limit.title.partition(': ')[2]} of {limit.foremost}"
+            limit.foremost
             + f" and {limit.elements - 1:,} more" * (limit.elements > 1)
+            + f" ({limit.title})"
             for limit in facts.limits[:_MOST_LIMITS]
         )
-        yield f"Other limits that bind: {'; '.join(kinds)}."
+        yield f"Other limits bind at {'; '.join(kinds)}."
 
 
 def _shedding(states: States, sheds: Array) -> str:
@@ -143,9 +148,8 @@ def _outages(states: States, solution: Solution) -> Iterator[str]:
         if first.worst:
             yield f"The worst outage is {name}. It breaks a limit{_how_long(states, first.breaks)}."
         else:
-            yield f"Securing against the loss of {name} raises the cost" + (
-                f"{_how_long(states, first.binds)}."
-            )
+            how_long = _how_long(states, first.binds)
+            yield f"Securing against the loss of {name} raises the cost{how_long}."
 
 
 def _how_long(states: States, hours: float) -> str:

@@ -100,7 +100,7 @@ def _sections(result: Solution | Runs, adequacy: Adequacy | None) -> Iterator[st
 
 def _lead(result: Solution | Runs, facts: Facts | None, adequacy: Adequacy | None) -> Iterator[str]:
     yield from (markup.paragraph(text, "warn") for text in trust.warnings(result))
-    cards = [overview.objective_card(result)] if facts else []
+    cards = [overview.objective_card(facts)] if facts else []
     if adequacy:  # it also counts the samples that were not solved
         cards += adequacy_cards(adequacy)
     elif facts:

@@ -60,7 +60,8 @@ def duration(states: States, price: Array) -> tuple[Array, Array]:
 def plot_prices(states: States, prices: Prices) -> Any:
     time, figure = Timeline(states.hours), canvas.new_figure(3.5)
     axes = time.new_axes(figure, "Prices", f"Price ({prices.unit})")
-    label = "Lowest to highest bus" + ", in any scenario" * (len(states.probability) > 1)
+    label = "Range over buses" + " and periods" * time.is_coarse
+    label += ", in any scenario" * (len(states.probability) > 1)
     low, high = prices.low.min(axis=0), prices.high.max(axis=0)
     time.band(axes, low, high, color=canvas.PALE_BLUE, label=label)
     time.line(axes, states.expected(prices.mean), color=canvas.BLUE, label="Mean, weighted by load")

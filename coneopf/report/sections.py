@@ -8,6 +8,7 @@ from coneopf.api.solution import Solution
 from coneopf.compiler.copies import when
 from coneopf.display import counted
 from coneopf.report import markup
+from coneopf.report.energy import unkept_sources
 from coneopf.report.facts import Facts
 from coneopf.report.map_html import network_map
 from coneopf.report.markup import Cell, amount, image, paragraph
@@ -25,8 +26,12 @@ _MOST_RANKED, _FEWEST_LINES = 15, 5
 
 def dispatch(facts: Facts) -> Iterator[str]:
     states, (grouping, generation, others) = facts.states, facts.supply
-    if not (generation or others):
+    if not generation:
         return
+    if unkept := unkept_sources(states):
+        yield paragraph(
+            f"These sources were not kept, and are missing: {', '.join(unkept)}.", "warn"
+        )
     if len(states.hours) > 1:
         yield image(plot_supply(states, facts.supply))
     ranked = sorted(generation, key=lambda source: -float(states.total(source.power)))
@@ -54,9 +59,10 @@ def commitment(facts: Facts) -> Iterator[str]:
     rows, on = switching_units(states), states["gen.on"][..., chosen]
     always, never = ((np.abs(on - state) <= 1e-6).all(axis=(0, 1)).sum() for state in (1, 0))
     text = f"Of {counted(on.shape[-1], 'committable unit')}, {always} always run and {never} never."
-    if "gen.startup" in states:
-        starts = float(states.expected(states["gen.startup"]).sum())
-        text += f" Starts{', on average' * states.is_uncertain}: {amount(starts)}."
+    for title, name in (("Starts", "gen.startup"), ("Stops", "gen.shutdown")):
+        if name in states:
+            count = round(float(states.expected(states[name]).sum()), 2)
+            text += f" {title}{', on average' * states.is_uncertain}: {amount(count)}."
     yield paragraph(text)
     if len(rows) and states.has_periods:
         yield image(plot_commitment(states, rows))
@@ -118,7 +124,7 @@ def congestion(facts: Facts) -> Iterator[str]:
     rows: list[dict[str, Cell]] = [
         {
             "Line": line.name,
-            "Between": "" if line.ends.replace(" to ", "-") in line.name else line.ends,
+            "Between": line.ends,
             rent: line.rent if count else np.nan,
             **_time(states, "At its limit", line.hours),
             "Highest loading (%)": round(line.peak_loading, 1),
@@ -131,7 +137,7 @@ def congestion(facts: Facts) -> Iterator[str]:
     text += f"; these are the first {len(shown)}." if count > len(shown) else "."
     if count and isinstance(result, Solution):
         text += " A line's rent is its rating times the shadow price of that rating."
-    if isinstance(result, Solution) and result.security and result.security.outages:
+    if states.has_outages:
         text += (
             " Loading is that before any outage. A line also counts if rate_a binds after an"
             " outage, but not if a separate emergency rating does."
@@ -142,7 +148,7 @@ def congestion(facts: Facts) -> Iterator[str]:
 def limits(facts: Facts) -> Iterator[str]:
     rows: list[dict[str, Cell]] = [
         {
-            "Limit": limit.title,
+            "Limit": f"{limit.equipment}: {limit.title}",
             "Elements": limit.elements,
             "Foremost": limit.foremost,
             **_time(facts.states, "It binds", limit.hours),

@@ -27,6 +27,8 @@ class States:
         self.probability, self.hours = probability[self._possible], hours[:finished]
         self.has_periods = "period" in found
         self.is_uncertain = "scenario" in found or isinstance(result, Runs)
+        security = result.security if isinstance(result, Solution) else None
+        self.has_outages = bool(security and security.outages)
         self.energy_unit = "MWh" if self.has_periods else "MW"
 
     def __contains__(self, name: str) -> bool:

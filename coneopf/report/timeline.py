@@ -47,5 +47,5 @@ class Timeline:
         axes = canvas.new_axes(figure, title + self._caption, x, y)
         axes.use_sticky_edges = False
         axes.set_xlim(0, self.edges[-1])
-        axes.locator_params("x", steps=[1, 2, 3, 6, 10])
+        axes.locator_params("x", steps=[1, 2, 3, 6, 10], integer=True)
         return axes

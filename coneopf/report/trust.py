@@ -76,7 +76,8 @@ def trust_table(result: Solution | Runs) -> str:
 
 
 def _of_solution(solution: Solution) -> Iterator[tuple[str, str]]:
-    yield "Status", f"{solution.status}: {solution.message}".removesuffix(": ")
+    status, message = str(solution.status), solution.message
+    yield "Status", message if message.startswith(status) else f"{status}: {message}"
     effort = f"{solution.iterations:,} iterations, {solution.solve_time:.3g} s"
     yield "Solver", f"{solution.solver}; {effort}"
     if not solution._has_point:

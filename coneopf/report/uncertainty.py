@@ -11,6 +11,7 @@ from coneopf.errors import InputError
 from coneopf.methods.security.chance import wind_samples
 from coneopf.network.schema import Array
 from coneopf.report import canvas
+from coneopf.report.markup import amount
 from coneopf.report.names import element_names
 from coneopf.results.runs import Runs
 from coneopf.results.tabular import table_of
@@ -39,14 +40,18 @@ def plot_distribution(runs: Runs, name: str = "objective", row: int | None = Non
     figure = canvas.new_figure()
     title = f"Distribution over {len(values)} optimal samples of {len(runs)}"
     axes = canvas.new_axes(figure, title, label, "Samples")
+    axes.ticklabel_format(scilimits=(-4, 9))
+    axes.locator_params("x", nbins=6)
     # Equal values must not be binned by the solver's noise.
     margin = max(0.0, 1e-4 * max(np.abs(values).max(), 1.0) - np.ptp(values)) / 2
     span, bins = (values.min() - margin, values.max() + margin), int(np.sqrt(len(values)))
     axes.hist(values, np.clip(bins, 5, 60), range=span, color=canvas.PALE_BLUE, edgecolor="white")
-    axes.axvline(values.mean(), color="black", label=f"Mean {values.mean():.6g}")
+    axes.axvline(values.mean(), color="black", label=f"Mean {amount(values.mean())}")
     for level, style in ((0.05, ":"), (0.95, "--")):
         at = np.quantile(values, level)
-        axes.axvline(at, color=canvas.RED, linestyle=style, label=f"{level:.0%} quantile {at:.6g}")
+        axes.axvline(
+            at, color=canvas.RED, linestyle=style, label=f"{level:.0%} quantile {amount(at)}"
+        )
     canvas.legend_below(figure)
     return figure
 

@@ -56,7 +56,14 @@ class Results(ABC):
         return name in self.units
 
     def frame(self, table: str) -> Any:
-        """A pandas frame with a line for each element in each sample, scenario and period."""
+        """Return a pandas frame with a line for each element in each sample, scenario and period.
+
+        Those columns and `row` count from 1. The element's identifiers and all its results follow,
+        also the shadow prices and check figures that a printed table leaves out. A printed table
+        of `Runs` shows means instead.
+
+            sol.frame("bus").attrs["units"]
+        """
         pandas, results = import_extra("pandas", "pandas"), ResultTable(self, table)
         if not results.keys():
             raise unknown("table of results", table, _offered_tables(self))

@@ -142,10 +142,17 @@ def test_runs_average_each_samples_own_figures_and_give_their_adequacy(page):
     assert "50% interval" in page(runs, findings={"mine": runs.adequacy(0.5)})
 
 
+def test_runs_do_not_pass_off_what_they_kept_as_the_whole_dispatch(page):
+    model, loads = co.compile(NET, "dc", shed_cost=1000), {"bus.pd": [[0, 50], [0, 180]]}
+    assert "Dispatch" not in headings(page(model.solve_many(loads, "clarabel", keep=["bus.shed"])))
+    assert "are missing: wind.p" in page(model.solve_many(loads, "clarabel", keep=["gen.pg"]))
+
+
 def test_an_unfinished_horizon_counts_its_finished_periods(page):
     model = co.compile(NET, "dc", periods=co.Periods(DAY, hours=HOURS))
     text = page(model.solve_rolling(1, solver="clarabel", progress=False))
     assert cards(text)["Cost"] == f"{2 * (10 + 700 + 1500):,} $"
+    assert "No loading known" not in text
     assert "periods 1 to 2 alone, out of 3" in text
     assert "for 2 of 3 h, with a rent of 8,000 $" in text
     assert not re.search(r"\bnan\b", re.sub(r'base64,[^"]*', "", text))
@@ -175,7 +182,7 @@ def test_a_ramp_that_binds_is_listed():
     )
     sol = solved(net, periods=co.Periods({"bus.pd": np.outer([20, 60], [0, 1])}))
     (limit,) = Facts.of(sol).limits
-    assert limit[:4] == ("Generator: ramp up", 1, "Old Smoky", 1)
+    assert limit[:5] == ("Generator", "ramp up", 1, "Old Smoky", 1)
     assert limit.mean_price == pytest.approx(40, rel=1e-4)
 
 
