@@ -8,7 +8,7 @@ import numpy as np
 from coneopf.api.solution import Solution
 from coneopf.network.network import Network
 from coneopf.network.schema import SCHEMAS, Array
-from coneopf.output.axes import mean_over
+from coneopf.output.axes import mean_over, weights
 from coneopf.report import canvas, placement
 from coneopf.report.names import element_names
 from coneopf.results.runs import Runs
@@ -146,6 +146,17 @@ def map_content(result: Solution | Runs) -> MapContent:
     )
 
 
+def value_range(result: Solution | Runs, name: str) -> tuple[Array, Array]:
+    """Each row's extremes, without unfinished periods or scenarios that cannot happen."""
+    if isinstance(result, Runs):
+        return canvas.extremes(result, name)
+    values = result[name]
+    if "scenario" in result._axes:
+        values = values[weights(result)["scenario"] > 0]
+    leading = tuple(range(values.ndim - 1))
+    return np.fmin.reduce(values, leading), np.fmax.reduce(values, leading)
+
+
 def _can_place(given: Array) -> bool:
     """At least half of the buses need coordinates, and not all the same ones."""
     known = given[np.isfinite(given).all(axis=1)]
@@ -179,7 +190,7 @@ def _price_steps(prices: Array) -> Array:
 def _loading(result: Solution | Runs, table: str) -> Array:
     if f"{table}.loading" not in result:
         return np.full(len(getattr(result.network, table)), np.nan)
-    highest = canvas.extremes(result, f"{table}.loading")[1]
+    highest = value_range(result, f"{table}.loading")[1]
     # A line without a rating reports 0. One that is rated only in some periods reports more.
     rating = result.network[f"{table}.rate_a"]
     return np.where((np.isfinite(rating) & (rating > 0)) | (highest > 0), highest, np.nan)

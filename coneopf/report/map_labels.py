@@ -63,6 +63,7 @@ def _boxes(centres: Array, half: float) -> Array:
 
 
 def _short(name: str) -> str:
+    name = " ".join(name.split())
     return name if len(name) <= _LONGEST else name[: _LONGEST - 1] + "…"
 
 

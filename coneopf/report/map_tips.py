@@ -5,8 +5,7 @@ import numpy as np
 from coneopf.api.solution import Solution
 from coneopf.network.schema import Array
 from coneopf.output.axes import mean_over
-from coneopf.report import canvas
-from coneopf.report.map_content import LINK_KINDS
+from coneopf.report.map_content import LINK_KINDS, value_range
 from coneopf.report.names import element_names
 from coneopf.results.runs import Runs
 
@@ -48,5 +47,5 @@ def _figures(
             return f"{title} {mean}{unit}"
         return f"{title} {low} to {high}{unit}, mean {mean}"
 
-    columns = mean_over(result, name), *canvas.extremes(result, name)
+    columns = mean_over(result, name), *value_range(result, name)
     return [line(*values) for values in zip(*columns, strict=True)]

@@ -105,6 +105,12 @@ def test_periods_give_a_range_and_a_mean_by_hours():
     assert tips(sol)["City"] == [f"Price {low:.2f} to {high:.2f} $/MWh, mean {mean:.2f}"]
 
 
+def test_a_scenario_that_cannot_happen_congests_nothing():
+    loads = co.Scenarios({"bus.pd": np.outer([0.4, 1], DEMO.bus.pd)}, probability=[1, 0])
+    sol = solved(DEMO, scenarios=loads)
+    assert tips(sol)["Line Ridge-City"][0] == f"Loading {sol.branch.loading[0, 1]:.1f}%"
+
+
 def test_unrated_open_and_parallel_lines():
     more = {"name": ["twin", "open"], "status": [1, 0]}
     sol = solved(DEMO.add("branch", from_bus=[2, 2], to_bus=[1, 4], r=0.01, x=0.5, **more))
