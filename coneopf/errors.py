@@ -5,11 +5,25 @@ from difflib import get_close_matches
 
 
 class ConeOPFError(Exception):
-    """Base of every error that coneopf raises on purpose."""
+    """Every error that coneopf raises on purpose is of this class.
+
+    Examples:
+        >>> try:
+        ...     co.read("no such case")
+        ... except co.ConeOPFError:
+        ...     print("refused")
+    """
 
 
 class InputError(ConeOPFError, ValueError):
-    """A file, table or argument is wrong. The message names the place and the cause."""
+    """A file, table or argument is wrong. The message names the place and the cause.
+
+    Examples:
+        >>> try:
+        ...     net.set({"gen.pmax": [1, 2]})
+        ... except co.InputError:
+        ...     print("the case has three generators")
+    """
 
 
 class UnknownNameError(InputError, AttributeError, KeyError):
@@ -20,7 +34,14 @@ class UnknownNameError(InputError, AttributeError, KeyError):
 
 
 class UnavailableError(ConeOPFError):
-    """An optional package or a solver licence is missing."""
+    """An optional package or a solver licence is missing.
+
+    Examples:
+        >>> try:
+        ...     frame = sol.frame("bus")
+        ... except co.UnavailableError:  # pandas is not installed
+        ...     frame = None
+    """
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> UnknownNameError:

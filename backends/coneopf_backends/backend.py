@@ -31,7 +31,13 @@ _CLAIMS = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
 
 
 class Attempt(NamedTuple):
-    """The tolerance and limits of one native solve. `None` leaves the solver's default."""
+    """An attempt holds the `tol`, `max_iter` and `time_limit` of one native solve.
+
+    An adapter's `_run` receives one. None leaves the solver's default.
+
+    Examples:
+        >>> Attempt(tol=1e-8, max_iter=None, time_limit=60).time_limit
+    """
 
     tol: float
     max_iter: int | None
@@ -39,7 +45,19 @@ class Attempt(NamedTuple):
 
 
 class Answer(NamedTuple):
-    """A solver's unchecked claim: `z` is the ray if `infeasible`, `x` if `unbounded`."""
+    """An answer is a solver's unchecked claim, which an adapter's `_run` returns.
+
+    Args:
+        status: What the solver claims.
+        x: The primal point, or the ray if it is `unbounded`.
+        z: The dual point, or the ray if it is `infeasible`.
+        iterations: How many iterations it took.
+        message: The solver's own words.
+        solver: Who answered, if the back end handed the program on to another.
+
+    Examples:
+        >>> claim = Answer(Status.OPTIMAL, np.ones(1), np.ones(1), 7, "Solved")
+    """
 
     status: Status
     x: Floats
@@ -59,16 +77,22 @@ class _Verdict(NamedTuple):
 
 
 class Backend(ABC):
-    """One solver holding one program, which can be updated and solved again.
+    """A back end is one solver holding one program, which can be updated and solved again.
 
-        backend = backend_class("clarabel")(program, Settings(tol=1e-7))
-        result = backend.solve()
+    `tol` is the tolerance in force: that of the settings, or else the solver's default.
 
     An adapter sets `name`, and supplies `_set_up`, `_update` and `_run`. This class validates the
     program and checks every answer. If the check refutes a claim, the solver runs again at
     `tol / 100` and then `tol / 10000`, within what is left of the limits. A solver that stumbles
     after an update is set up afresh and runs once more. The best attempt is returned, and
     `iterations` counts them all. `Settings(tighten=False)` turns these further attempts off.
+
+    Args:
+        program: The `ConicProgram` to solve.
+        settings: The tolerance, limits and options.
+
+    Examples:
+        >>> backend_class("clarabel")(model.program, Settings(tol=1e-7)).tol
     """
 
     name: ClassVar[str]
@@ -154,6 +178,14 @@ class Backend(ABC):
         Clarabel, lanes and IPOPT take any value in place. SCS and HiGHS do so for `b` and `c`, and
         MOSEK also for `A`. The others are set up anew. Lanes, SCS and HiGHS start from their last
         answer.
+
+        Args:
+            program: The program with the new values.
+
+        Examples:
+            >>> from dataclasses import replace
+            >>> backend = backend_class("clarabel")(model.program)
+            >>> backend.update(replace(model.program, c=2 * model.program.c))
         """
         start = perf_counter()
         changes = program.changes_since(self.program)
@@ -168,7 +200,11 @@ class Backend(ABC):
         self._setup_time += perf_counter() - start
 
     def solve(self) -> ConicResult:
-        """Solve, and check the answer. One that is tiny beside the prices is priced again."""
+        """Solve, and check the answer. One that is tiny beside the prices is priced again.
+
+        Examples:
+            >>> print(backend_class("clarabel")(model.program).solve().status)
+        """
         if self.program.has_integers:
             return self._solve_mixed(np.zeros(1, dtype=bool))
         single = ProgramBatch.single(self.program)
@@ -258,6 +294,13 @@ class Backend(ABC):
 
         `stop` is a boolean array of one entry. Unfinished samples have the status `limit` and an
         empty `solver`. Every back end but lanes solves one sample after another.
+
+        Args:
+            batch: A `ProgramBatch` with this program's pattern.
+
+        Examples:
+            >>> batch = ProgramBatch(model.program, {}, offsets=np.array([0.0, 100.0]))
+            >>> len(backend_class("clarabel")(model.program).solve_batch(batch).objective)
         """
         result = BatchResult.blank(batch)
         stop = np.zeros(1, dtype=bool) if stop is None else stop

@@ -19,14 +19,21 @@ from coneopf_backends.tables import Varying as Varying
 
 @dataclass(frozen=True, eq=False)
 class ProgramBatch:
-    """The first sample's program, and where the others differ in "P", "c", "A" or "b".
+    """A batch is many programs with one sparsity pattern.
 
-    This solves a program at three sizes of its right-hand side:
+    Args:
+        program: The first sample's program.
+        varying: Where the others differ, as a `Varying` for any of "P", "c", "A" and "b".
+        offsets: The constant of each sample's objective.
+        lazy: A mask of rows that rarely bind. A back end may leave them out, if it checks them
+            afterwards.
 
-        rows = np.flatnonzero(program.b)
-        b = Varying(rows, np.outer([1.0, 0.95, 0.9], program.b[rows]))
-        batch = ProgramBatch(program, {"b": b}, offsets=np.full(3, program.offset))
-        results = backend_class("lanes")(program).solve_batch(batch)
+    Examples:
+        >>> program = model.program
+        >>> rows = np.flatnonzero(program.b)
+        >>> b = Varying(rows, np.outer([1.0, 0.95, 0.9], program.b[rows]))
+        >>> batch = ProgramBatch(program, {"b": b}, offsets=np.full(3, program.offset))
+        >>> backend_class("clarabel")(program).solve_batch(batch).objective.shape
     """
 
     program: ConicProgram
@@ -148,10 +155,16 @@ class Blocks(NamedTuple):
 
 
 class BatchResult(NamedTuple):
-    """The fields of `ConicResult`, with a leading sample axis.
+    """This holds fields of `ConicResult`, each with a leading sample axis.
+
+    They are `status`, `objective`, `iterations`, `residuals`, `x`, `z` and `bound`.
 
     `solver` names the back end that gave each answer. It is empty for a sample that was never
     finished, whose status is `limit`.
+
+    Examples:
+        >>> batch = ProgramBatch(model.program, {}, offsets=np.zeros(2))
+        >>> backend_class("clarabel")(model.program).solve_batch(batch).residuals.shape
     """
 
     status: NDArray[Any]

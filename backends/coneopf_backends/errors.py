@@ -2,11 +2,23 @@
 
 
 class BackendError(Exception):
-    """Base class of every error that this package raises."""
+    """Every error that this package raises is of this class.
+
+    Examples:
+        >>> issubclass(ProgramError, BackendError)
+    """
 
 
 class ProgramError(BackendError):
-    """The program's data is malformed, or an update changes its structure."""
+    """The program's data is malformed, or an update changes its structure.
+
+    Examples:
+        >>> from dataclasses import replace
+        >>> try:
+        ...     replace(model.program, scale=0.0).validate()
+        ... except ProgramError as error:
+        ...     print(error)
+    """
 
 
 class CurvedConeError(ProgramError):
@@ -18,8 +30,22 @@ class IntegerColumnError(ProgramError):
 
 
 class SettingsError(BackendError):
-    """An unknown solver, a bad tolerance or limit, or a bad native option."""
+    """A solver is unknown, or a tolerance, limit or native option is bad.
+
+    Examples:
+        >>> try:
+        ...     Settings(tol=2)
+        ... except SettingsError as error:
+        ...     print(error)
+    """
 
 
 class SolverUnavailableError(BackendError):
-    """The solver's package or licence is missing."""
+    """The solver's package or licence is missing.
+
+    Examples:
+        >>> try:
+        ...     result = solve(model.program, "mosek")
+        ... except SolverUnavailableError:
+        ...     result = solve(model.program, "clarabel")
+    """

@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Cones:
-    """Rows in order: equalities, inequalities, second-order cones `s[0] >= norm(s[1:])`, matrices.
+    """Cones divide a program's rows into equalities, inequalities, cones and matrices, in that
+    order.
 
     `kinds` is empty in a convex program. Otherwise it runs parallel to `soc`, with 0 for a cone and
     the tag of a kind of relation for a block whose rows must satisfy that equation instead:
@@ -38,6 +39,14 @@ class Cones:
 
     `psd` holds the side of each positive semidefinite matrix. Its rows are its upper triangle by
     columns, with the off-diagonal entries times sqrt(2), and its duals have the same form.
+
+    Args:
+        zero: The number of equalities.
+        nonneg: The number of inequalities.
+        soc: The size of each second-order cone `s[0] >= norm(s[1:])`.
+
+    Examples:
+        >>> Cones(zero=2, nonneg=1, soc=[3], psd=[2]).rows
     """
 
     zero: int
@@ -111,6 +120,7 @@ class Cones:
 
     @cached_property
     def rows(self) -> int:
+        """This is the number of rows in all."""
         return self.psd_start + sum(map(length, self.psd))
 
     @property
@@ -193,9 +203,19 @@ def _listed(tags: Ints) -> tuple[int, ...]:
 class ConicProgram:
     """Minimise `scale * (x'Px/2 + c'x) + offset` subject to `Ax + s = b`, `s` in `cones`.
 
+    `c` and `b` are float64 arrays, and the matrices are in SciPy's CSC format. `integer` is a mask
+    of the columns that must be whole numbers. With relations, `start` is where the search begins,
+    if not at a flat profile.
+
     `P` is the upper triangle of a positive semidefinite matrix. `P` and `A` have sorted indices
     and no duplicates; explicit zeros and empty rows and columns are fine. Back ends take an array
     that they have seen before to be unchanged, so new values need new arrays.
+
+    Examples:
+        >>> from scipy.sparse import csc_array
+        >>> A, b = csc_array([[-1.0]]), np.array([-2.0])  # x >= 2
+        >>> program = ConicProgram(csc_array((1, 1)), np.array([3.0]), A, b, Cones(0, 1, []))
+        >>> round(solve(program).objective, 4)
     """
 
     P: Csc
@@ -226,16 +246,28 @@ class ConicProgram:
         return self.integer[columns]
 
     def objective(self, x: Floats) -> float:
-        """The objective at `x`, in the user's units."""
+        """Return the objective at `x`, in the user's units.
+
+        Examples:
+            >>> round(model.program.objective(solve(model.program).x) / sol.objective, 4)
+        """
         quadratic = x @ (self.P @ x) - 0.5 * (self.P.diagonal() * x) @ x
         return float(self.scale * (quadratic + self.c @ x) + self.offset)
 
     def values(self) -> dict[str, Floats]:
-        """The arrays that can change while the sparsity pattern stays."""
+        """Return the arrays that can change while the sparsity pattern stays.
+
+        Examples:
+            >>> list(model.program.values())
+        """
         return {"P": self.P.data, "c": self.c, "A": self.A.data, "b": self.b}
 
     def validate(self) -> None:
-        """Raise `ProgramError` unless the structure is consistent and every value is finite."""
+        """Raise `ProgramError` unless the structure is consistent and every value is finite.
+
+        Examples:
+            >>> model.program.validate()
+        """
         cones = self.cones
         if cones.zero < 0 or cones.nonneg < 0 or (cones.soc_sizes < 1).any():
             raise ProgramError("row counts cannot be negative, nor second-order cones empty")

@@ -26,7 +26,17 @@ _EXTRAS = ("mosek", "scip", "qoco", "ecos", "ipopt")
 
 
 def register_backend(name: str, cls: type[Backend]) -> None:
-    """Make `cls` available as `solver=name`, in place of any back end of that name."""
+    """Make `cls` available as `solver=name`, in place of any back end of that name.
+
+    Args:
+        name: The name for `solver`.
+
+    Examples:
+        >>> class Loose(backend_class("clarabel")):
+        ...     name, default_tol = "loose", 1e-5
+        >>> register_backend("loose", Loose)
+        >>> model.solve("loose").solver
+    """
     if not (isinstance(cls, type) and issubclass(cls, Backend)):
         raise SettingsError(f"a back end must be a subclass of Backend, not {cls!r}")
     if not hasattr(cls, "name"):
@@ -35,12 +45,20 @@ def register_backend(name: str, cls: type[Backend]) -> None:
 
 
 def backend_names() -> list[str]:
-    """Every registered name, whether or not its solver is installed."""
+    """Return every registered name, whether or not its solver is installed.
+
+    Examples:
+        >>> "clarabel" in backend_names()
+    """
     return list(_backends)
 
 
 def backend_class(name: str) -> type[Backend]:
-    """The back end registered as `name`."""
+    """Return the `Backend` class that is registered as `name`.
+
+    Examples:
+        >>> backend_class("scs").name
+    """
     if not isinstance(name, str) or name not in _backends:
         raise unknown_name("solver", name, _backends, f"The solvers are {', '.join(_backends)}.")
     entry = _backends[name]
@@ -60,5 +78,14 @@ def backend_class(name: str) -> type[Backend]:
 def solve(
     program: ConicProgram, solver: str = "clarabel", settings: Settings | None = None
 ) -> ConicResult:
-    """Solve once. To solve again with new values, keep a `Backend` and update it."""
+    """Solve once. To solve again with new values, keep a `Backend` and update it.
+
+    Args:
+        program: The `ConicProgram` to solve.
+        solver: One of `backend_names()`.
+        settings: The tolerance, limits and options.
+
+    Examples:
+        >>> print(solve(model.program, "clarabel", Settings(tol=1e-7)).status)
+    """
     return backend_class(solver)(program, settings).solve()

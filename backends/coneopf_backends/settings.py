@@ -12,9 +12,9 @@ DEFAULT_GAP = 1e-4
 
 @dataclass(frozen=True)
 class Settings:
-    """What a solve is asked for. `None` means the back end's default.
+    """Settings say what a solve is asked for. None means the back end's default.
 
-        Settings(tol=1e-7, time_limit=60, options={"equilibrate_enable": False})
+    `verbose` prints the solver's log.
 
     `time_limit` is in seconds, and applies to each sample of a batch. `options` are the solver's
     own and take precedence, but the check always uses `tol`. `tighten` lets the solver run again at
@@ -23,6 +23,9 @@ class Settings:
     With integer columns, `max_iter` counts nodes, and the search has `threads`; SCIP always uses
     one. `gap` is the share of the objective by which it may exceed the bound. One under 10 times
     `tol`, such as 0, counts as that.
+
+    Examples:
+        >>> settings = Settings(tol=1e-7, time_limit=60, options={"equilibrate_enable": False})
     """
 
     tol: float | None = None

@@ -9,7 +9,11 @@ from coneopf_backends.arrays import Floats, Ints
 
 
 class Varying(NamedTuple):
-    """Positions in one of a program's value arrays, and their values in every sample."""
+    """This holds `positions` in one of a program's arrays, and their `values` in every sample.
+
+    Examples:
+        >>> Varying(np.array([0, 4]), np.ones((100, 2))).values.shape
+    """
 
     positions: Ints
     values: Floats  # (samples, positions)

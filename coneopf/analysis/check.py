@@ -15,7 +15,22 @@ from coneopf.results.physical import FIGURES, Figure
 
 @dataclass(frozen=True)
 class Check:
-    """The worst case over all elements and scenarios. `where` names the place of each figure."""
+    """`Solution.check` returns these errors, each the worst over all scenarios and periods.
+
+    Attributes:
+        physical: Whether the point satisfies the exact equations within the tolerance.
+        cone_gap: The largest slack in a cone, in per unit of squared current.
+        fictitious_mw: The active losses that such slack invents, over the whole network.
+        fictitious_mvar: The same for reactive power.
+        mismatch_mw: The largest imbalance at one node, by the exact equations.
+        mismatch_mvar: The same for reactive power.
+        loop_error: The most by which the angles around one loop fail to add up, in degrees.
+        where: The place of each figure, by its name.
+        verdict: The finding in words.
+
+    Examples:
+        >>> print(sol.check().mismatch_mw > 0)
+    """
 
     physical: bool
     cone_gap: float  # pu of squared current, on one element

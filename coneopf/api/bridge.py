@@ -33,7 +33,17 @@ def _unpacking(side: int) -> Any:
 
 
 class CvxpyModel:
-    """`x`, `cost` and `constraints` for your own problem; `bridge["gen.pg"]` for a result."""
+    """`Model.to_cvxpy` returns these parts of a CVXPY problem. `bridge["gen.pg"]` gives a result.
+
+    Attributes:
+        x: The variable that holds all of the program's columns.
+        cost: The model's objective, as an expression.
+
+    Examples:
+        >>> import cvxpy as cp
+        >>> bridge = model.to_cvxpy()
+        >>> problem = cp.Problem(cp.Minimize(bridge.cost), bridge.constraints)
+    """
 
     def __init__(self, problem: Problem) -> None:
         problem.block.options.require_convex("the CVXPY bridge")
@@ -53,7 +63,17 @@ class CvxpyModel:
         return self._cp.reshape(matrix @ self.x + constant.ravel(), constant.shape, order="C")
 
     def inject(self, bus: ArrayLike, power: Any, balance: str = "bus.p_balance") -> None:
-        """Feed MW or MVAr into the buses with these ids, in every scenario and period."""
+        """Feed MW or MVAr into the buses with these ids, in every scenario and period.
+
+        Args:
+            bus: One bus id, or several.
+            power: A CVXPY expression, positive into the network.
+            balance: "bus.p_balance", "bus.q_balance" or "dc_bus.balance".
+
+        Examples:
+            >>> import cvxpy as cp
+            >>> model.to_cvxpy().inject(3, cp.Variable(nonneg=True))
+        """
         if "_parts" in vars(self):
             raise InputError("inject before reading `constraints`, which hold the balances")
         rows = fed_rows(self._problem, bus, balance)
@@ -65,6 +85,7 @@ class CvxpyModel:
 
     @property
     def constraints(self) -> list[Any]:
+        """These are the model's constraints. Read them after the last call of `inject`."""
         return [constraint for _, constraint in self._parts]
 
     @cached_property
@@ -90,9 +111,19 @@ class CvxpyModel:
         return parts
 
     def solution(self, problem: Any) -> Solution:
-        """The model's results in your solved CVXPY problem. With integers, prices are nan.
+        """Return the model's results in your CVXPY problem. With integers, prices are nan.
 
         The status is CVXPY's, but `inaccurate` if the model's rows are missed by over 1e-5.
+
+        Args:
+            problem: The problem, once it is solved.
+
+        Examples:
+            >>> import cvxpy as cp
+            >>> bridge = model.to_cvxpy()
+            >>> problem = cp.Problem(cp.Minimize(bridge.cost), bridge.constraints)
+            >>> cost = problem.solve(solver="CLARABEL")
+            >>> print(bridge.solution(problem).status)
         """
         if problem.status is None or self.x.id not in {v.id for v in problem.variables()}:
             raise InputError("give a solved CVXPY problem that holds this model's constraints")

@@ -39,22 +39,32 @@ def compile(
 ) -> Model:
     """Compile a network into a conic program.
 
-    formulation: "ac" is exact, "loop" approximates it, "soc" relaxes it, and "dc" is linear.
-        "sdp" is a tighter and slower relaxation than "soc".
-    objective: "cost" in $/h, or "loss" in MW.
-    ratings: `rate_a` limits "mva" at both ends, series "current", or the "receiving" series flow.
-    periods: profiles over time. The objective is then a total, in $ or MWh.
-    first_stage: what all scenarios share in each period, as ["gen.pg"] or {"gen.pg": rows}.
-    shed_cost, spill_cost: prices per MW at which load may be shed and surplus spilled. Spill
-        takes the price of shedding unless it has its own; infinity forbids either.
-    tie_break: a small price, such as 0.01 $/MWh, on abs(z) times squared current. It closes cones
-        that free wind or zero resistance leave slack, and is reported apart from the objective.
-    contingencies: "n-1" for every branch, generator, load and HVDC link, "all" for every kind of
-        equipment, or kinds of outage with rows, as {"branch": rows, "vsc": None}.
-    corrective: "hvdc.p", "vsc.p" or "lcc.p_r", which may then differ after each outage.
-    emergency_rating: the branch column that holds after an outage.
-    violation_cost: a price per MW at which limits may be passed after an outage.
-    max_clique: under "sdp", cliques of more buses get no cone, which trades tightness for time.
+    Args:
+        network: The case, from `read` or `Network.from_tables`.
+        formulation: "ac" is exact, "loop" approximates it, "soc" relaxes it, and "dc" is linear.
+            "sdp" is a tighter and slower relaxation than "soc".
+        objective: "cost" in $/h, or "loss" in MW.
+        ratings: `rate_a` limits "mva" at both ends, series "current", or the "receiving" series
+            flow.
+        scenarios: Outcomes with probabilities. The objective is then their expected value.
+        periods: Profiles over time. The objective is then a total, in $ or MWh.
+        first_stage: What all scenarios share in each period, as ["gen.pg"] or {"gen.pg": rows}.
+        shed_cost: Prices per MW at which load may be shed and surplus spilled. Spill takes the
+            price of shedding unless it has its own; infinity forbids either.
+        spill_cost: Prices per MW at which load may be shed and surplus spilled. Spill takes the
+            price of shedding unless it has its own; infinity forbids either.
+        tie_break: A small price, such as 0.01 $/MWh, on abs(z) times squared current. It closes
+            cones that free wind or zero resistance leave slack, and is reported apart from the
+            objective.
+        contingencies: "n-1" for every branch, generator, load and HVDC link, "all" for every kind
+            of equipment, or kinds of outage with rows, as {"branch": rows, "vsc": None}.
+        corrective: "hvdc.p", "vsc.p" or "lcc.p_r", which may then differ after each outage.
+        emergency_rating: The branch column that holds after an outage.
+        violation_cost: A price per MW at which limits may be passed after an outage.
+        max_clique: Under "sdp", cliques of more buses get no cone, which trades tightness for time.
+
+    Examples:
+        >>> co.compile(net, "soc", periods=day).solve().bus.lmp.shape
     """
     if not isinstance(network, Network):
         raise InputError(f"compile takes a Network from coneopf.read, not {type(network).__name__}")

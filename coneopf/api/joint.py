@@ -23,7 +23,7 @@ from coneopf_backends.settings import DEFAULT_GAP
 
 
 class Joint:
-    """Minimises the sum of the models' objectives and of your own costs.
+    """A joint problem minimises the sum of several models' objectives and of your own costs.
 
     It takes the models as they are now, and leaves them unchanged.
 
@@ -31,9 +31,13 @@ class Joint:
     `+ - * / @` and `sum`. Your costs are not weighted by probability or hours. With contingencies,
     your rows and costs apply to the base case alone.
 
-        joint = Joint(model)
-        joint.add(joint.result(model, "gen.pg")[0] <= 50)
-        sol = joint.solve().solution(model)
+    Args:
+        models: The compiled models.
+
+    Examples:
+        >>> joint = co.Joint(model)
+        >>> limit = joint.add(joint.result(model, "gen.pg")[0] <= 150)
+        >>> round(joint.solve().solution(model).gen.pg[0])
     """
 
     def __init__(self, *models: Model) -> None:
@@ -50,13 +54,30 @@ class Joint:
         self._squares: list[Expression] = []
 
     def result(self, model: Model, name: str) -> Expression:
-        """A model's variable or linear result, with the shape and unit that a solution gives it."""
+        """Return a model's variable or linear result, with the shape and unit that a solution gives
+        it.
+
+        Args:
+            model: One of the joined models.
+            name: A result, such as "gen.pg".
+
+        Examples:
+            >>> co.Joint(model).result(model, "gen.pg").shape
+        """
         if (key := (self._member(model), name)) not in self._results:
             self._results[key] = self._new(result_shape(self._problems[key[0]], name), *key)
         return self._results[key]
 
     def variable(self, shape: int | tuple[int, ...] = (), *, integer: bool = False) -> Expression:
-        """New variables, without limits. With `integer` they take only whole numbers."""
+        """Return new variables, without limits.
+
+        Args:
+            shape: Their shape, as for an array.
+            integer: Whether they take only whole numbers.
+
+        Examples:
+            >>> co.Joint(model).variable((3, 2)).shape
+        """
         return self._new(shape, integer=integer)
 
     def _new(
@@ -67,7 +88,15 @@ class Joint:
         return Expression(self, sparse.eye_array(zeros.size, start + zeros.size, k=start), zeros)
 
     def add(self, constraint: Constraint) -> Constraint:
-        """Require `a <= b`, `a >= b` or `a == b`. Keep what it returns to read the dual."""
+        """Require `a <= b`, `a >= b` or `a == b`. Keep what it returns to read the dual.
+
+        Args:
+            constraint: A comparison of two expressions, or of one with numbers.
+
+        Examples:
+            >>> joint = co.Joint(model)
+            >>> limit = joint.add(joint.result(model, "gen.pg").sum() <= 400)
+        """
         if not isinstance(constraint, Constraint):
             raise InputError("add takes a comparison of expressions, such as x <= 5")
         Expression.of(self, constraint.slack)
@@ -76,7 +105,13 @@ class Joint:
         return constraint
 
     def cone(self, limit: Any, *sides: Any) -> Constraint:
-        """Require `limit >= sqrt(sides[0]**2 + sides[1]**2 + ...)`, entry by entry."""
+        """Require `limit >= sqrt(sides[0]**2 + sides[1]**2 + ...)`, entry by entry.
+
+        Examples:
+            >>> joint = co.Joint(model)
+            >>> pg = joint.result(model, "gen.pg")
+            >>> circle = joint.cone(100, pg[1], pg[2])
+        """
         parts = [Expression.of(self, part) for part in (limit, *sides)]
         slack = Expression.of(self, 0.0)
         for part, place in zip(parts, np.eye(len(parts)), strict=True):
@@ -84,11 +119,24 @@ class Joint:
         return self.add(Constraint("cone", slack))
 
     def cost(self, cost: Any) -> None:
-        """Add the sum of the entries to the objective."""
+        """Add the sum of the entries to the objective.
+
+        Args:
+            cost: An expression in the objective's unit.
+
+        Examples:
+            >>> joint = co.Joint(model)
+            >>> joint.cost(5 * joint.result(model, "gen.pg")[0])  # a levy of 5 $/MWh
+        """
         self._cost = self._cost + Expression.of(self, cost).sum()
 
     def square_cost(self, value: Expression, price: ArrayLike = 1.0) -> None:
-        """Add the sum of `price * value**2` to the objective."""
+        """Add the sum of `price * value**2` to the objective.
+
+        Examples:
+            >>> joint = co.Joint(model)
+            >>> joint.square_cost(joint.result(model, "gen.pg") - 100, price=0.1)
+        """
         prices = numbers(price)
         if (prices < 0).any():
             raise InputError("a negative price on a square is not convex")
@@ -102,6 +150,18 @@ class Joint:
         The power stays as it is after an outage, unless that cuts its bus off.
 
         `balance` may also be "bus.q_balance" or "dc_bus.balance".
+
+        Args:
+            model: One of the joined models.
+            bus: One bus id, or several.
+            power: An expression or numbers, positive into the network.
+
+        Examples:
+            >>> joint = co.Joint(model)
+            >>> power = joint.variable()
+            >>> limit = joint.add(power <= 10)
+            >>> joint.inject(model, 3, power)
+            >>> round(float(joint.solve().value(power)))
         """
         member = self._member(model)
         rows = fed_rows(self._problems[member], bus, balance)
@@ -120,7 +180,21 @@ class Joint:
         gap: float = DEFAULT_GAP,
         relax: bool = False,
     ) -> "JointSolution":
-        """Solve and check. The arguments are those of `Model.solve`."""
+        """Solve the joint problem, check the answer, and return a `JointSolution`.
+
+        Args:
+            solver: The back end, or "auto" to let coneopf choose.
+            tol: The solver's relative tolerance; by default its own.
+            max_iter: The most iterations to take.
+            time_limit: The most seconds to take.
+            verbose: Whether to print the solver's log.
+            options: The solver's own options, by name.
+            gap: The share of the objective by which a search for integers may stop above its bound.
+            relax: Whether integer variables may take any value between their limits.
+
+        Examples:
+            >>> print(co.Joint(model).solve().status)
+        """
         settings = checked_settings(tol, max_iter, time_limit, verbose, options, gap)
         problems, symbols = self._problems, [*self._symbols]
         integers = any(p.has_integers for p in problems) or any(run.integer for run in symbols)
@@ -150,9 +224,17 @@ class Joint:
 
 
 class JointSolution:
-    """`objective` counts every model's objective and tie-break, and your own costs.
+    """`Joint.solve` returns this answer to a joint problem.
 
-    With integer variables, `bound` and `gap` are the solver's own. Otherwise they are nan.
+    Attributes:
+        status: How the solve ended.
+        message: What the solver said.
+        objective: Every model's objective and tie-break, and your own costs.
+        bound: With integer variables, the solver's own lower bound. Otherwise it is nan.
+        gap: The share of the objective by which it may exceed `bound`.
+
+    Examples:
+        >>> round(co.Joint(model).solve().objective / sol.objective, 4)
     """
 
     def __init__(
@@ -168,22 +250,46 @@ class JointSolution:
             self.message += "; integer variables were relaxed"
 
     def value(self, expression: Expression) -> Array:
+        """Return the value of an expression at the optimum.
+
+        Args:
+            expression: One that is built from the joint problem's variables and results.
+
+        Examples:
+            >>> joint = co.Joint(model)
+            >>> total = joint.result(model, "gen.pg").sum()
+            >>> round(float(joint.solve().value(total)))
+        """
         known = Expression.of(self._joint, expression)
         return self._solved.joint.value(self._solved.result.x, known, self._joint._symbols)
 
     def dual(self, constraint: Constraint) -> Array:
-        """What the objective falls by for each unit that a limit gives way.
+        """Return what the objective falls by for each unit that a limit gives way.
 
         For `a == b` it is the fall for each unit added to `b`.
+
+        Args:
+            constraint: What `Joint.add` or `Joint.cone` returned.
+
+        Examples:
+            >>> joint = co.Joint(model)
+            >>> limit = joint.add(joint.result(model, "gen.pg")[0] <= 150)
+            >>> print(joint.solve().dual(limit) > 0)
         """
         duals = self._solved.joint.dual(self._solved.result.z, constraint)
         return duals[..., 0] if constraint.kind == "cone" else duals
 
     def solution(self, model: Model) -> Solution:
-        """One model's results, with the prices of the joint optimum.
+        """Return one model's results, with the prices of the joint optimum.
 
         It has the model's own cost, and no `bound`. Its `check` and `power_flow` count your
         injections, and its `recover` gives its part of the joint recovery.
+
+        Args:
+            model: One of the joined models.
+
+        Examples:
+            >>> co.Joint(model).solve().solution(model).bus.lmp.shape
         """
         return Solution(self._solved, self._joint._member(model), self._relaxed)
 
@@ -192,8 +298,15 @@ class JointSolution:
     ) -> "JointSolution":
         """Make every model exact as `Solution.recover` does, keeping your variables and rows.
 
+        `tol`, `solver` and `max_solves` are as there.
+
         exact = joint.solve().recover()
         exact.value(battery), exact.solution(model).bus.vm
+
+        Examples:
+            >>> relaxed = co.compile(net, "soc")
+            >>> exact = co.Joint(relaxed).solve().recover(solver="clarabel")
+            >>> exact.solution(relaxed).check().physical
         """
         return JointSolution(
             self._joint, *recovered(self._solved, self._relaxed, tol, solver, max_solves)

@@ -42,7 +42,17 @@ from coneopf_backends.settings import DEFAULT_GAP
 
 
 class Model:
-    """What `compile` returns."""
+    """A model is a compiled network, which can be solved, changed and solved again.
+
+    `compile` returns one.
+
+    Attributes:
+        periods: The `Periods` that it has, or None.
+        scenarios: The `Scenarios` that it has, or None.
+
+    Examples:
+        >>> print(co.compile(net, "soc").solve().status)
+    """
 
     def __init__(self, problem: Problem, scenarios: Scenarios | None) -> None:
         self.scenarios, self.periods = scenarios, problem.periods
@@ -59,11 +69,12 @@ class Model:
 
     @property
     def network(self) -> Network:
+        """This is the network that the model solves."""
         return self._assembly.block.network
 
     @property
     def program(self) -> ConicProgram:
-        """The program that solvers are given. With scenarios it is tiled on first use.
+        """This is the program that solvers are given. With scenarios it is tiled on first use.
 
         With contingencies it lists every outage, and names give the base case's positions.
         """
@@ -71,35 +82,75 @@ class Model:
 
     @property
     def names(self) -> dict[str, list[str]]:
-        """What `columns` and `rows` take, under the keys "columns" and "rows"."""
+        """These are the names that `columns` and `rows` take, under the keys "columns" and "rows".
+        """
         return {side: names(self._listed, side) for side in SIDES}
 
     def columns(self, name: str) -> Positions:
-        """Where a variable such as "gen.pg" is in `program`."""
+        """Return the `Positions` of a variable in `program`.
+
+        Args:
+            name: A variable, such as "gen.pg".
+
+        Examples:
+            >>> model.columns("gen.pg").unit
+        """
         return locate(self._listed, "columns", name)
 
     def rows(self, name: str) -> Positions:
-        """Where rows such as "bus.p_balance" are in `program`; for cones, their first rows."""
+        """Return the `Positions` of a group of rows in `program`. For cones, they are the first
+        rows.
+
+        Args:
+            name: A group, such as "bus.p_balance".
+
+        Examples:
+            >>> model.rows("bus.p_balance").index.shape
+        """
         return locate(self._listed, "rows", name)
 
     def solution_from(self, x: ArrayLike, z: ArrayLike, tol: float = 1e-8) -> Solution:
-        """A primal-dual point of `program`: `optimal` if it passes the check, else `inaccurate`."""
+        """Turn a point of `program` that you found into a `Solution`.
+
+        Its status is `optimal` if it passes the check, and otherwise `inaccurate`.
+
+        Args:
+            x: A value for each column.
+            z: A dual value for each row.
+            tol: The tolerance of the check.
+
+        Examples:
+            >>> from coneopf_backends import solve
+            >>> found = solve(model.program)
+            >>> print(model.solution_from(found.x, found.z).status)
+        """
         given = JointResult.of(
             JointProblem((self._listed,)), checked_answer(self.program, x, z, tol)
         )
         return Solution(reported(policy.checked(given)))
 
     def to_cvxpy(self) -> CvxpyModel:
-        """The model as variables, constraints and a cost for your own CVXPY problem."""
+        """Return the model as variables, constraints and a cost for your own CVXPY problem.
+
+        Examples:
+            >>> model.to_cvxpy()["gen.pg"].shape
+        """
         return CvxpyModel(self._listed)
 
     def update(self, changes: Mapping[str, ArrayLike]) -> None:
-        """Change input columns in place: `model.update({"bus.pd": pd})`.
+        """Change input columns in place.
 
         The next solve passes the changes to the solver that the last one used. With scenarios, a
         value of shape (scenarios, rows) varies by scenario. With periods, one of shape (periods,
         rows) is a profile, unless the scenarios hold that column. After an error nothing has
         changed.
+
+        Args:
+            changes: New values by column, in engineering units.
+
+        Examples:
+            >>> model.update({"bus.pd": 1.1 * net.bus.pd})
+            >>> print(model.solve().objective > sol.objective)
         """
         if not isinstance(changes, Mapping):
             raise InputError('changes must be a mapping such as {"bus.pd": values}')
@@ -148,26 +199,35 @@ class Model:
         cvar_weight: float = 1.0,
         relax: bool = False,
     ) -> Solution:
-        """Solve, and check the answer against the data.
+        """Solve the model, check the answer against the data, and return a `Solution`.
 
-        solver: "auto" is Clarabel for a small program, and lanes for a large one, for Benders'
-            subproblems and for "ac". With integer variables it is HiGHS, or SCIP or MOSEK if
-            there are cones. The solution's `solver` says which answered.
-        options: the solver's own. With "auto", a convex program takes them to Clarabel.
-        method: "extensive" solves all scenarios or outages as one program. So does "auto", but
-            it screens outages. "benders" decomposes scenarios, takes the arguments below,
-            and counts its own iterations for `max_iter`.
-        progress: whether to show Benders' iterations and the screening of outages; by default
-            only on a terminal.
-        gap: stop once the objective is within this share of the lower bound. It is for Benders
-            and for integer variables, where `time_limit` returns the best point found.
-        relax: let integer variables take any value between their limits.
-        workers: threads. Without Benders, lanes shares scenarios, periods and outages among them,
-            and a search for integers may use them.
-        executor: a `concurrent.futures` executor or Dask client.
-        checkpoint: a file that is written after each iteration, and resumed from if it exists.
-        cvar, cvar_weight: give this weight to the mean cost of the worst share 1 - cvar of
-            outcomes, and the rest to the mean of all.
+        Args:
+            solver: "auto" is Clarabel for a small program, and lanes for a large one, for Benders'
+                subproblems and for "ac". With integer variables it is HiGHS, or SCIP or MOSEK if
+                there are cones. The solution's `solver` says which answered.
+            tol: The solver's relative tolerance; by default its own.
+            max_iter: The most iterations to take.
+            time_limit: The most seconds to take.
+            verbose: Whether to print the solver's log.
+            options: The solver's own. With "auto", a convex program takes them to Clarabel.
+            method: "extensive" solves all scenarios or outages as one program. So does "auto", but
+                it screens outages. "benders" decomposes scenarios, takes the arguments below, and
+                counts its own iterations for `max_iter`.
+            gap: Stop once the objective is within this share of the lower bound. It is for Benders
+                and for integer variables, where `time_limit` returns the best point found.
+            workers: Threads. Without Benders, lanes shares scenarios, periods and outages among
+                them, and a search for integers may use them.
+            executor: A `concurrent.futures` executor or Dask client.
+            checkpoint: A file that is written after each iteration, and resumed from if it exists.
+            progress: Whether to show Benders' iterations and the screening of outages; by default
+                only on a terminal.
+            cvar: A level such as 0.95, to weigh the mean cost of the worst share 1 - cvar of
+                outcomes.
+            cvar_weight: The weight of that mean. The rest goes to the mean of all outcomes.
+            relax: Let integer variables take any value between their limits.
+
+        Examples:
+            >>> print(model.solve("highs", time_limit=60).status)
         """
         settings = checked_settings(tol, max_iter, time_limit, verbose, options, gap)
         plan = Plan(gap, workers, executor, checkpoint, progress, cvar, cvar_weight)
@@ -226,12 +286,8 @@ class Model:
     ) -> RollingSolution:
         """Solve the periods a few at a time, and carry storage, ramp and commitment state on.
 
-        window: the number of periods that are kept from each solve.
-        lookahead: the number of further periods that each solve sees.
-        checkpoint: a folder that gets a file for each window, and is resumed from if it has any.
-        progress: whether to show a bar; by default only on a terminal.
-
-        The other arguments are those of `solve`, and apply to each window. A window without a
+        `solver`, `tol`, `gap`, `time_limit`, `options` and `workers` are as in `solve`, and apply
+        to each window. A window without a
         solution ends the run, as does Ctrl-C, and what is finished is returned. There is no
         `relax`, since a unit that is partly on has no state to carry.
 
@@ -242,7 +298,16 @@ class Model:
         A checkpoint may be resumed with another solver or other limits. Where several dispatches
         cost the same, a resumed run may pick another than an unbroken one.
 
-            sol = co.compile(net, "dc", periods=year).solve_rolling(window=24, lookahead=12)
+        Args:
+            window: The number of periods that are kept from each solve.
+            lookahead: The number of further periods that each solve sees.
+            checkpoint: A folder that gets a file for each window, and is resumed from if it has
+                any.
+            progress: Whether to show a bar; by default only on a terminal.
+
+        Examples:
+            >>> rolled = co.compile(net, "dc", periods=day).solve_rolling(window=2, lookahead=1)
+            >>> rolled.gen.pg.shape, len(rolled.windows)
         """
         if not self.periods:
             raise InputError("solve_rolling needs a model with periods")
@@ -264,7 +329,20 @@ class Model:
     def solve_robust(
         self, low: ArrayLike, high: ArrayLike, *, solver: str = "auto", tol: float | None = None
     ) -> Solution:
-        """Under `dc`: stay secure for all wind from `low` to `high` MW, with AGC taking it up."""
+        """Find a dispatch that stays secure for all wind in a box, with AGC taking up the
+        difference.
+
+        It needs the formulation "dc".
+
+        Args:
+            low: The least MW of each farm.
+            high: The most MW of each farm.
+            solver: The back end, or "auto" to let coneopf choose.
+            tol: The solver's relative tolerance; by default its own.
+
+        Examples:
+            >>> print(model.solve_robust([20, 30], [40, 50]).status)
+        """
         from coneopf.methods.security import chance
 
         study = chance.wind_study(self._problem)
@@ -283,11 +361,23 @@ class Model:
         solver: str = "auto",
         tol: float | None = None,
     ) -> Solution:
-        """Under `dc`: stay secure with probability 1 - epsilon, at a confidence of 1 - beta.
+        """Find a dispatch that is secure with probability 1 - epsilon, at a confidence of 1 - beta.
 
-        samples: MW with shape (samples, farms), or a function that draws a given number of them.
-        discard: how many samples may be left outside the box, to lower the cost.
-        rule: how the samples are counted; see `samples_needed`.
+        It needs the formulation "dc".
+
+        Args:
+            samples: MW with shape (samples, farms), or a function that draws a given number of
+                them.
+            epsilon: The probability that the wind may have of breaking a limit.
+            beta: The probability that the samples may have of misleading.
+            discard: How many samples may be left outside the box, to lower the cost.
+            rule: How the samples are counted; see `samples_needed`.
+            solver: The back end, or "auto" to let coneopf choose.
+            tol: The solver's relative tolerance; by default its own.
+
+        Examples:
+            >>> wind = np.random.default_rng(0).uniform([20, 30], [40, 50], (200, 2))
+            >>> print(model.solve_chance(wind, epsilon=0.1, beta=1e-3).status)
         """
         from coneopf.methods.security import chance
 
@@ -317,18 +407,29 @@ class Model:
     ) -> Runs:
         """Solve once for each sample, leaving the model as it is.
 
-        samples: columns of shape (samples, rows), or an iterable that yields such mappings.
-            A column may have the model's axes between: (samples, scenarios, periods, rows).
-        solver: "auto" takes "lanes" unless there are only a few small convex samples.
-        workers, executor: threads, or a `concurrent.futures` executor or Dask client.
-        keep: the results to keep; by default all but shadow prices and the check's figures.
-            "gradient:bus.pd" and "cut:bus.pd" keep gradients under that name, and `Runs.cut()`.
-            "bound" keeps `Runs.bound`.
-        progress: whether to show a bar; by default only on a terminal.
-        differentiable: whether to keep each sample's whole answer, for `Runs.backward`.
-        gap, relax: for integer variables, as in `solve`.
-
         Limits apply to each sample. Ctrl-C returns what is finished.
+
+        Args:
+            samples: Columns of shape (samples, rows), or an iterable that yields such mappings. A
+                column may have the model's axes between: (samples, scenarios, periods, rows).
+            solver: "auto" takes "lanes" unless there are only a few small convex samples.
+            tol: The solver's relative tolerance; by default its own.
+            workers: The number of threads.
+            keep: The results to keep; by default all but shadow prices and the check's figures.
+                "gradient:bus.pd" and "cut:bus.pd" keep gradients under that name, and `Runs.cut()`.
+                "bound" keeps `Runs.bound`.
+            executor: A `concurrent.futures` executor or a Dask client, to use in place of threads.
+            chunk_size: How many samples a worker takes at a time.
+            progress: Whether to show a bar; by default only on a terminal.
+            max_iter: The most iterations to take.
+            time_limit: The most seconds to take.
+            options: The solver's own options, by name.
+            differentiable: Whether to keep each sample's whole answer, for `Runs.backward`.
+            gap: The gap at which a search for integers stops, as in `solve`.
+            relax: Whether integer variables may take any value between their limits.
+
+        Examples:
+            >>> model.solve_many(loads, keep=["bus.lmp"]).bus.lmp.shape
         """
         from coneopf.methods.monte_carlo import solve_many  # keeps start-up short
 
@@ -349,7 +450,15 @@ class Model:
         )
 
     def export(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the program as `.cbf`, `.cbf.gz`, or `.npz` with names."""
+        """Write the program to a file that other solvers can read.
+
+        Args:
+            path: A name that ends in `.cbf`, `.cbf.gz` or `.npz`. Only `.npz` keeps the names.
+            overwrite: Whether existing files may be replaced.
+
+        Examples:
+            >>> model.export("demo.npz")
+        """
         require_free(Path(path), overwrite)
         save_program(path, self.program, program_names(self._listed))
 

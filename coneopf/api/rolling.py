@@ -13,7 +13,9 @@ from coneopf.results.window import period_range
 
 
 class RollingSolution(Solution):
-    """What `solve_rolling` returns: the kept periods of all windows, as one solution.
+    """`solve_rolling` returns this `Solution`, which joins the kept periods of all windows.
+
+    `message` says what ended a run early.
 
     `windows` says how each solve ended. `finished` counts the periods that have results. If that
     is not all of them, the rest are nan, and so is `objective`.
@@ -24,7 +26,8 @@ class RollingSolution(Solution):
     No one program spans the horizon, so `bound`, `gap`, `gradient`, `jacobian`, `cut`, `recover`,
     `evaluate`, `stochastic_value` and `after_outages` are refused.
 
-        assert sol.finished == len(year) and all(w.status == "optimal" for w in sol.windows)
+    Examples:
+        >>> co.compile(net, "dc", periods=day).solve_rolling(window=2).finished
     """
 
     def __init__(self, rolled: Rolled) -> None:

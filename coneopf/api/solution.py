@@ -87,11 +87,30 @@ def _lower_bound(solved: ProblemResult) -> float:
 
 
 class Solution(Results):
-    """`sol.bus.vm` or `sol["bus.vm"]`; `sol.units` lists every result.
+    """A solution holds a solve's results, as `sol.bus.vm` or `sol["bus.vm"]`. `units` lists them.
 
     Rows are in the network's order. With scenarios, results have a leading scenario axis, and
     prices are those of each scenario taken alone. Periods add an axis after it, and prices are
     hourly. Without a solution the values are nan.
+
+    Attributes:
+        status: How the solve ended, as a `Status`.
+        message: What the solver or method said.
+        objective: The cost or loss, without the tie-break.
+        objective_unit: Its unit, such as "$/h".
+        tie_break: What the tie-break added to the objective that was minimised.
+        network: The network that was solved.
+        formulation: The name of its formulation.
+        probability: With scenarios, the probability of each.
+        security: With contingencies or uncertain wind, a `Security` report.
+        solver: The back end that answered.
+        iterations: How many iterations it took.
+        solve_time: How many seconds it took.
+        residuals: How far the answer is from optimal, as `Residuals`.
+        history: With Benders, an `Iteration` for each pass.
+
+    Examples:
+        >>> sol.bus.lmp.shape, sol.units["bus.lmp"]
     """
 
     def __init__(
@@ -119,6 +138,7 @@ class Solution(Results):
 
     @property
     def units(self) -> dict[str, str]:
+        """This maps the name of every result to its unit."""
         return result_units(self._point.block)
 
     def __getitem__(self, name: str) -> Array:
@@ -133,7 +153,12 @@ class Solution(Results):
         Scenario and period axes come first. Under `dc` the outages have no copy of the network,
         and so no results, unless a DC grid responds to them.
 
-            lowest = sol.after_outages("bus.vm").min(axis=-1)
+        Args:
+            name: A result, such as "gen.pg".
+
+        Examples:
+            >>> secure = co.compile(net, "soc", contingencies={"branch": [5]}).solve()
+            >>> lowest = secure.after_outages("bus.vm").min(axis=-1)
         """
         block = self._point.block
         if self._solved.method is Method.ROLLING:
@@ -155,14 +180,23 @@ class Solution(Results):
         return table in SCHEMAS and column in SCHEMAS[table].by_name and name not in self.units
 
     def expected(self, name: str) -> Array:
-        """The probability-weighted mean over scenarios, for each row."""
+        """Return a result's probability-weighted mean over scenarios, for each row.
+
+        Args:
+            name: A result, such as "gen.pg".
+
+        Examples:
+            >>> two = co.compile(net, "dc", scenarios=co.Scenarios(loads)).solve()
+            >>> two.gen.pg.shape, two.expected("gen.pg").shape
+        """
         values = self[name]
         by_scenario = values.ndim == 2 + bool(self._copies.hours)
         return self._solved.problem.mean(values) if by_scenario else values
 
     @cached_property
     def bound(self) -> float:
-        """A lower bound on this program's optimum, tie-break included, however the solve ended.
+        """This is a lower bound on the program's optimum, tie-break included, however the solve
+        ended.
 
         Under `soc` and `sdp` it also bounds the AC optimum. After `recover` from either, it is that
         bound. For any other exact point, `soc` is solved when it is first asked for.
@@ -179,18 +213,26 @@ class Solution(Results):
 
     @property
     def gap(self) -> float:
-        """The share of the objective by which it may exceed the optimum that `bound` bounds."""
+        """This is the share of the objective by which it may exceed the optimum that `bound`
+        bounds.
+        """
         total = self.objective + (0.0 if self._solved.is_exact else self.tie_break)
         return (total - self.bound) / (abs(total) or 1.0)
 
     def gradient(self, column: str) -> Array:
-        """The derivative of the optimum, tie-break included, by an input column.
+        """Return the derivative of the optimum, tie-break included, by an input column.
 
         It has an entry for each row, and for each scenario and period if the column varies.
         Integer variables keep their values.
 
         A loss or limit that the model leaves out, such as a converter's `loss_p` of 0, has a
         gradient of 0. The shares in which generators respond to an outage are taken as fixed.
+
+        Args:
+            column: An input, such as "bus.pd".
+
+        Examples:
+            >>> np.allclose(sol.gradient("bus.pd"), sol.bus.lmp, rtol=1e-4)
         """
         self._require_one_program("gradient")
         return cuts.gradient(self._solved, column)
@@ -202,8 +244,6 @@ class Solution(Results):
         like the result, it is the derivative of their weighted sum. Where there is no derivative
         the entry is nan, and a warning is logged.
 
-            sol.jacobian("bus.lmp", "bus.pd")[2, 5]  # the price in row 2, by the load in row 5
-
         The first call factorises two versions of the optimality conditions, and later calls reuse
         them. One holds the limits that are in doubt, and the other frees them. An entry on which
         they differ by more than 0.1% is nan. Where two limits meet, as with `pmin` equal to `pmax`,
@@ -212,6 +252,13 @@ class Solution(Results):
         It needs the status `optimal`. It is refused for a figure of the check, a scenario of
         probability 0, integer variables, "sdp", Benders, wind uncertainty, an answer from a `Joint`
         or CVXPY, and a point that `recover` found by conic solves.
+
+        Args:
+            result: A result, such as "bus.lmp".
+            column: An input, such as "bus.pd".
+
+        Examples:
+            >>> sol.jacobian("gen.pg", "bus.pd").shape
         """
         self._require_one_program("jacobian")
         self._problem.require_continuous("jacobian")
@@ -224,9 +271,7 @@ class Solution(Results):
         return Derivatives(self._solved)
 
     def cut(self, columns: str | Iterable[str]) -> Cut:
-        """A plane that lies below the optimum for all values of these input columns.
-
-            sol.cut(["bus.pd"])({"bus.pd": other_loads})
+        """Return a `Cut`: a plane that lies below the optimum for all values of some input columns.
 
         It does not cover values that change a row's meaning: a rating of 0, which is no limit, or
         the `gen.pmax` of 0 that marks a dispatchable load.
@@ -239,6 +284,13 @@ class Solution(Results):
         With `violation_cost` under "loop" or "soc", voltages have no hard limits after an outage,
         so the intercept is -inf. The slope still holds, and so does `bound`, though that can be
         -inf with a corrective `lcc`.
+
+        Args:
+            columns: The name of one input column, or several.
+
+        Examples:
+            >>> at_least = sol.cut(["bus.pd"])({"bus.pd": 1.1 * net.bus.pd})
+            >>> print(at_least > sol.objective)
         """
         self._require_one_program("cut")
         if self._solved.method is Method.RECOVERY or self._solved.setting is not Setting.ALONE:
@@ -266,9 +318,13 @@ class Solution(Results):
         as it is, and the message names the periods in which that fails or sheds load. If the solve
         found no commitment, its status stands.
 
-        solver: "auto", "lanes" and "ipopt" solve the formulation "ac" from this point. A convex
-            solver takes a sequence of at most `max_solves` conic solves instead, as does "auto"
-            if lanes finds no point.
+        Args:
+            solver: "auto", "lanes" and "ipopt" solve the formulation "ac" from this point. A convex
+                solver takes a sequence of at most `max_solves` conic solves instead, as does "auto"
+                if lanes finds no point.
+
+        Examples:
+            >>> co.compile(net, "soc").solve().recover(solver="clarabel").check().physical
         """
         exact, relaxed = recovered(self._whole, self._relaxed, tol, solver, max_solves)
         return Solution(exact, self._member, relaxed)
@@ -281,21 +337,53 @@ class Solution(Results):
         workers: int = 1,
         executor: Any = None,
     ) -> "Evaluation":
-        """What this first stage costs on other scenarios, with a confidence interval."""
+        """Return an `Evaluation` of what this first stage costs on other scenarios.
+
+        Args:
+            scenarios: Values of the columns that the model's own scenarios hold.
+            confidence: The level of the confidence interval.
+            workers: The number of threads.
+            executor: A `concurrent.futures` executor or a Dask client, to use in place of threads.
+
+        Examples:
+            >>> options = {"first_stage": {"gen.pg": [0]}, "shed_cost": 1000}
+            >>> plan = co.compile(net, "dc", scenarios=co.Scenarios(loads), **options).solve()
+            >>> plan.evaluate(co.Scenarios(co.sample_loads(net, 5, seed=1))).cost.shape
+        """
         from coneopf.methods.stochastic_value import evaluate
 
         _refuse_special(self._solved, "evaluate")
         return evaluate(self._solved, scenarios, confidence, workers, executor)
 
     def stochastic_value(self, *, workers: int = 1, executor: Any = None) -> "StochasticValue":
-        """The value of the stochastic solution, `vss`, and of perfect information, `evpi`."""
+        """Return a `StochasticValue`: what planning for the scenarios, and foresight, are worth.
+
+        Args:
+            workers: The number of threads.
+            executor: A `concurrent.futures` executor or a Dask client, to use in place of threads.
+
+        Examples:
+            >>> options = {"first_stage": {"gen.pg": [0]}, "shed_cost": 1000}
+            >>> wind = co.Scenarios({"wind.available": [[0, 0], [60, 80]]})
+            >>> plan = co.compile(net, "dc", scenarios=wind, **options).solve()
+            >>> print(plan.stochastic_value().evpi > 0)
+        """
         from coneopf.methods.stochastic_value import stochastic_value
 
         _require_plain_costs(self._solved, "stochastic_value")
         return stochastic_value(self._solved, workers, executor)
 
     def validate(self, samples: ArrayLike, confidence: float = 0.95) -> "Validation":
-        """Under `dc`: how often this dispatch breaks a limit on fresh samples of wind, in MW."""
+        """Return a `Validation` of how often this dispatch breaks a limit. It needs "dc".
+
+        Args:
+            samples: Fresh draws of the wind in MW, with the shape (samples, farms).
+            confidence: The level of the confidence interval.
+
+        Examples:
+            >>> wind = np.random.default_rng(0).uniform([20, 30], [40, 50], (200, 2))
+            >>> print(model.solve_robust([20, 30], [40, 50]).validate(wind).probability)
+        """
         from coneopf.methods.security.chance import validate
 
         if not self._has_point:
@@ -303,7 +391,14 @@ class Solution(Results):
         return validate(self._solved, samples, confidence)
 
     def diagnose(self) -> Diagnosis:
-        """Why there is no solution, and which limits or loads must give way."""
+        """Return a `Diagnosis` of why there is no solution, and which limits or loads must give
+        way.
+
+        Examples:
+            >>> overloaded = co.compile(net.set({"bus.pd": 3 * net.bus.pd}), "dc").solve()
+            >>> print(overloaded.status, sol.diagnose().cause)
+            >>> needed = overloaded.diagnose().concessions
+        """
         return self._diagnosis
 
     @cached_property
@@ -311,7 +406,15 @@ class Solution(Results):
         return diagnose(self._solved)
 
     def power_flow(self, tol: float = 1e-10, max_iter: int = 30) -> PowerFlow:
-        """A Newton AC power flow from this solution's set-points."""
+        """Solve a Newton AC power flow from this solution's set-points, and return a `PowerFlow`.
+
+        Args:
+            tol: The largest mismatch that counts as converged, in per unit.
+            max_iter: The most Newton steps to take.
+
+        Examples:
+            >>> co.compile(net).solve().power_flow().converged
+        """
         return power_flow(self._point, tol, max_iter)
 
     def power_flow_many(
@@ -329,8 +432,16 @@ class Solution(Results):
         power balances, and else `failed`. Its objective is that of the dispatch that results.
         Samples and results have the scenario and period axes that they have in `solve_many`.
 
-            runs = sol.power_flow_many({"bus.pd": loads})
-            runs.probability("branch.loading", above=100, strict=True)
+        Args:
+            samples: Input columns with a row for each sample, or a stream of such mappings.
+            keep: The names of the results to keep.
+            workers: The number of threads.
+            tol: The largest mismatch that counts as converged, in per unit.
+            max_iter: The most Newton steps for each sample.
+
+        Examples:
+            >>> flows = co.compile(net).solve().power_flow_many(loads)
+            >>> flows.probability("branch.loading", above=100, strict=True).shape
         """
         from coneopf.analysis.power_flow.many import power_flow_many
 
@@ -352,6 +463,13 @@ class Solution(Results):
         The file is a MATPOWER case, as in `sol.write_matpower("solved.m")`, and appears whole or
         not at all. A comment at its top lists the options of the solve. The price of a rating goes
         to the end that carries more. If a bus id is below 1, all ids are raised.
+
+        Args:
+            path: The file to write.
+            overwrite: Whether existing files may be replaced.
+
+        Examples:
+            >>> sol.write_matpower("solved.m")
         """
         if not self._has_point:
             raise InputError(f"there is no solution to write: the status is {self.status}")
@@ -364,7 +482,11 @@ class Solution(Results):
         write_case(Path(path), network, self.__getitem__, remarks, overwrite)
 
     def price_components(self) -> dict[str, Array]:
-        """`bus.lmp` as the sum of "bus.lmp_energy", "bus.lmp_loss" and "bus.lmp_congestion"."""
+        """Split `bus.lmp` into "bus.lmp_energy", "bus.lmp_loss" and "bus.lmp_congestion".
+
+        Examples:
+            >>> np.allclose(sum(sol.price_components().values()), sol.bus.lmp)
+        """
         problem, by_copy = self._problem, price_components(self._point).items()
         parts = {name: shaped(problem, over_outages(problem, values)) for name, values in by_copy}
         parts["bus.lmp_congestion"] = (
@@ -377,7 +499,14 @@ class Solution(Results):
         return self._solved.has_point
 
     def check(self, tol: float = PHYSICAL_TOL) -> Check:
-        """How far the point is from the exact equations. It is physical within `tol` per unit."""
+        """Return a `Check` of how far the point is from the exact equations.
+
+        Args:
+            tol: The error up to which the point counts as physical, in per unit.
+
+        Examples:
+            >>> sol.check().physical  # "dc" only approximates them
+        """
         if not self._has_point:
             return no_point(self.status)
         return check_point(self._point, tol)

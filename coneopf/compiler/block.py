@@ -25,18 +25,32 @@ _FLAT_SLOPE = ANGLE.gradient(ANGLE.neutral(3))[2]  # by imag; that by real is 0
 
 
 class Block(ConvexBlock):
-    """The interface through which a device adds variables, rows, relations, injections and costs.
+    """A device adds its variables, rows, relations, injections and costs through a block.
 
     Every call covers all rows of a table, and `where` says which of them exist. A relation is a
     nonconvex equation, which the formulation relaxes, linearises, drops or holds.
+
+    Attributes:
+        base_mva: The power that is 1 per unit.
+        options: The choices made in `compile`, such as `objective`.
+
+    Examples:
+        >>> voltage_squared = block["bus.w"]  # a variable of an earlier device
     """
 
     def loss_cone(
         self, name: str, l: Affine, w: Affine, flow: Sequence[Affine], where: Array, weight: Value
     ) -> None:
-        """State l * w = sum(flow^2). `weight` is the size of the impedance that l flows through.
+        """State that `l` * `w` is the sum of the squares of the `flow`.
 
-        block.loss_cone("cable.l", l, block["bus.w"][bus], [p, q], on, cable.r)
+        Args:
+            name: The name of what is added, as "table.name".
+            where: A mask of the table's rows for which it exists.
+            weight: The size of the impedance that the squared current `l` flows through.
+
+        Examples:
+            >>> l = block.variable("gen.l", on)
+            >>> block.loss_cone("gen.l", l, w, [p, q], on, np.full(len(gen), 0.01))
         """
         relation = self._declare(name, Relation(SQUARES, (l, w, *flow), where, weight))
         size = np.sqrt(weight + 1e-5)
@@ -54,9 +68,15 @@ class Block(ConvexBlock):
         self._pull_tight(name, relation)
 
     def norm_cone(self, name: str, flow: Sequence[Affine], where: Array, weight: Value) -> Affine:
-        """Return a variable for norm(flow). `weight` is the loss that each unit of it causes.
+        """Return a variable for the norm of a `flow`.
 
-        loss = block.norm_cone("link.abs_p", [p], on, link.share) * link.share
+        Args:
+            name: The name of what is added, as "table.name".
+            where: A mask of the table's rows for which it exists.
+            weight: The loss that each unit of it causes.
+
+        Examples:
+            >>> apparent = block.norm_cone("gen.s", [p, q], on, np.full(len(gen), 0.01))
         """
         if not self.needs(name, where):
             return constant(0.0)
@@ -81,9 +101,17 @@ class Block(ConvexBlock):
         where: Array,
         weight: Value,
     ) -> Affine:
-        """Return norm(flow) / sqrt(w). A relaxation divides by `highest`, the most that root is.
+        """Return the norm of a `flow`, divided by the square root of `w`.
 
-        current = block.norm_over_root("drive.abs_s", [p, q], w, drive.vmax, on, drive.loss)
+        Args:
+            name: The name of what is added, as "table.name".
+            highest: The most that the root can be. A relaxation divides by this.
+            where: A mask of the table's rows for which it exists.
+            weight: The loss that each unit of it causes.
+
+        Examples:
+            >>> weight = np.full(len(gen), 0.01)
+            >>> current = block.norm_over_root("gen.s", [p, q], w, 1.06, on, weight)
         """
         size, own = self.norm_cone(name, flow, where, weight), f"{name}.over_root"
         if not self.needs(name, where):
@@ -106,9 +134,16 @@ class Block(ConvexBlock):
     def product(
         self, name: str, x: Affine, y: Affine, x_range: Range, y_range: Range, where: Array
     ) -> Affine:
-        """Return a variable for x * y. Other rows must keep each factor within its range.
+        """Return a variable for `x` * `y`. Other rows must keep each factor within its range.
 
-        q = block.product("bank.b", b, w, (bank.bmin, bank.bmax), (0.0, np.inf), on)
+        Args:
+            name: The name of what is added, as "table.name".
+            x_range: The least and the most that `x` can be.
+            y_range: The same for `y`.
+            where: A mask of the table's rows for which it exists.
+
+        Examples:
+            >>> scaled = block.product("gen.pw", p, w, (0.0, 3.2), (0.9, 1.13), on)
         """
         z = self.variable(f"{name}.product", where)
         relation = self._declare(f"{name}.product", Relation(PRODUCT, (z, x, y), where))
@@ -133,11 +168,16 @@ class Block(ConvexBlock):
     def angle(
         self, name: str, phi: Affine, real: Affine, imag: Affine, where: Array, scale: Value = 1.0
     ) -> Affine:
-        """State that phi is the angle of real + j imag, which lies near 1 / scale.
+        """State that `phi` is the angle of `real` + j `imag`, which lies near 1 / `scale`.
 
         It returns that angle as the formulation has it, for use in limits.
 
-            block.angle("tie.loop", theta[f] - theta[t], real, imag, on)
+        Args:
+            name: The name of what is added, as "table.name".
+            where: A mask of the table's rows for which it exists.
+
+        Examples:
+            >>> lag = block.angle("gen.lag", block.variable("gen.phi", on), w, q * 0.1, on)
         """
         relation = self._declare(name, Relation(ANGLE, (phi, real, imag), where))
         if self.options.held:
@@ -154,9 +194,15 @@ class Block(ConvexBlock):
         return linear
 
     def tighten(self, name: str, expression: Affine, where: Array, lazy: bool = False) -> None:
-        """Add expression >= 0, which the exact equations imply. It is left out if they are held.
+        """Add `expression` >= 0, which the exact equations imply. It is left out if they are held.
 
-        block.tighten("link.chord", chord - size, on)
+        Args:
+            name: The name of what is added, as "table.name".
+            where: A mask of the table's rows for which it exists.
+            lazy: Whether the rows rarely bind, so that a solver may check them later.
+
+        Examples:
+            >>> block.tighten("gen.floor", p, on)
         """
         if not self.options.held:
             self.nonneg(name, expression, where, lazy)
@@ -164,11 +210,16 @@ class Block(ConvexBlock):
     def tighten_cone(
         self, name: str, a: Affine, b: Affine, sides: Sequence[Affine], where: Array
     ) -> None:
-        """Add a * b >= sum(sides^2), which the exact equations imply, to a plain relaxation.
+        """Add `a` * `b` >= sum(`sides`^2), which the exact equations imply, to a plain relaxation.
 
         It may be tight wherever they hold, so it is also left out while an exact point is sought.
 
-            block.tighten_cone("link.q.cone", e - u, l, [q], on)
+        Args:
+            name: The name of what is added, as "table.name".
+            where: A mask of the table's rows for which it exists.
+
+        Examples:
+            >>> block.tighten_cone("gen.reactive", p, w, [q], on)
         """
         if not (self.options.held or self._linearised_at()):
             self.rotated_cone(name, a, b, sides, where)

@@ -72,6 +72,11 @@ class ConvexBlock:
         return self.options.tie_break * self.base_mva / self.options.copies.per_state
 
     def table(self, name: str) -> TableView:
+        """Return the input columns of the table with this `name`, in engineering units.
+
+        Examples:
+            >>> pmax = block.table("gen").pmax / block.base_mva
+        """
         return self.inputs[name]
 
     def __getitem__(self, name: str) -> Affine:
@@ -85,17 +90,42 @@ class ConvexBlock:
         return column in self.options.moving
 
     def needs(self, name: str, where: Array) -> bool:
-        """Whether this group has any rows, so that a device can skip work on an empty one."""
+        """Return whether a group has any rows, so that a device can skip work on an empty one.
+
+        Args:
+            name: The name of what is added, as "table.name".
+            where: A mask of the table's rows for which it exists.
+
+        Examples:
+            >>> if block.needs("gen.floor", on):
+            ...     block.nonneg("gen.floor", p, on)
+        """
         return self.layout.has(name) or bool(where.any())
 
     def per_unit(self, unit: str) -> float:
-        """The factor that takes a value in this unit to the block's own."""
+        """Return the factor that takes a value in this `unit` to the block's own.
+
+        Examples:
+            >>> block.per_unit("MW")
+        """
         return 1 / self.base_mva if unit in POWER_UNITS else np.pi / 180 if unit == "deg" else 1.0
 
     def give(
         self, column: str, where: Array, squared: bool = False, sign: float = 0, weight: float = 0
     ) -> Affine:
-        """How far a limit gives way, in per unit. That is 0 unless violations are sought."""
+        """Return how far a limit gives way, in per unit. That is 0 unless violations are sought.
+
+        Args:
+            column: The limit, such as "gen.pmax".
+            where: A mask of the table's rows for which it exists.
+            squared: Whether the rows hold the square of the limit.
+            sign: 1 if it gives way upwards and -1 if downwards; by default as the column declares.
+            weight: What giving way costs beside other limits; by default it follows from the unit.
+
+        Examples:
+            >>> most = block.give("gen.pmax", on) + gen.pmax / block.base_mva
+            >>> block.nonneg("gen.cap", most - p, on)
+        """
         if not self.options.elastic:
             return _NOTHING
         table, field = column.split(".")
@@ -133,9 +163,17 @@ class ConvexBlock:
         *,
         integer: bool = False,
     ) -> Affine:
-        """New columns. `sets` names a result that they alone decide, for use as a first stage.
+        """Add a variable with a column for each row, and return it.
 
-        With `integer` they take only whole numbers, before any `unit` is applied.
+        Args:
+            name: The name of what is added, as "table.name".
+            where: A mask of the table's rows for which it exists.
+            unit: The unit in which it is reported as a result.
+            sets: A result that it alone decides, for use as a first stage.
+            integer: Whether it takes only whole numbers, before any `unit` is applied.
+
+        Examples:
+            >>> spare = block.variable("gen.spare", on, "MW")
         """
         group = self.layout.group(name, Kind.VARIABLE, where)
         if integer and not self.options.relax:
@@ -146,16 +184,29 @@ class ConvexBlock:
         return self.define(name, Affine([(group.index, present)]), where, unit)
 
     def clock(self, table: str) -> Clock:
+        """Return the periods' `hours`, and masks such as `is_last`, shaped for the rows of a
+        `table`.
+
+        Examples:
+            >>> energy = p * block.clock("gen").hours
+        """
         return Clock(self.options.copies, self.samples, len(self.table(table)))
 
     def _on_timeline(self, rows: int) -> Array:
         return Clock(self.options.copies, self.samples, rows).on_timeline
 
     def earlier(self, name: str, where: Array, lag: int = 1) -> Affine:
-        """A variable's value `lag` periods before, or 0 where that is not wanted.
+        """Return a variable's value `lag` periods before, or 0 where that is not wanted.
 
         A negative lag looks ahead, and both reach round the ends of the horizon, which must be
         longer than the lag. Off the timeline, as after an outage, the value is free.
+
+        Args:
+            name: The variable.
+            where: A mask of the table's rows for which it exists.
+
+        Examples:
+            >>> change = p - block.earlier("gen.pg", on)
         """
         if (periods := self.options.copies.periods) > 1:
             self.layout.stand_ins[stand_in(name, lag)] = name, lag % periods
@@ -165,23 +216,57 @@ class ConvexBlock:
         return own if timed.all() else own + self.variable(f"{name}.earlier", where & ~timed)
 
     def define(self, name: str, value: Affine, where: Array, unit: str | None = None) -> Affine:
+        """Name an expression, so that later devices can read it, and return it.
+
+        Args:
+            name: The name of what is added, as "table.name".
+            value: The expression, in per unit.
+            where: A mask of the table's rows for which it exists.
+            unit: The unit in which it is reported as a result.
+
+        Examples:
+            >>> half = block.define("gen.half", p * 0.5, on, "MW")
+        """
         self.named[name] = self._part.named[name] = Named(value, where, unit)
         return value
 
     def zero(self, name: str, expression: Affine, where: Array) -> None:
-        """expression = 0"""
+        """Add rows that keep an `expression` at 0.
+
+        Args:
+            name: The name of what is added, as "table.name".
+            where: A mask of the table's rows for which it exists.
+
+        Examples:
+            >>> block.zero("gen.power_factor", q - p * 0.2, on)
+        """
         self._rows(name, Kind.ZERO, [expression], where)
 
     def nonneg(self, name: str, expression: Affine, where: Array, lazy: bool = False) -> None:
-        """expression >= 0. `lazy` marks rows that rarely bind, which a solver may check later."""
+        """Add rows that keep an `expression` at or above 0.
+
+        Args:
+            name: The name of what is added, as "table.name".
+            where: A mask of the table's rows for which it exists.
+            lazy: Whether the rows rarely bind, so that a solver may check them later.
+
+        Examples:
+            >>> block.nonneg("gen.power_factor", p - q, on)
+        """
         self._rows(name, Kind.NONNEG, [expression], where, lazy)
 
     def nonneg_sum(self, name: str, parts: Sequence[tuple[Array, Affine]], where: Array) -> None:
-        """Rows that each keep a sum >= 0. A part is the row for each of its items, and the items.
+        """Add rows that each keep a sum of many items at or above 0.
 
         Row -1 leaves an item out. Items must be 0 where their row is off.
 
-            block.nonneg_sum("zone.cover", [(zone_of_gen, pg), (zones, -needed)], on)
+        Args:
+            name: The name of what is added, as "table.name".
+            parts: Pairs of the row for each item, and the items.
+            where: A mask of the table's rows for which it exists.
+
+        Examples:
+            >>> block.nonneg_sum("bus.generation", [(at, p)], block.table("bus").in_service())
         """
         index = self.layout.group(name, Kind.NONNEG, where).index
         self._add(Kind.NONNEG, index, 0, constant(1.0 * ~where))
@@ -189,20 +274,45 @@ class ConvexBlock:
             self._add(Kind.NONNEG, np.where(rows < 0, np.int32(-1), index[rows]), 0, items)
 
     def cone(self, name: str, sides: Sequence[Affine], where: Array, lazy: bool = False) -> None:
-        """sides[0] >= norm(sides[1:])"""
+        """Add cones that keep the first of the `sides` at or above the norm of the rest.
+
+        Args:
+            name: The name of what is added, as "table.name".
+            where: A mask of the table's rows for which it exists.
+            lazy: Whether the rows rarely bind, so that a solver may check them later.
+
+        Examples:
+            >>> block.cone("gen.power_factor", [p * 1.1, p, q], on)
+        """
         self._rows(name, Kind.SOC, sides, where, lazy)
 
     def rotated_cone(
         self, name: str, a: Affine, b: Affine, sides: Sequence[Affine], where: Array
     ) -> None:
-        """a * b >= sum(sides^2), with a, b >= 0. It is best conditioned when a is near b."""
+        """Add cones that keep `a` * `b` at or above the sum of the squares of the `sides`.
+
+        They also keep both factors at or above 0, and are best conditioned when the two are alike.
+
+        Args:
+            name: The name of what is added, as "table.name".
+            where: A mask of the table's rows for which it exists.
+
+        Examples:
+            >>> block.rotated_cone("gen.reactive", p, w, [q], on)
+        """
         a, b = a * 0.5, b * 0.5
         self.cone(name, [a + b, a - b, *sides], where)
 
     def semidefinite(self, name: str, matrix: Sequence[Sequence[Affine]], where: Array) -> None:
         """Keep a symmetric matrix positive semidefinite. Only its upper triangle is read.
 
-        block.semidefinite("pair.cone", [[a, b], [b, c]], on)
+        Args:
+            name: The name of what is added, as "table.name".
+            matrix: Its entries, as rows of expressions.
+            where: A mask of the table's rows for which it exists.
+
+        Examples:
+            >>> block.semidefinite("gen.reactive", [[p, q], [q, w]], on)
         """
         upper = [(i, j) for j in range(len(matrix)) for i in range(j + 1)]
         group = self.layout.group(name, Kind.PSD, where, len(upper))
@@ -218,7 +328,15 @@ class ConvexBlock:
             self.zero(name, value - setting, held)
 
     def circle(self, column: str, flow: Sequence[Affine], on: Array, name: str = "") -> None:
-        """Keep norm(flow) within a column of ratings."""
+        """Keep the norm of a `flow` within a `column` of ratings, in which 0 means no limit.
+
+        Args:
+            on: A mask of the rows that are in service.
+            name: The name of the cones; by default that of the column.
+
+        Examples:
+            >>> block.circle("gen.pmax", [p, q], on, "gen.circle")
+        """
         table, field = column.split(".")
         if not self.needs(name or column, self.table(table)[field] > 0):
             return
@@ -230,7 +348,16 @@ class ConvexBlock:
     def between(
         self, name: str, low: Value, value: Affine, high: Value, where: Array, lazy: bool = False
     ) -> None:
-        """low <= value <= high, leaving out infinite sides."""
+        """Keep a `value` between `low` and `high`, in per unit. Infinite sides are left out.
+
+        Args:
+            name: The name of what is added, as "table.name".
+            where: A mask of the table's rows for which it exists.
+            lazy: Whether the rows rarely bind, so that a solver may check them later.
+
+        Examples:
+            >>> block.between("gen.voltage", 0.98**2, w, 1.04**2, on)
+        """
         self._part.ranges[name] = (low, high)
         # Two inequalities that meet leave no interior, so they become one equation.
         fixed = (low == high) & where
@@ -245,7 +372,16 @@ class ConvexBlock:
             self.nonneg(f"{name}.max", high - value, bounded, lazy)
 
     def within(self, name: str, value: Affine, low: str, high: str, where: Array) -> None:
-        """Keep value between two limit columns of its table. Those in pu limit its square root."""
+        """Keep a `value` between the limit columns `low` and `high`. Those in pu limit its square
+        root.
+
+        Args:
+            name: The name of the rows, which begins with that of the columns' table.
+            where: A mask of the table's rows for which it exists.
+
+        Examples:
+            >>> block.within("gen.with_margin", p * 1.05, "pmin", "pmax", on)
+        """
         table = name.partition(".")[0]
         unit, columns = SCHEMAS[table].column(low).unit, self.table(table)
         squared, factor = unit == "pu", self.per_unit(unit)
@@ -256,7 +392,17 @@ class ConvexBlock:
         self.between(name, least, value, most, where)
 
     def balance(self, name: str, where: Array, load: str = "") -> None:
-        """Rows that say: all that is injected here sums to zero. `load` is its column."""
+        """Add rows in which all that is injected sums to zero.
+
+        Args:
+            name: The name of what is added, as "table.name".
+            where: A mask of the table's rows for which it exists.
+            load: The input column of their load, which a diagnosis may then change.
+
+        Examples:
+            >>> block.balance("gen.fuel", on)
+            >>> block.inject("gen.fuel", np.arange(len(gen)), block.variable("gen.burnt", on) - p)
+        """
         self.layout.group(name, Kind.ZERO, where)
         if load and self.options.elastic:
             # The last resort, for what neither a limit nor shedding can mend.
@@ -265,30 +411,62 @@ class ConvexBlock:
             self._part.relief.append(self._part.injections[-1])
 
     def inject(self, balance: str, rows: Array, power: Affine) -> None:
-        """Add power into these rows of a balance. Its constant must be 0 where it is off."""
+        """Add `power` into these `rows` of a `balance`. Its constant must be 0 where it is off.
+
+        Examples:
+            >>> block.inject(P_BALANCE, at, p * -0.02)  # the stations' own use
+        """
         self._part.injections.append((balance, rows, power))
         self._add(Kind.ZERO, self.layout.groups[balance].index[rows], 0, power)
 
     def supply(self, balance: str, rows: Array, power: Affine) -> None:
-        """Like `inject`, for a source whose surplus may have to be spilled."""
+        """Add `power` into these `rows` of a `balance`, from a source whose surplus may be spilled.
+
+        Examples:
+            >>> block.supply(P_BALANCE, at, p * 0.02)
+        """
         self._part.sources.append((balance, rows))
         self.inject(balance, rows, power)
 
     def cost(self, cost: Affine, kind: Kind = Kind.COST) -> None:
-        """Add the sum over rows to the objective. Its constant must be 0 where it is off."""
+        """Add the sum over rows to the objective. Its constant must be 0 where it is off.
+
+        Args:
+            cost: An expression in $/h.
+            kind: The part of the objective that it counts in. Devices keep the default.
+
+        Examples:
+            >>> block.cost(p * (5 * block.base_mva))  # 5 $/MWh
+        """
         if self.options.copies.variants and kind != Kind.TIE_BREAK:
             rows = len(cost.terms[0][0]) if cost.terms else cost.constant.shape[-1]
             cost = cost * (self._on_timeline(rows) * 1.0)
         self._add(kind, None, 0, cost)
 
     def loss(self, name: str, power: Affine, where: Array) -> Affine:
-        """Name a loss as a result. It counts when the objective is "loss"."""
+        """Name a loss as a result. It counts when the objective is "loss".
+
+        Args:
+            name: The name of what is added, as "table.name".
+            power: The loss, in per unit.
+            where: A mask of the table's rows for which it exists.
+
+        Examples:
+            >>> own_use = block.loss("gen.own_use", p * 0.02, on)
+        """
         if self.options.objective == "loss":
             self.cost(power * self.base_mva)
         return self.define(name, power, where, "MW")
 
     def square_cost(self, variable: Affine, price: Value, name: str) -> None:
-        """Add the sum of price * variable^2 to the objective."""
+        """Add the sum of `price` times the square of a `variable` to the objective.
+
+        Args:
+            name: The name of what is added, as "table.name".
+
+        Examples:
+            >>> block.square_cost(q, np.full(len(gen), 10.0), "gen.q_squared")
+        """
         ((columns, present),) = variable.terms
         wanted = (price != 0) & (columns >= 0)
         if self.options.copies.variants:

@@ -24,9 +24,15 @@ RoleKind = Literal["held", "free", "agc", "droop"]
 
 @dataclass(frozen=True)
 class Output:
-    """A result that is not simply a variable or an expression named by `Block.define`.
+    """An output is a result that is neither a variable nor named by `Block.define`.
 
-    `compute` takes the solved point, as in `Output("MW", lambda point: 2 * point["gen.pg"])`.
+    Args:
+        unit: Its engineering unit.
+        compute: A function of the solved point, which is in per unit.
+        listed: False for one that is given when asked for, but left out of lists and files.
+
+    Examples:
+        >>> doubled = Output("MW", lambda point: 2 * point["gen.pg"])
     """
 
     unit: str
@@ -45,8 +51,12 @@ class Role:
     Where a variable decides whether a row runs at all, `switch` gives that 0 or 1, a mask of those
     rows, and how far each row can move in per unit.
 
-        Role("held", corrective="market.p")
-        Role("agc", weight=lambda before, after: before.pmax)
+    Args:
+        kind: "held", "free", "agc" or "droop".
+
+    Examples:
+        >>> held = Role("held", corrective="market.p")
+        >>> sharing = Role("agc", weight=lambda before, after: before.pmax)
     """
 
     kind: RoleKind = "held"
@@ -69,7 +79,29 @@ class Device:
     or approximate them. `sol.check()` also reads outputs named `cone_gap`, `p_fictitious`,
     `q_fictitious`, `p_mismatch` and `q_mismatch`.
 
-        register_device(Device("market", stamp, SCHEMA, roles={"market.p": Role("held")}))
+    Args:
+        name: A name that no other device has.
+        schema: Its table, if it has one.
+        outputs: Further results, each an `Output`, by name.
+        verify: A function that raises an error for what is wrong only in a finished network.
+        roles: A `Role` by variable. Without one, a variable in MW is held after an outage, and any
+            other is free.
+        consequences: A function of the table before and after an outage, which yields the further
+            changes that it brings.
+        bounds: A function that yields ranges of its variables that hold an optimum, but that no
+            chain of single rows implies.
+        carry: A function of a `Handover`, which yields the inputs that the next window of a rolling
+            horizon starts from.
+
+    Examples:
+        >>> def stamp(block):
+        ...     pump = block.table("pump")
+        ...     p = block.variable("pump.p", pump.in_service(), "MW")
+        ...     block.between("pump.p", 0.0, p, pump.pmax / block.base_mva, pump.in_service())
+        ...     block.inject(P_BALANCE, pump.rows_of("bus"), -p)
+        >>> schema = Schema("pump", (reference("bus", "bus"), Column("pmax", "MW"), STATUS))
+        >>> register_device(Device("pump", stamp, schema))
+        >>> co.compile(co.read("demo").add("pump", bus=3, pmax=5)).solve().pump.p.shape
     """
 
     name: str
@@ -94,6 +126,15 @@ DEVICES: dict[str, Device] = {}
 
 
 def register_device(device: Device) -> None:
+    """Make a `device` and its table known to every network that is built from now on.
+
+    A name can be registered only once.
+
+    Examples:
+        >>> schema = Schema("pump", (reference("bus", "bus"), Column("p", "MW"), STATUS))
+        >>> register_device(Device("pump", lambda block: None, schema))
+        >>> "pump" in co.read("demo").add("pump", bus=3, p=5).tables
+    """
     if device.name in DEVICES:
         raise InputError(f"a device named {device.name!r} is already registered")
     DEVICES[device.name] = device

@@ -8,13 +8,18 @@ from coneopf.network.schema import Array
 
 @dataclass(frozen=True)
 class Handover:
-    """Results and input columns of one window of a rolling horizon, in engineering units.
+    """A handover holds the results and inputs of one rolling window, in engineering units.
+
+    `in_service(table)` marks the rows that are in service in the kept periods. `hours` is the
+    length of each, with the shape (periods, 1, 1).
 
     `window[name]` has the shape (periods, scenarios, rows), for the periods that are kept. Without
     scenarios, that axis has length 1. `window.planned(name)` goes on through the look-ahead.
 
-        def carry(window):
-            yield "tank.initial", True, window["tank.level"][-1]
+    Examples:
+        >>> def carry(window):
+        ...     yield "tank.initial", True, window["tank.level"][-1]
+        >>> tank = Device("tank", lambda block: None, carry=carry)
     """
 
     planned: Callable[[str], Array]

@@ -16,9 +16,14 @@ _BALANCE_UNITS = {"p_balance": "MW", "q_balance": "MVAr", "balance": "MW"}
 
 @dataclass(frozen=True, eq=False)
 class Positions:
-    """`index` is shaped like a result, with -1 where there is nothing.
+    """Positions say where a variable or a group of rows is in a model's program.
+
+    `index` is shaped like a result, with -1 where there is nothing.
 
     A program's value times `factor` is in `unit`. "pu" marks the program's own scaling.
+
+    Examples:
+        >>> model.columns("gen.pg").factor
     """
 
     index: Ints

@@ -24,7 +24,19 @@ _AT_ONCE = 128
 
 @dataclass(frozen=True)
 class Outage:
-    """`islanded` lists the ids of the buses that it cuts off, in any scenario or period."""
+    """An outage is the loss of one element.
+
+    Attributes:
+        kind: The kind of element, such as "branch".
+        row: Its position, from 0.
+        name: Its label.
+        islanded: The ids of the buses that it cuts off, in any scenario or period.
+
+    Examples:
+        >>> secure = co.compile(net, "dc", contingencies={"branch": [5]}).solve()
+        >>> (outage,) = secure.security.outages
+        >>> outage.kind, outage.row
+    """
 
     kind: str
     row: int

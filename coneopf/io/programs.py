@@ -50,7 +50,15 @@ def save_program(
 
 
 def load_program(path: str | os.PathLike[str]) -> ConicProgram:
-    """Read and validate a `.cbf`, `.cbf.gz` or `.npz` file."""
+    """Read and validate a `.cbf`, `.cbf.gz` or `.npz` file.
+
+    Args:
+        path: The file, such as one that `Model.export` wrote.
+
+    Examples:
+        >>> model.export("demo.cbf")
+        >>> co.load_program("demo.cbf").c.shape == model.program.c.shape
+    """
     path = Path(path)
     kind = format_of(path)
     try:

@@ -28,9 +28,17 @@ _PACKAGES = (
 def provenance(
     inputs: Iterable[str | PathLike[str]] = (), seed: int | None = None
 ) -> dict[str, Any]:
-    """The input files' hashes, the seed and the installed versions.
+    """Return a record of the input files' hashes, the seed and the installed versions.
 
     It holds no time and no folder, so a study that is moved or run again has the same record.
+
+    Args:
+        inputs: The files that the study read.
+        seed: The seed that it drew its samples with.
+
+    Examples:
+        >>> from coneopf.output import provenance
+        >>> provenance(seed=1)["seed"]
     """
     paths = dict.fromkeys(map(Path, [inputs] if isinstance(inputs, str | PathLike) else inputs))
     versions = {name: number for name in _PACKAGES if (number := package_version(name))}

@@ -37,10 +37,17 @@ Cause = Literal["none", "network", "approximation", "security", "commitment", "i
 
 @dataclass(frozen=True)
 class Concession:
-    """`column` must go from `value` to `needed` in one row. Rows and scenarios count from 0.
+    """A concession says that `column` must go from `value` to `needed`, in `unit`.
+
+    `element` is the label of the row. `row`, `scenario` and `period` count from 0, and `outage`
+    names the outage if there is one.
 
     A limit's `needed` includes a margin of 1e-4 per unit, to leave the solver room. Angles are
     estimates, and so is any amount where angle limits bind.
+
+    Examples:
+        >>> overloaded = co.compile(net.set({"branch.rate_a": 10}), "dc").solve()
+        >>> "branch.rate_a" in {change.column for change in overloaded.diagnose().concessions}
     """
 
     column: str
@@ -55,6 +62,7 @@ class Concession:
 
     @property
     def amount(self) -> float:
+        """This is the size of the change."""
         return abs(self.needed - self.value)
 
     def __str__(self) -> str:
@@ -68,7 +76,7 @@ class Concession:
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """`cause` says what is at fault, such as "network", and is "none" if it is feasible.
+    """A diagnosis says why a model has no solution.
 
     The concessions minimise a weighted sum of changes, in which shedding and spill that the model
     allows do not count. Each scenario and period has its own. Set-points, phase shifts, modulation
@@ -77,6 +85,14 @@ class Diagnosis:
     For the cause "network" they are those that `soc` needs, and other formulations may need more.
     An exact solution gets those of `ac` if some are found. For "security" there are none; see
     `Solution.security`.
+
+    Attributes:
+        cause: What is at fault, such as "network". It is "none" if the model is feasible.
+        verdict: The finding in words.
+        concessions: The changes that would make it feasible, each a `Concession`.
+
+    Examples:
+        >>> sol.diagnose().cause
     """
 
     cause: Cause

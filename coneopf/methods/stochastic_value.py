@@ -35,12 +35,21 @@ _BATCH = 10_000
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """A fixed first stage's cost in each scenario: inf if infeasible there, nan if not solved.
+    """`Solution.evaluate` returns what a fixed first stage costs on other scenarios.
+
+    `cost` is that of each scenario: inf if it is infeasible, and nan if it was not solved. `mean`
+    is their expected value, with its `standard_error`.
 
     `interval` is a normal confidence interval for the mean, if the scenarios are random samples.
 
     Scenarios are solved under the compiled formulation, also after `recover`. Under `ac` one costs
     inf if `soc` proves it infeasible, and nan if no point is found.
+
+    Examples:
+        >>> wind = co.Scenarios({"wind.available": [[0, 0], [60, 80]]})
+        >>> two = co.compile(net, "dc", scenarios=wind, first_stage={"gen.pg": [0]}, shed_cost=1000)
+        >>> plan = two.solve()
+        >>> round(plan.evaluate(wind).mean / plan.objective, 4)
     """
 
     mean: float
@@ -60,10 +69,19 @@ class Evaluation:
 
 @dataclass(frozen=True)
 class StochasticValue:
-    """Expected costs with perfect foresight, as solved, and when planning for the mean scenario.
+    """This compares the expected costs of three ways to plan.
+
+    `wait_and_see` has perfect foresight, `stochastic` is as solved, and `deterministic` plans for
+    the mean scenario.
 
     `vss` is `deterministic` less `stochastic`, and is inf if the plan for the mean scenario is
     infeasible in some scenario. `evpi` is `stochastic` less `wait_and_see`.
+
+    Examples:
+        >>> wind = co.Scenarios({"wind.available": [[0, 0], [60, 80]]})
+        >>> two = co.compile(net, "dc", scenarios=wind, first_stage={"gen.pg": [0]}, shed_cost=1000)
+        >>> value = two.solve().stochastic_value()
+        >>> print(value.wait_and_see < value.stochastic)
     """
 
     wait_and_see: float

@@ -20,7 +20,12 @@ def merge_samples(*sources: Source) -> Columns | Iterator[Columns]:
     Each source is a mapping, equally likely `Scenarios`, or a stream of mappings of any lengths.
     The answer is a stream if any source is one, and otherwise a mapping.
 
-        merge_samples(sample_outages(net, 1000, chunk_size=300), sample_loads(net, 1000))
+    Args:
+        sources: The samples to join, each with columns of its own.
+
+    Examples:
+        >>> outages = co.sample_outages(net.set({"gen.outage_rate": 0.05}), 20)
+        >>> sorted(co.merge_samples(outages, loads))
     """
     if not sources:
         raise InputError("there are no samples to merge")

@@ -36,10 +36,19 @@ class _Tables(dict[str, Table]):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
-    """Tables of buses, branches, generators and other devices, in engineering units.
+    """A network holds tables of buses, branches, generators and other devices, in engineering
+    units.
 
     `net.bus.pd` and `net["bus.pd"]` are the same read-only array. Rows keep their file order,
     out-of-service ones included. `set` and `add` return a new network.
+
+    Attributes:
+        base_mva: The power that is 1 per unit.
+        name: The name of the case.
+        source: Where it was read from.
+
+    Examples:
+        >>> net.gen.pmax.tolist()
     """
 
     _tables: _Tables
@@ -59,9 +68,21 @@ class Network:
         lines: Mapping[str, ArrayLike] | None = None,
         notes: Sequence[str] = (),
     ) -> "Network":
-        """Build a network from {table: {column: values}}. Columns left out take their defaults.
+        """Build a network from tables of columns. Columns that are left out take their defaults.
 
         Readers give `source` and each row's `lines`, so that errors can name the place.
+
+        Args:
+            tables: The values, as {table: {column: values}}.
+            base_mva: The power that is 1 per unit.
+            name: The name of the case.
+            notes: Sentences for `Network.notes`.
+
+        Examples:
+            >>> bus = {"id": [1], "type": [3], "pd": [50]}
+            >>> gen = {"bus": [1], "pmax": [80], "c1": [20]}
+            >>> tiny = co.Network.from_tables({"bus": bus, "gen": gen})
+            >>> round(co.compile(tiny, "dc").solve().objective)
         """
         place = f"{source}: " if source else ""
         if not (isinstance(base_mva, int | float | np.number) and 0 < base_mva < np.inf):
@@ -91,12 +112,12 @@ class Network:
 
     @property
     def tables(self) -> list[str]:
-        """The names of the tables that have rows."""
+        """These are the names of the tables that have rows."""
         return [name for name in SCHEMAS if len(self._tables[name])]
 
     @property
     def notes(self) -> list[str]:
-        """What the reader did not use, and what is switched off."""
+        """These sentences say what the reader did not use, and what is switched off."""
         inputs, notes = self.inputs(), list(self._notes)
         for name in self.tables:
             off = np.flatnonzero(~inputs[name].in_service())
@@ -107,7 +128,14 @@ class Network:
         return notes
 
     def set(self, changes: Mapping[str, ArrayLike]) -> "Network":
-        """Replace columns: `net.set({"branch.tap": 1.0})`. A scalar applies to every row."""
+        """Return a network with some columns replaced.
+
+        Args:
+            changes: New values by column. A scalar applies to every row.
+
+        Examples:
+            >>> net.set({"gen.pmin": 0}).gen.pmin.tolist()
+        """
         if not isinstance(changes, Mapping):
             raise InputError('changes must be a mapping such as {"bus.pd": values}')
         changed: dict[str, Table] = {}
@@ -120,7 +148,15 @@ class Network:
         return self._with(changed, list(changes))
 
     def add(self, table: str, /, **columns: ArrayLike) -> "Network":
-        """Append a row, or several if the values are arrays: `net.add("wind", bus=5, ...)`."""
+        """Return a network with a further row, or several if the values are arrays.
+
+        Args:
+            table: The table to extend.
+            columns: The new values by column. Columns that are left out take their defaults.
+
+        Examples:
+            >>> net.add("wind", bus=5, rating=50, available=20).wind.bus.tolist()
+        """
         old = self._tables[table]
         if not columns:
             raise InputError(f"a new {table} row needs its columns: {', '.join(old.keys())}")
@@ -133,7 +169,15 @@ class Network:
         return self._with(grown, _all_columns(grown))
 
     def label(self, table: str, row: int) -> str:
-        """How messages name a row, given its position from 0."""
+        """Return the name by which messages refer to a row.
+
+        Args:
+            table: The row's table.
+            row: Its position, from 0.
+
+        Examples:
+            >>> net.label("bus", 2)
+        """
         return validation.label(self._tables[table], int(row))
 
     def inputs(self, varying: Mapping[str, Any] | None = None) -> Inputs:

@@ -48,13 +48,17 @@ def sample_outages(
     A row is out with the probability `outage_rate`, and one that is already out stays out.
     A DC bus with load cannot have a rate, since a bus that is off has no load to shed.
 
-    periods: draw anew for each of these periods, within any status profile that they have.
-        Without them, an outage lasts through all of a model's periods.
-    seed: None draws new samples at every call. Outages are independent of loads and wind that
-        have the same seed.
-    chunk_size: yield the same samples in tables of this size, instead of returning them all.
+    Args:
+        network: The case, with an `outage_rate` for the rows that can fail.
+        count: The number of samples.
+        periods: Draw anew for each of these periods, within any status profile that they have.
+            Without them, an outage lasts through all of a model's periods.
+        seed: None draws new samples at every call. Outages are independent of loads and wind that
+            have the same seed.
+        chunk_size: Yield the same samples in tables of this size, instead of returning them all.
 
-        outages = sample_outages(net.set({"gen.outage_rate": 0.05}), 1000, seed=1)
+    Examples:
+        >>> co.sample_outages(net.set({"gen.outage_rate": 0.05}), 1000)["gen.status"].shape
     """
     require_count("count", count)
     if not (periods is None or isinstance(periods, Periods)):

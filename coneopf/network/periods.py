@@ -19,13 +19,18 @@ from coneopf.network.schema import Array
 
 
 class Periods:
-    """Input columns with a row for each period, and the periods' lengths.
-
-    `Periods({"bus.pd": profile}, hours=1.0)`. `hours` is one length for all, or one for each.
-    Where the scenarios hold all that varies, `Periods({}, hours=[8, 16])` will do.
+    """Periods give input columns a profile over time.
 
     The objective becomes a total in $ or MWh, but prices stay hourly: a shadow price times its
     period's hours is the fall in that total. A model without periods lasts one hour.
+
+    Args:
+        columns: Values by column, with the shape (periods, rows). It may be empty if the scenarios
+            hold all that varies.
+        hours: One length for all periods, or one for each.
+
+    Examples:
+        >>> len(co.Periods({"wind.available": [[10, 20], [30, 40]]}, hours=[8, 16]))
     """
 
     def __init__(self, columns: Mapping[str, ArrayLike], hours: ArrayLike = 1.0) -> None:

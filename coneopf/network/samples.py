@@ -77,11 +77,16 @@ def sample_faults(network: Network, columns: Mapping[str, Array]) -> Iterator[va
 
 
 class Scenarios:
-    """Input columns with a row for each scenario, and the scenarios' probabilities.
+    """Scenarios give input columns several outcomes, each with a probability.
 
-    `Scenarios({"wind.available": mw}, probability=rho)`. Scenarios are equally likely by default.
-    With periods, a column may also have the shape (scenarios, periods, rows).
-    Probabilities that miss a sum of 1 by rounding alone are scaled to it.
+    Args:
+        columns: Values by column, with the shape (scenarios, rows) or, with periods, (scenarios,
+            periods, rows).
+        probability: One for each scenario; by default they are equal. Probabilities that miss a sum
+            of 1 by rounding alone are scaled to it.
+
+    Examples:
+        >>> len(co.Scenarios({"wind.available": [[10, 20], [30, 40]]}, probability=[0.3, 0.7]))
     """
 
     def __init__(

@@ -45,9 +45,16 @@ def sample_loads(
 ) -> dict[str, Array] | Iterator[dict[str, Array]]:
     """Scale each bus's load by a normal factor around 1, cut off at 0, at constant power factor.
 
-    sigma: the factor's standard deviation, for all buses or for each.
-    correlation: one value for every pair of buses, or a matrix.
-    chunk_size: yield the same samples in tables of this size, instead of returning them all.
+    Args:
+        network: The case whose loads are the means.
+        count: The number of samples.
+        sigma: The factor's standard deviation, for all buses or for each.
+        correlation: One value for every pair of buses, or a matrix.
+        seed: The seed of the draws. None gives new ones at every call.
+        chunk_size: Yield the same samples in tables of this size, instead of returning them all.
+
+    Examples:
+        >>> co.sample_loads(net, 100, sigma=0.1)["bus.pd"].shape
     """
     require_count("count", count)
     buses = len(network.bus)

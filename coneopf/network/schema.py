@@ -18,7 +18,25 @@ Rules = Callable[[Any], Iterable[tuple[Array, str]]]
 
 @dataclass(frozen=True)
 class Column:
-    """One input column. Without `default` or `default_from` it is required."""
+    """A column declares one input of a table. Without `default` or `default_from` it is required.
+
+    Args:
+        name: Its name within the table.
+        unit: Its engineering unit, such as "MW".
+        default: The value of rows that give none.
+        default_from: Another column that supplies that value.
+        kind: "number", "integer" or "text".
+        minimum: The least value that is allowed.
+        maximum: The greatest.
+        refers_to: The table whose ids it holds, or whose positions from 0 if that has no ids.
+        limit: "lower" or "upper" for a limit, which has a shadow price and may be infinite.
+        modelled: False for a value that is only carried along.
+        optional: Whether nan is allowed, and means that the value is not set.
+        fixed: Whether it shapes the program, and so cannot change once that is compiled.
+
+    Examples:
+        >>> efficiency = Column("efficiency", default=0.9, minimum=0, maximum=1)
+    """
 
     name: str
     unit: str = ""
@@ -45,6 +63,15 @@ class Column:
 
 
 def reference(name: str, table: str) -> Column:
+    """Return a column that points to rows of another table.
+
+    Args:
+        name: The column's name.
+        table: The table whose ids it holds, or whose positions if that has no ids.
+
+    Examples:
+        >>> reference("from_bus", "bus").refers_to
+    """
     return Column(name, kind="integer", refers_to=table)
 
 
@@ -55,6 +82,17 @@ def flag(name: str, default: bool) -> Column:
 def limits(
     low: str, high: str, unit: str, default: tuple[float | None, float | None] = (-np.inf, np.inf)
 ) -> tuple[Column, Column]:
+    """Return the two columns of a lower and an upper limit.
+
+    Args:
+        low: The name of the lower one.
+        high: The name of the upper one.
+        unit: The unit of both.
+        default: Their defaults. None makes a column required.
+
+    Examples:
+        >>> [column.limit for column in limits("pmin", "pmax", "MW")]
+    """
     return (
         Column(low, unit, default[0], limit="lower"),
         Column(high, unit, default[1], limit="upper"),
@@ -86,9 +124,21 @@ OUTAGE_RATE = Column("outage_rate", default=0.0, minimum=0.0, maximum=1.0, model
 
 @dataclass(frozen=True)
 class Schema:
-    """The columns of one table. `ranges` pairs limits that must not cross.
+    """A schema declares one table. A table with a `status` gains the column `outage_rate`.
 
     A table with a `status` gains the column `outage_rate`.
+
+    Args:
+        name: The table's name.
+        columns: Its columns.
+        ranges: Pairs of limits that must not cross.
+        rules: A function of the table that yields a mask of rows at fault, and the cause.
+        switched_on: A function that marks the rows that are on, if `status` does not say.
+        detail: Whether its rows are details of another table's, and not equipment of their own.
+
+    Examples:
+        >>> columns = (reference("bus", "bus"), *limits("pmin", "pmax", "MW"), STATUS)
+        >>> schema = Schema("market", columns, ranges=(("pmin", "pmax"),))
     """
 
     name: str

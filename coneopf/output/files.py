@@ -52,14 +52,20 @@ def write_results(
       the keys of `coneopf solve --json`. Runs add `statuses`, `mean`, `standard_error`, `units`,
       `labels`, `axes` and `scenario_names`.
 
-    provenance: from `provenance`; without it only the versions are recorded. `network_sha256`, a
-        hash of the network as it was solved, is always added.
-    findings: further answers to store by name: numbers, arrays, text, or records of them.
-        An adequacy report among them also gets tables of its own.
-    scenario_names: one for each scenario, for a column `scenario_name` beside its number.
-    by_sample: whether `Runs` get tables with a line for each element in each sample.
+    Args:
+        result: A `Solution` or `Runs`.
+        folder: Where the files go.
+        provenance: The record to store, from `coneopf.output.provenance`; without it only the
+            versions are recorded. `network_sha256`, a hash of the solved network, is always added.
+        findings: Further answers to store by name, such as {"validation": sol.validate(samples)}.
+            An adequacy report among them also gets tables of its own.
+        overwrite: Whether existing files may be replaced.
+        scenario_names: One for each scenario, to stand beside its number.
+        by_sample: Whether `Runs` get tables with a line for each element in each sample.
 
-        write_results(sol, "out", findings={"validation": sol.validate(samples)})
+    Examples:
+        >>> from coneopf.output import write_results
+        >>> files = write_results(sol, "results")
     """
     require_result(result)
     folder, names = Path(folder), checked_names(result, scenario_names)

@@ -64,8 +64,17 @@ def solve_to_parquet(
     provenance, which the manifest then adds to `resumed_with`. A folder keeps the results that it
     began with, even if a later version keeps more by default; `runs.units` lists them.
 
-        runs = solve_to_parquet(model, samples, "parts", keep=["bus.lmp"])
-        pandas.read_parquet("parts")
+    Args:
+        model: The compiled model.
+        samples: The samples, as for `Model.solve_many`.
+        folder: Where the parts go.
+        provenance: The record to store, from `coneopf.output.provenance`.
+        progress: Whether to show a bar; by default only on a terminal.
+        solve_many_options: Further arguments of `Model.solve_many`, such as `keep`.
+
+    Examples:
+        >>> from coneopf.output import solve_to_parquet
+        >>> solve_to_parquet(model, loads, "parts", keep=["gen.pg"]).gen.pg.shape
     """
     if solve_many_options.get("differentiable"):
         raise InputError(

@@ -31,7 +31,11 @@ def plot_network(result: Solution | Runs) -> Any:
     Buses stand at `bus.x` and `bus.y` if at least half of them have these. Otherwise their
     positions follow the connections. In a case of up to 150 buses, those that have room are named.
 
-        plot_network(sol).savefig("network.png")
+    Args:
+        result: A `Solution` or `Runs`.
+
+    Examples:
+        >>> plot_network(sol).savefig("network.png")
     """
     content = map_content(result)
     figure = canvas.new_figure(1.2 + 7.2 * content.height / WIDTH)

@@ -46,7 +46,11 @@ def plot_dispatch(solution: Solution) -> Any:
     by area if there are more than ten. Charging is below 0, and curtailed wind and sun are hatched
     on top. More than 400 periods are shown as means over longer steps, such as days.
 
-        plot_dispatch(compile(net, "dc", periods=day).solve()).savefig("dispatch.png")
+    Args:
+        solution: The `Solution` to show.
+
+    Examples:
+        >>> plot_dispatch(co.compile(net, "dc", periods=day).solve()).savefig("dispatch.png")
     """
     if not (isinstance(solution, Solution) and "period" in solution._axes):
         raise InputError("a plot of dispatch over time needs a solution with periods")

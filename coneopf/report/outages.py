@@ -57,9 +57,14 @@ def _weights(solution: Solution) -> tuple[Array, Array]:
 def plot_outages(solution: Solution) -> Any:
     """Show when each outage binds, with the probability of the scenarios in which it does.
 
-    The outages that bind most come first, and only 20 are shown:
+    The outages that bind most come first, and only 20 are shown.
 
-        plot_outages(compile(net, "dc", periods=day, contingencies="n-1").solve())
+    Args:
+        solution: The `Solution` to show.
+
+    Examples:
+        >>> secure = co.compile(net, "dc", periods=day, contingencies={"branch": [0, 5]}).solve()
+        >>> plot_outages(secure).savefig("outages.png")
     """
     if not (isinstance(solution, Solution) and solution.security and solution.security.outages):
         raise InputError("a plot of outages needs a solution with contingencies")

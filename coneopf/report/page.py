@@ -44,12 +44,20 @@ def write_report(
     the provenance. With scenarios or periods, the table of outages has only the lines that bind or
     break a limit. `Runs` show what they kept, and their adequacy if they kept the load shed.
 
-    findings: further answers to print, such as {"validation": sol.validate(samples)}. An
-        `Adequacy` among them replaces the default one, whose confidence is 95%.
-    notes, figures: your own sentences and matplotlib figures, which follow the report's.
-    scenario_names: one for each scenario, to stand beside its number.
+    Args:
+        result: A `Solution` or `Runs`.
+        path: The file to write.
+        title: The heading of the page.
+        provenance: The record to store, from `coneopf.output.provenance`.
+        findings: Further answers to print, such as {"validation": sol.validate(samples)}. An
+            `Adequacy` among them replaces the default one, whose confidence is 95%.
+        notes: Your own sentences, which follow the report's.
+        figures: Your own matplotlib figures, likewise.
+        overwrite: Whether existing files may be replaced.
+        scenario_names: One for each scenario, to stand beside its number.
 
-        write_report(sol, "report.html", title="Winter peak", notes=["Line 7 is derated."])
+    Examples:
+        >>> _ = write_report(sol, "report.html", title="Winter peak", notes=["Line 7 is derated."])
     """
     require_result(result)
     require_free(Path(path), overwrite)

@@ -19,9 +19,17 @@ from coneopf.wind.fitting import Fit
 
 
 def plot_distribution(runs: Runs, name: str = "objective", row: int | None = None) -> Any:
-    """A histogram over the optimal samples. A table's result needs a `row`, from 0.
+    """Draw a histogram of a result over the optimal samples.
 
     With scenarios or periods, each sample counts with its greatest value in them.
+
+    Args:
+        runs: The `Runs` to show.
+        name: A result, or "objective".
+        row: For a table's result, the row to show, from 0.
+
+    Examples:
+        >>> plot_distribution(runs, "bus.lmp", row=2).savefig("price.png")
     """
     if not isinstance(runs, Runs):
         raise InputError("a plot of a distribution needs the Runs of solve_many")
@@ -57,7 +65,16 @@ def plot_distribution(runs: Runs, name: str = "objective", row: int | None = Non
 
 
 def plot_bounds(solution: Solution) -> Any:
-    """Benders' bounds by iteration, and the gap between them."""
+    """Draw Benders' bounds by iteration, and the gap between them.
+
+    Args:
+        solution: The `Solution` to show.
+
+    Examples:
+        >>> wind = co.Scenarios({"wind.available": [[0, 0], [60, 80]]})
+        >>> two = co.compile(net, "dc", scenarios=wind, first_stage={"gen.pg": [0]}, shed_cost=1000)
+        >>> plot_bounds(two.solve("clarabel", method="benders")).savefig("bounds.png")
+    """
     if not (isinstance(solution, Solution) and solution.history):
         raise InputError('a plot of bounds needs a solution from the method "benders"')
     history = np.array(solution.history)
@@ -80,7 +97,17 @@ def plot_bounds(solution: Solution) -> Any:
 
 
 def plot_wind_fit(fit: Fit, speeds: ArrayLike | None = None, name: str = "") -> Any:
-    """The fitted density, over the measured speeds in m/s. Calms are left out of both."""
+    """Draw the fitted density over the measured speeds. Calms are left out of both.
+
+    Args:
+        fit: What `coneopf.wind.fit` returned.
+        speeds: The measured speeds, in m/s.
+        name: A name for the site.
+
+    Examples:
+        >>> speeds = 8 * np.random.default_rng(0).weibull(2, 500)
+        >>> plot_wind_fit(co.wind.fit(speeds), speeds).savefig("wind.png")
+    """
     weibull, figure = fit.distribution, canvas.new_figure()
     title = f"Wind speed: {name}" if name else "Wind speed"
     axes = canvas.new_axes(figure, title, "Speed (m/s)", "Probability per m/s")
@@ -103,10 +130,17 @@ def plot_wind_fit(fit: Fit, speeds: ArrayLike | None = None, name: str = "") -> 
 
 
 def plot_box(solution: Solution, samples: ArrayLike | None = None) -> Any:
-    """The wind that the dispatch is secure for, with samples in MW of shape (samples, farms).
+    """Draw the wind that the dispatch is secure for.
 
     The samples are by default those of `solve_chance`. Two farms are drawn against each other,
     and any other number side by side.
+
+    Args:
+        solution: The `Solution` to show.
+        samples: Wind in MW to draw with it, with the shape (samples, farms).
+
+    Examples:
+        >>> plot_box(model.solve_robust([20, 30], [40, 50])).savefig("box.png")
     """
     if not (isinstance(solution, Solution) and solution.security and solution.security.box):
         raise InputError("a plot of the box needs a solution from solve_chance or solve_robust")

@@ -14,7 +14,14 @@ _MOST_NAMED = 40
 
 
 def plot_voltages(result: Solution | Runs) -> Any:
-    """Each AC bus's voltage between its limits, with its range where there are several."""
+    """Draw each AC bus's voltage between its limits, with its range where there are several.
+
+    Args:
+        result: A `Solution` or `Runs`.
+
+    Examples:
+        >>> plot_voltages(co.compile(net).solve()).savefig("voltages.png")
+    """
     canvas.require_point(result)
     network = result.network
     on = network.inputs()["bus"].in_service()

@@ -47,6 +47,11 @@ class Results(ABC):
         """Whether there is anything but nan to show."""
 
     def keys(self) -> list[str]:
+        """Return the names of all results.
+
+        Examples:
+            >>> "bus.lmp" in sol.keys()
+        """
         return list(self.units)
 
     def __iter__(self) -> Iterator[str]:
@@ -62,7 +67,11 @@ class Results(ABC):
         also the shadow prices and check figures that a printed table leaves out. A printed table
         of `Runs` shows means instead.
 
-            sol.frame("bus").attrs["units"]
+        Args:
+            table: The table whose results are wanted, such as "bus".
+
+        Examples:
+            >>> len(sol.frame("bus")), len(runs.frame("bus"))
         """
         pandas, results = import_extra("pandas", "pandas"), ResultTable(self, table)
         if not results.keys():

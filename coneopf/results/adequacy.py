@@ -25,10 +25,15 @@ Figure = TypeVar("Figure", Estimate, Estimates)
 
 @dataclass(frozen=True, eq=False)
 class LossOfLoad(Generic[Figure]):
-    """The probability of shedding, and the mean shed in MW.
+    """This holds `lolp`, the probability of shedding, and `shed`, its mean in MW, for several
+    places.
 
     With periods both are means over time, and `lole` in hours and `eens` in MWh are their totals.
     Without periods those two are None.
+
+    Examples:
+        >>> report = co.compile(net, "dc", shed_cost=1e4).solve_many(loads).adequacy()
+        >>> len(report.bus.lolp), report.bus.lole
     """
 
     lolp: Figure
@@ -39,7 +44,7 @@ class LossOfLoad(Generic[Figure]):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Adequacy(LossOfLoad[Estimate]):
-    """The system's loss of load, and that of each bus and period.
+    """`Runs.adequacy` returns this report of the system's loss of load.
 
     `unsolved` samples count as losing all their load, but as losing none in each interval's `low`.
     `shedding` counts the solved samples that shed more than `threshold` MW at some time, and
@@ -52,6 +57,24 @@ class Adequacy(LossOfLoad[Estimate]):
 
     Figures by bus are not unique. The simplex method, which "auto" takes for linear costs under
     "dc", puts a shortage on few buses. "lanes" spreads it over all that could bear it.
+
+    Attributes:
+        lolp: The probability of shedding, as an `Estimate`. With periods it is a mean over time.
+        shed: The mean shed in MW, likewise.
+        lole: With periods, the expected hours of shedding. Otherwise it is None.
+        eens: With periods, the expected energy not served in MWh. Otherwise it is None.
+        bus: A `LossOfLoad` with an entry for each bus.
+        dc_bus: The same for each DC bus, or None.
+        period: The same for each period, or None.
+        samples: The number of samples.
+        shedding: How many solved samples shed load at some time.
+        statuses: How many samples ended with each status.
+        confidence: The level of the intervals.
+        threshold: The MW up to which a shed counts as none.
+        hours: The length of all periods together, or None.
+
+    Examples:
+        >>> co.compile(net, "dc", shed_cost=1e4).solve_many(loads).adequacy().shedding
     """
 
     bus: LossOfLoad[Estimates]

@@ -12,10 +12,15 @@ from coneopf.network.schema import Array
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """optimum >= intercept + sum(slope[column] * values), for all values of these columns.
+    """A cut states that optimum >= `intercept` + sum(`slope[column]` * values), for all values.
+
+    Call it with values by column to get that bound.
 
     `value` is the optimum that was found, tie-break included. An intercept of -inf means that the
     duals prove nothing. From a batch, everything has a leading sample axis.
+
+    Examples:
+        >>> sol.cut("bus.pd").slope["bus.pd"].shape
     """
 
     value: Array

@@ -11,7 +11,11 @@ from coneopf.network.schema import Array
 
 
 class Estimate(float):
-    """A number that also has the ends of its confidence interval, `low` and `high`."""
+    """An estimate is a float that also has the ends of its confidence interval, `low` and `high`.
+
+    Examples:
+        >>> co.compile(net, "dc", shed_cost=1e4).solve_many(loads).adequacy().lolp
+    """
 
     low: float
     high: float
@@ -27,6 +31,7 @@ class Estimate(float):
 
     @property
     def value(self) -> float:
+        """This is the estimate as a plain float."""
         return float(self)
 
     def _asdict(self) -> dict[str, float]:
@@ -42,7 +47,13 @@ class Estimate(float):
 
 @dataclass(frozen=True, eq=False)
 class Estimates(NDArrayOperatorsMixin):
-    """An `Estimate` for each row. In arithmetic and in NumPy's functions it stands for `value`."""
+    """This holds an `Estimate` for each row, as the arrays `value`, `low` and `high`.
+
+    In arithmetic and in NumPy's functions it stands for `value`.
+
+    Examples:
+        >>> co.compile(net, "dc", shed_cost=1e4).solve_many(loads).adequacy().bus.shed.high.shape
+    """
 
     value: Array
     low: Array

@@ -38,7 +38,19 @@ class Setting(Enum):
 
 
 class Iteration(NamedTuple):
-    """The bounds on the optimum after one pass over all scenarios, and the seconds used so far."""
+    """This records one pass of Benders over all scenarios.
+
+    Attributes:
+        lower: The lower bound on the optimum after it.
+        upper: The upper bound.
+        seconds: The time used so far.
+
+    Examples:
+        >>> wind = co.Scenarios({"wind.available": [[0, 0], [60, 80]]})
+        >>> two = co.compile(net, "dc", scenarios=wind, first_stage={"gen.pg": [0]}, shed_cost=1000)
+        >>> last = two.solve("clarabel", method="benders").history[-1]
+        >>> print(last.upper - last.lower < 1e-3 * last.upper)
+    """
 
     lower: float
     upper: float

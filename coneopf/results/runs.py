@@ -73,12 +73,25 @@ class ChunkResults:
 
 
 class Runs(Results):
-    """Arrays with a leading sample axis: `runs.objective`, `runs["bus.lmp"]`.
+    """Runs hold the results of many samples, as arrays with a leading sample axis.
 
     A model's scenario and period axes come next.
     `solver` names the back end that gave each answer. A sample with invalid data is `failed`, and
     `errors` says why. One that Ctrl-C cut off is `limit`, with no solver. Summaries take a
     result's name or "objective", and count the optimal samples only.
+
+    Attributes:
+        status: How each sample ended.
+        objective: Each sample's cost or loss, without the tie-break.
+        objective_unit: Its unit, such as "$/h".
+        tie_break: What the tie-break added in each sample.
+        iterations: How many iterations each took.
+        interrupted: Whether Ctrl-C ended the run.
+        network: The network of the model.
+        formulation: The name of its formulation.
+
+    Examples:
+        >>> runs.objective.shape, runs["bus.lmp"].shape
     """
 
     _in_memory = True
@@ -121,6 +134,7 @@ class Runs(Results):
 
     @property
     def units(self) -> dict[str, str]:
+        """This maps the name of every kept result to its unit."""
         return dict(self._units)
 
     def __getitem__(self, name: str) -> Array:
@@ -146,7 +160,11 @@ class Runs(Results):
         return f"Means over {counted(int(self.optimal.sum()), 'optimal sample')}."
 
     def cut(self) -> Cut:
-        """Each sample's cut in all the columns that were kept as "cut:bus.pd"."""
+        """Return each sample's `Cut` in all the columns that were kept as "cut:bus.pd".
+
+        Examples:
+            >>> model.solve_many(loads, keep=["cut:bus.pd"]).cut().slope["bus.pd"].shape
+        """
         slope = {name.removeprefix(CUT): self[name] for name in self._units if name.startswith(CUT)}
         if not slope:
             raise InputError('no cut was kept; name its columns in `keep`, as "cut:bus.pd"')
@@ -159,14 +177,19 @@ class Runs(Results):
         The weights have the shape of their result or of "objective", and each answer that of its
         column. A sample that is not optimal gives nan, as does a derivative that does not exist.
 
-            runs = model.solve_many({"bus.pd": loads}, differentiable=True)
-            runs.backward({"gen.pg": 2 * runs["gen.pg"]})["bus.pd"]  # of the sum of squares
-
         "objective" leaves out the tie-break, unlike `Solution.gradient`. Each point is first taken
         to the exact answer, so the default tolerance is usually enough. Cones with prices near 0
         can stop that step and leave nan; try `tol=1e-10` then. Samples with 8 or more periods,
         scenarios or outages and at least 50,000 nonzeros are factorised one by one, which is
         slower.
+
+        Args:
+            weights: Arrays by the name of a result.
+
+        Examples:
+            >>> runs = model.solve_many(loads, differentiable=True)
+            >>> of_squares = runs.backward({"gen.pg": 2 * runs["gen.pg"]})
+            >>> of_squares["bus.pd"].shape
         """
         if not self._backward:
             raise InputError("backward needs the runs of solve_many with differentiable=True")
@@ -174,7 +197,7 @@ class Runs(Results):
 
     @cached_property
     def bound(self) -> Array:
-        """Each sample's lower bound, as `Solution.bound` gives it.
+        """This is each sample's lower bound, as `Solution.bound` gives it.
 
         With integer variables it is the solver's own, and always kept. Any other is certified.
         Under "ac", `soc` is solved for it when it is first asked for. Other formulations, and
@@ -190,26 +213,52 @@ class Runs(Results):
 
     @property
     def gap(self) -> Array:
-        """The share of each objective by which it may exceed the optimum that `bound` bounds."""
+        """This is the share of each objective by which it may exceed the optimum that `bound`
+        bounds.
+        """
         total = self.objective + (0.0 if self._problem.block.options.held else self.tie_break)
         return np.asarray((total - self.bound) / np.where(total == 0, 1.0, np.abs(total)))
 
     @property
     def optimal(self) -> Array:
-        """A mask over the samples."""
+        """This mask marks the samples whose status is `optimal`."""
         return np.asarray(self.status == Status.OPTIMAL)
 
     def mean(self, name: str = "objective") -> Array:
+        """Return the mean of a result over the optimal samples.
+
+        Args:
+            name: A result, such as "gen.pg".
+
+        Examples:
+            >>> runs.mean("gen.pg").shape
+        """
         return np.asarray(self._counted(name).mean(axis=0))
 
     def quantile(self, name: str, q: ArrayLike) -> Array:
+        """Return quantiles of a result over the optimal samples.
+
+        Args:
+            name: A result, such as "gen.pg".
+            q: One level from 0 to 1, or several.
+
+        Examples:
+            >>> runs.quantile("bus.lmp", [0.05, 0.95]).shape
+        """
         levels = np.asarray(q, dtype=np.float64)
         if not ((levels >= 0) & (levels <= 1)).all():
             raise InputError(f"quantiles lie between 0 and 1, unlike {q!r}")
         return np.asarray(np.quantile(self._counted(name), levels, axis=0))
 
     def standard_error(self, name: str = "objective") -> Array:
-        """Of the mean, for independent samples."""
+        """Return the standard error of a result's mean, for independent samples.
+
+        Args:
+            name: A result, such as "gen.pg".
+
+        Examples:
+            >>> print(runs.standard_error() < 0.05 * runs.mean())
+        """
         self._require_optimal(2)
         return self._moments(name).standard_error
 
@@ -226,10 +275,16 @@ class Runs(Results):
 
         A solver ends near a limit, never on it. A value is on the limit if it is within `tol`
         times the limit, or within `tol` of a limit smaller than 1. Such a value reaches the limit
-        but does not pass it, so loss of load and violations need `strict`:
+        but does not pass it, so loss of load and violations need `strict`.
 
-            runs.probability("branch.loading", above=100)  # how often each line is full
-            runs.probability("bus.shed", above=0, strict=True)  # how often each bus sheds load
+        Args:
+            name: A result, such as "gen.pg".
+            above: An upper limit, for all rows or for each.
+            below: A lower limit, likewise.
+
+        Examples:
+            >>> runs.probability("branch.loading", above=100).shape  # how often each line is full
+            >>> print(runs.probability("branch.loading", above=100, strict=True).max())
         """
         if above is None and below is None:
             raise InputError("give the limit as `above`, `below` or both")
@@ -253,9 +308,13 @@ class Runs(Results):
         Spilled surplus is not lost load. To save memory, `keep` only "bus.shed" and, if there are
         DC buses, "dc_bus.shed".
 
-            model = compile(net, "dc", shed_cost=1e4)
-            report = model.solve_many(sample_outages(net, 10_000)).adequacy()
-            report.lolp, report.lolp.high, report.shed, report.bus.shed
+        Args:
+            confidence: The level of the confidence interval.
+
+        Examples:
+            >>> outages = co.sample_outages(net.set({"gen.outage_rate": 0.2}), 20)
+            >>> report = co.compile(net, "dc", shed_cost=1e4).solve_many(outages).adequacy()
+            >>> report.lolp.low < report.lolp < report.lolp.high
         """
         confidence = share("confidence", confidence)
         threshold = None if threshold is None else positive("threshold", threshold)

@@ -12,7 +12,22 @@ from coneopf.network.schema import Array
 
 
 class Breach(NamedTuple):
-    """After an outage, a limit is passed by this amount, or in this share of the samples."""
+    """A breach is a limit that is passed after an outage.
+
+    Attributes:
+        outage: The `Outage`.
+        limit: The name of the limit.
+        row: The position of the element, from 0.
+        element: Its label.
+        amount: By how much the limit is passed, or in what share of the samples.
+        unit: The unit of that.
+        scenario: The scenario from 0, or None.
+        period: The period from 0, or None.
+
+    Examples:
+        >>> priced = co.compile(net, "dc", contingencies="n-1", violation_cost=1).solve()
+        >>> print(priced.security.violations[0].amount > 0)
+    """
 
     outage: Outage
     limit: str
@@ -32,17 +47,30 @@ class Breach(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Security:
-    """`included` are the outages that the last program held; the rest were found to be secure.
-
-    `violations` are priced ones, or for an infeasible problem the least that would be needed.
-    `settings` has, for each corrective control, a row for each of `outages`, and `binding` marks
-    those that raise the cost. Both have the leading axes of the results:
-
-        scenario, period, outage = np.nonzero(sol.security.binding)
+    """This report says what a study of outages or of uncertain wind found.
 
     With uncertain wind, `box` is the lowest and highest MW, `discarded` are the `samples` left
     outside it, and `costs` has the objective before each was discarded. `branch.mu_rate_a` leaves
     out emergency ratings.
+
+    Attributes:
+        outages: Every `Outage` that was studied.
+        included: Those that the last program held. The rest were found to be secure.
+        rounds: How many solves it took.
+        violations: A `Breach` for each priced violation or, for an infeasible problem, for the
+            least that would be needed.
+        settings: For each corrective control, a row for each of `outages`, after the leading axes
+            of the results.
+        binding: A mask of the outages that raise the cost, with the same leading axes.
+        left_out: By kind, how much equipment in service "n-1" does not cover.
+        box: With uncertain wind, the lowest and highest MW of each farm.
+        samples: The samples of wind in MW.
+        discarded: Those that were left outside the box.
+        costs: The objective before each of those was discarded.
+
+    Examples:
+        >>> secure = co.compile(net, "dc", periods=day, contingencies={"branch": [0, 5]}).solve()
+        >>> secure.security.binding.shape
     """
 
     outages: list[Outage]
@@ -63,10 +91,12 @@ class Security:
 
     @property
     def islanding(self) -> list[Outage]:
+        """These are the outages that cut buses off."""
         return [outage for outage in self.outages if outage.islanded]
 
     @property
     def insecure(self) -> list[Outage]:
+        """These are the outages that have violations."""
         return list(dict.fromkeys(breach.outage for breach in self.violations))
 
     def __str__(self) -> str:

@@ -7,10 +7,25 @@ from coneopf_backends import Residuals, Status
 
 @dataclass(frozen=True)
 class Window:
-    """Periods count from 0. Those from `start` up to `stop` are kept, and up to `end` solved.
+    """A window records how one solve of a rolling horizon ended. Periods count from 0.
 
-    `objective` and `tie_break` are those of the kept periods, and nan without a solution. All else
-    is of the whole solve. `gap` is what the search for whole numbers left, and else 0.
+    Attributes:
+        start: The first period.
+        stop: The period before which results are kept.
+        end: The period before which the look-ahead ends.
+        status: How the solve ended.
+        objective: The objective of the kept periods, or nan without a solution.
+        tie_break: The tie-break of the kept periods, likewise.
+        gap: The gap that a search for integers left, and else 0.
+        solver: The back end that answered.
+        iterations: How many iterations it took.
+        solve_time: How many seconds it took.
+        residuals: How far the answer is from optimal.
+        message: What the solver said.
+
+    Examples:
+        >>> first = co.compile(net, "dc", periods=day).solve_rolling(2, lookahead=1).windows[0]
+        >>> first.start, first.stop, first.end
     """
 
     start: int

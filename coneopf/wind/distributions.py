@@ -12,7 +12,11 @@ from coneopf.network.schema import Array
 
 
 class Bins(NamedTuple):
-    """The speed in the middle of each bin, in m/s, and the probability of the whole bin."""
+    """Bins hold the `speed` in the middle of each bin, in m/s, and the `probability` of each.
+
+    Examples:
+        >>> co.wind.Weibull(2, 8).bins(width=5, count=3).speed.tolist()
+    """
 
     speed: Array
     probability: Array
@@ -20,9 +24,15 @@ class Bins(NamedTuple):
 
 @dataclass(frozen=True)
 class Weibull:
-    """Wind that exceeds a speed v with probability (1 - calm) exp(-(v / scale)^shape).
+    """This wind exceeds a speed v with probability (1 - calm) exp(-(v / scale)^shape).
 
-    Speeds are in m/s. `calm` is the share of time with no wind at all.
+    Args:
+        shape: Weibull's shape, usually near 2.
+        scale: Weibull's scale, in m/s.
+        calm: The share of time with no wind at all.
+
+    Examples:
+        >>> print(co.wind.Weibull(2, 8, calm=0.1).exceedance(0))
     """
 
     shape: float
@@ -36,23 +46,42 @@ class Weibull:
 
     @classmethod
     def rayleigh(cls, scale: float) -> Self:
-        """Shape 2. `scale` is Weibull's: 2 / sqrt(pi) times the mean, or sqrt(2) times the mode."""
+        """Return the distribution with a shape of 2.
+
+        Args:
+            scale: Weibull's scale: 2 / sqrt(pi) times the mean, or sqrt(2) times the mode.
+
+        Examples:
+            >>> co.wind.Weibull.rayleigh(8).shape
+        """
         return cls(2.0, scale)
 
     def exceedance(self, speed: ArrayLike) -> Array:
-        """The probability of wind faster than each speed."""
+        """Return the probability of wind faster than each `speed`, in m/s.
+
+        Examples:
+            >>> co.wind.Weibull(2, 8).exceedance([4, 8]).round(2).tolist()
+        """
         with np.errstate(over="ignore"):
             reduced = (nonnegative_array("speed", speed) / self.scale) ** self.shape
         return np.asarray((1 - self.calm) * np.exp(-reduced))
 
     def density(self, speed: ArrayLike) -> Array:
-        """The probability per m/s at each speed. It leaves out the calms."""
+        """Return the probability per m/s at each `speed`. It leaves out the calms.
+
+        Examples:
+            >>> co.wind.Weibull(2, 8).density([4, 8]).round(3).tolist()
+        """
         with np.errstate(divide="ignore"):
             rise = (nonnegative_array("speed", speed) / self.scale) ** (self.shape - 1)
         return np.asarray(self.shape / self.scale * rise * self.exceedance(speed))
 
     def speed_exceeded(self, probability: ArrayLike) -> Array:
-        """The inverse of `exceedance`."""
+        """Return the speed in m/s that the wind exceeds with each `probability`.
+
+        Examples:
+            >>> print(co.wind.Weibull(2, 8).speed_exceeded(0.5).round(2))
+        """
         probability = nonnegative_array("probability", probability)
         if (probability > 1).any():
             raise InputError(f"a probability cannot be {probability.max():g}")
@@ -65,6 +94,9 @@ class Weibull:
 
         The probabilities fall short of 1 by `exceedance(width * count)`. `Scenarios` takes a
         shortfall only if it is as small as a rounding error, so let the bins cover the tail.
+
+        Examples:
+            >>> print(co.wind.Weibull(2, 8).bins(width=1, count=30).probability.sum().round(4))
         """
         width = positive("width", width)
         require_count("count", count)

@@ -17,11 +17,16 @@ _QUADRATURE_POINTS = 100_000
 
 
 class Farm:
-    """`Farm({curve: 20, other_curve: 5}, wind, loss=0.15)`. Call it with speeds to get MW.
+    """A farm is a number of turbines in one wind. Call it with speeds in m/s to get MW.
 
-    turbines: how many there are of each power curve.
-    wind: the distribution of the speed at hub height.
-    loss: the share of the power that wakes and other losses take.
+    Args:
+        turbines: How many there are of each power curve.
+        wind: The distribution of the speed at hub height.
+        loss: The share of the power that wakes and other losses take.
+
+    Examples:
+        >>> curve = co.wind.PowerCurve.linear(3, 12, 25, rating=2)
+        >>> print(co.wind.Farm({curve: 20}, co.wind.Weibull(2, 8), loss=0.15)(15))
     """
 
     def __init__(
@@ -44,7 +49,7 @@ class Farm:
 
     @property
     def rating(self) -> float:
-        """The installed power in MW, before losses."""
+        """This is the installed power in MW, before losses."""
         return sum(count * curve.rating for curve, count in self.turbines.items())
 
     def __call__(self, speed: ArrayLike) -> Array:
@@ -52,7 +57,14 @@ class Farm:
         return np.asarray((1 - self.loss) * gross)
 
     def states(self, count: int) -> Scenarios:
-        """Equally likely outputs, rising, each the mean of its slice of the distribution."""
+        """Return `count` equally likely outputs, rising, each the mean of its slice of the
+        distribution.
+
+        Examples:
+            >>> curve = co.wind.PowerCurve.linear(3, 12, 25, rating=2)
+            >>> farm = co.wind.Farm({curve: 20}, co.wind.Weibull(2, 8))
+            >>> len(farm.states(3))
+        """
         require_count("count", count)
         points = count * max(_QUADRATURE_POINTS // count, 1)
         output = self(self.wind.speed_exceeded((np.arange(points) + 0.5) / points))

@@ -38,12 +38,7 @@ def read_speeds(
     missing: ArrayLike = (-9999, -9900, -999, -99, 999, 999.9, 9999),
     decimal: str | None = None,
 ) -> Array:
-    """A column of measured speeds in m/s, with nan for each gap.
-
-    column: its name, unless that is a usual one such as "wind speed".
-    unit: "m/s", "km/h", "knots" or "mph". By default the file's, or else m/s.
-    missing: the numbers that stand for a gap.
-    decimal: "." or ",", for a file whose numbers do not show which it uses.
+    r"""Return a column of measured speeds in m/s, with nan for each gap.
 
     The header must be within the first 200 rows. Cells may be divided by commas, semicolons, tabs,
     bars or spaces, in UTF-8, UTF-16 or Windows-1252. Letter case, spaces and underscores in names
@@ -52,6 +47,18 @@ def read_speeds(
 
     A gap is an empty cell, `-`, `NA`, `#N/A`, `NaN`, `null` or one of `missing`. Text among
     numbers, a row of totals and surplus cells are errors that name the row.
+
+    Args:
+        path: A text file with a table.
+        column: Its name, unless that is a usual one such as "wind speed".
+        unit: "m/s", "km/h", "knots" or "mph". By default the file's, or else m/s.
+        missing: The numbers that stand for a gap.
+        decimal: "." or ",", for a file whose numbers do not show which it uses.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> _ = Path("mast.csv").write_text("hour,wind speed\n1,7.5\n2,NA\n3,9.0\n")
+        >>> co.wind.read_speeds("mast.csv").tolist()
     """
     is_speed, what = _wanted(column, _SPEED_NAMES)
     table = read_table(path, is_speed, what, decimal)
@@ -74,11 +81,19 @@ def read_power_curve(
     unit: str | None = None,
     decimal: str | None = None,
 ) -> PowerCurve:
-    """A curve from a column of speeds and one of power. Rows without a power are left out.
+    r"""Read a curve from a column of speeds and one of power. Rows without a power are left out.
 
-    column: the name of the power's column, unless that is a usual one such as "power".
-    turbine: the row to take from a table with a turbine in each row and speeds in the header.
-    unit: "W", "kW" or "MW", unless the file gives it.
+    Args:
+        path: A text file with a table.
+        column: The name of the power's column, unless that is a usual one such as "power".
+        turbine: The row to take from a table with a turbine in each row and speeds in the header.
+        unit: "W", "kW" or "MW", unless the file gives it.
+        decimal: "." or ",", for a file whose numbers do not show which it uses.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> _ = Path("curve.csv").write_text("speed,power\n3,0\n12,2000\n25,2000\n")
+        >>> co.wind.read_power_curve("curve.csv", unit="kW").rating
     """
     if turbine is None:
         is_speed, what = _wanted(None, _SPEED_NAMES)

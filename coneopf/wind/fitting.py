@@ -16,13 +16,21 @@ _SHAPES = (0.05, 500.0)
 
 @dataclass(frozen=True)
 class Fit:
-    """A fitted distribution. The goodness of fit is that of the `count` speeds above calm.
+    """`fit` returns this distribution, with its goodness of fit to the speeds above calm.
 
-    count, gaps, calms: how many speeds were fitted, dropped and counted as calm.
-    ks: the Kolmogorov-Smirnov distance. There is no p-value, since successive speeds are not
-        independent.
-    aic: Akaike's criterion. Of two fits to one record, the lower is better.
-    energy_ratio: the mean cube of the speed, fitted over measured.
+    Attributes:
+        distribution: The fitted `Weibull`.
+        count: How many speeds were fitted.
+        gaps: How many were dropped.
+        calms: How many were counted as calm.
+        ks: The Kolmogorov-Smirnov distance. There is no p-value, since successive speeds are not
+            independent.
+        aic: Akaike's criterion. Of two fits to one record, the lower is better.
+        energy_ratio: The mean cube of the speed, fitted over measured.
+
+    Examples:
+        >>> found = co.wind.fit([0, 4.2, 6.5, np.nan, 7.1, 9.8])
+        >>> found.count, found.gaps, found.calms
     """
 
     distribution: Weibull
@@ -35,10 +43,18 @@ class Fit:
 
 
 def fit(speeds: ArrayLike, family: str = "weibull", *, calm_speed: float = 0.0) -> Fit:
-    """Fit "weibull" or "rayleigh" to speeds in m/s. A nan is a gap, and is dropped.
+    """Fit a distribution to measured wind, and return a `Fit`.
 
     Speeds up to `calm_speed` become the distribution's share of calms, since a speed of 0 has no
     Weibull likelihood.
+
+    Args:
+        speeds: The speeds in m/s. A nan is a gap, and is dropped.
+        family: "weibull" or "rayleigh".
+
+    Examples:
+        >>> speeds = 8 * np.random.default_rng(0).weibull(2, 5000)
+        >>> round(co.wind.fit(speeds).distribution.scale)
     """
     from scipy.special import gamma  # slow to import
 

@@ -13,7 +13,7 @@ from coneopf.network.schema import Array
 
 
 class MarkovChain:
-    """`MarkovChain(series, levels=10)`, fitted to MW of shape (time, farms) at even time steps.
+    """A Markov chain draws wind that moves from step to step as a measured series does.
 
     Each farm's range is cut into `levels` equal parts, and a state is one level for each farm.
     A step draws one of the rows that followed the state in the series, which keeps the farms'
@@ -23,6 +23,13 @@ class MarkovChain:
 
     A state that the series never leaves goes on as the nearest one does. Negative values are
     refused, and so is a `present` more than one level from every fitted state.
+
+    Args:
+        series: MW with the shape (time, farms), at even time steps.
+
+    Examples:
+        >>> series = np.random.default_rng(0).uniform(0, 60, (500, 2))
+        >>> co.wind.MarkovChain(series, levels=3).states
     """
 
     def __init__(self, series: ArrayLike, levels: int = 10) -> None:
@@ -49,14 +56,36 @@ class MarkovChain:
     def sample(
         self, present: ArrayLike, count: int, steps: int = 1, *, seed: int | None = 0
     ) -> Array:
-        """Independent draws of the MW `steps` after `present`, with shape (count, farms)."""
+        """Return `count` independent draws of the MW some `steps` ahead, with the shape (count,
+        farms).
+
+        Args:
+            present: The MW of each farm now.
+            seed: The seed of the draws. None gives new ones at every call.
+
+        Examples:
+            >>> series = np.random.default_rng(0).uniform(0, 60, (500, 2))
+            >>> chain = co.wind.MarkovChain(series, levels=3)
+            >>> chain.sample([30, 40], count=100).shape
+        """
         require_count("steps", steps)
         return self._rows[next(islice(self._walk(present, count, seed), steps - 1, None))]
 
     def trajectories(
         self, present: ArrayLike, count: int, steps: int, *, seed: int | None = 0
     ) -> Array:
-        """The MW at each step after `present`, with shape (count, steps, farms)."""
+        """Return `count` paths of the MW over the next `steps`, with the shape (count, steps,
+        farms).
+
+        Args:
+            present: The MW of each farm now.
+            seed: The seed of the draws. None gives new ones at every call.
+
+        Examples:
+            >>> series = np.random.default_rng(0).uniform(0, 60, (500, 2))
+            >>> chain = co.wind.MarkovChain(series, levels=3)
+            >>> chain.trajectories([30, 40], count=100, steps=24).shape
+        """
         require_count("steps", steps)
         rows = np.column_stack(list(islice(self._walk(present, count, seed), steps)))
         return np.asarray(self._rows[rows])

@@ -11,9 +11,16 @@ from coneopf.network.schema import Array
 
 
 class PowerCurve:
-    """Straight lines through points of speed (m/s) and power (MW), and no power outside them.
+    """A power curve joins points with straight lines, and gives no power outside them.
 
     Call it with speeds of any shape: `curve(bins.speed)`.
+
+    Args:
+        speed: Rising speeds in m/s.
+        power: The MW at each.
+
+    Examples:
+        >>> co.wind.PowerCurve([3, 12, 25], [0, 2, 2])([7.5, 30]).tolist()
     """
 
     def __init__(self, speed: ArrayLike, power: ArrayLike) -> None:
@@ -33,7 +40,11 @@ class PowerCurve:
 
     @classmethod
     def linear(cls, cut_in: float, rated_speed: float, cut_out: float, rating: float) -> Self:
-        """Rise from 0 at `cut_in` to `rating` at `rated_speed`, and hold it up to `cut_out`."""
+        """Rise from 0 at `cut_in` to `rating` at `rated_speed`, and hold it up to `cut_out`.
+
+        Examples:
+            >>> print(co.wind.PowerCurve.linear(3, 12, 25, rating=2)(7.5))
+        """
         cut_in = positive("cut_in", cut_in, or_zero=True)
         rated_speed, cut_out = positive("rated_speed", rated_speed), positive("cut_out", cut_out)
         rating = positive("rating", rating, or_zero=True)
@@ -46,7 +57,7 @@ class PowerCurve:
 
     @property
     def rating(self) -> float:
-        """The highest power, in MW."""
+        """This is the highest power, in MW."""
         return float(self.power.max())
 
     def __call__(self, speed: ArrayLike) -> Array:

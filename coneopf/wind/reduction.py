@@ -17,10 +17,16 @@ _PAIRS = 2_000_000  # compared at once
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """The scenarios kept, their positions in the original, and the errors in each column's unit.
+    """`reduce` returns the scenarios that it kept, and the errors in each column's unit.
 
-    distance: the expected Euclidean distance from a scenario to the one that stands for it.
-    mean_error: the largest change in a row's expected value.
+    Attributes:
+        scenarios: The kept scenarios, with their new probabilities.
+        kept: Their positions in the original.
+        distance: The expected Euclidean distance from a scenario to the one that stands for it.
+        mean_error: The largest change in a row's expected value.
+
+    Examples:
+        >>> sorted(co.wind.reduce(co.Scenarios(loads), 5).mean_error)
     """
 
     scenarios: Scenarios
@@ -37,6 +43,13 @@ def reduce(scenarios: Scenarios, count: int, *, seed: int | None = 0) -> Reducti
 
     Each named column has equal weight, whatever its unit. With one column, `distance` is the
     Wasserstein distance, and otherwise an upper bound on it.
+
+    Args:
+        scenarios: The scenarios to choose from.
+        seed: The seed of the draws. None gives new ones at every call.
+
+    Examples:
+        >>> len(co.wind.reduce(co.Scenarios(loads), 5).scenarios)
     """
     if not isinstance(scenarios, Scenarios):
         raise InputError(f"reduce takes coneopf.Scenarios, not {type(scenarios).__name__}")

@@ -27,12 +27,21 @@ def sample(
 ) -> Scenarios:
     """Draw "wind.available" for farms given in the order of the network's `wind` rows.
 
-    correlation: that of the Gaussian copula, as one value for every pair of farms or a matrix.
-    weights: "density" weights each draw by the product of its speeds' densities. Likely speeds
-        are already drawn more often, so this counts them twice and biases every mean.
-
     The speeds' rank correlation is (6 / pi) asin(correlation / 2). A `tree` of samples weighted by
     density, one for each farm, follows equation 5 of Yuan, Hesamzadeh, Wogrin and Baradar.
+
+    Args:
+        farms: One `Farm` for each row.
+        count: The number of scenarios.
+        correlation: That of the Gaussian copula, as one value for every pair of farms or a matrix.
+        seed: The seed of the draws. None gives new ones at every call.
+        weights: "density" weights each draw by the product of its speeds' densities. Likely speeds
+            are already drawn more often, so this counts them twice and biases every mean.
+
+    Examples:
+        >>> curve = co.wind.PowerCurve.linear(3, 12, 25, rating=2)
+        >>> farm = co.wind.Farm({curve: 20}, co.wind.Weibull(2, 8))
+        >>> co.wind.sample([farm, farm], 100, correlation=0.7).columns["wind.available"].shape
     """
     if not (isinstance(farms, Sequence) and farms and all(isinstance(f, Farm) for f in farms)):
         raise InputError("farms must be a list with a Farm for each of the network's wind rows")
@@ -63,11 +72,16 @@ def _density_weights(farms: Sequence[Farm], speeds: list[Array]) -> Array:
 
 
 def tree(parts: Sequence[Scenarios]) -> Scenarios:
-    """Every combination of independent parts: `tree([farm.states(3) for farm in farms])`.
+    """Return every combination of independent `parts`, which are `Scenarios`.
 
     Columns of the same name are joined side by side. The last part changes fastest.
 
     Parts that are themselves sampled each need their own seed.
+
+    Examples:
+        >>> curve = co.wind.PowerCurve.linear(3, 12, 25, rating=2)
+        >>> farm = co.wind.Farm({curve: 20}, co.wind.Weibull(2, 8))
+        >>> len(co.wind.tree([farm.states(3), farm.states(4)]))
     """
     if not (isinstance(parts, Sequence) and parts and all(isinstance(p, Scenarios) for p in parts)):
         raise InputError("tree takes a list of Scenarios, such as farm.states(3) for each farm")

@@ -16,6 +16,7 @@ from pathlib import Path
 from coneopf import Solution
 from coneopf.cli.parser import build_parser
 
+DOCS = Path(__file__).parents[2] / "docs"
 MODULES = ("", ".wind", ".output", ".report", ".extend", "_backends")
 # What public calls return. Users read these, but neither import nor build them.
 RETURNED = {
@@ -110,15 +111,42 @@ def described(name, value, built):
         )
 
 
-def surface():
+def public():
+    """Each name, its value, and whether users call it."""
     for suffix in MODULES:
         module = import_module(f"coneopf{suffix}")
         for name in module.__all__:
-            built = name not in NOT_BUILT_BY_USERS
-            yield from described(f"{module.__name__}.{name}", getattr(module, name), built)
+            yield f"{module.__name__}.{name}", getattr(module, name), name not in NOT_BUILT_BY_USERS
     for path, names in RETURNED.items():
         for name in names.split():
-            yield from described(name, getattr(import_module(f"coneopf.{path}"), name), False)
+            yield name, getattr(import_module(f"coneopf.{path}"), name), False
+
+
+def documented():
+    """All that needs a docstring, with the arguments and fields that this must name."""
+    for name, value, built in public():
+        if not callable(value):
+            continue
+        own, *lines = described(name, value, built)
+        needed = parameters(value) if "(" in own else set()
+        for member in (line.partition("(")[0].rpartition(".")[2] for line in lines):
+            found = getattr(value, member, None)
+            if isinstance(found, property | cached_property):
+                yield f"{value.__name__}.{member}", found, set()
+            elif inspect.isroutine(found):
+                yield f"{value.__name__}.{member}", found, parameters(found)
+            else:
+                needed.add(member)
+        yield name, value, needed
+
+
+def parameters(function):
+    return {*inspect.signature(function).parameters} - {*hidden(function)}
+
+
+def surface():
+    for name, value, built in public():
+        yield from described(name, value, built)
     for name, command in build_parser()._subparsers._group_actions[0].choices.items():
         flags = (a.option_strings[-1] if a.option_strings else a.metavar for a in command._actions)
         yield f"coneopf {name} {' '.join(flags)}"
@@ -128,16 +156,27 @@ def test_nothing_public_is_lost_or_added_unnoticed():
     assert list(surface()) == Path(__file__).with_name("api.txt").read_text().splitlines()
 
 
-def test_the_manual_names_all_that_is_public():
-    root = Path(__file__).parents[2]
-    manual = " ".join(page.read_text("utf-8") for page in root.glob("docs/*.md"))
+def test_the_manual_names_every_flag():
+    manual = " ".join(page.read_text("utf-8") for page in DOCS.glob("*.md"))
     code = " ".join(re.findall(r"```.*?```|`[^`]+`", manual, re.S))
-    words = set(re.findall(r"[\w-]+", code.casefold()))
-    for line in surface():
-        if line.startswith("coneopf "):
-            assert {flag for flag in line.split() if flag.startswith("--")} <= words
-        elif "." in (name := line.partition("(")[0]):
-            assert name.rpartition(".")[2].casefold() in words, line
+    commands = " ".join(line for line in surface() if line.startswith("coneopf "))
+    assert set(re.findall(r"--[\w-]+", commands)) <= set(re.findall(r"[\w-]+", code))
+
+
+def test_the_reference_covers_all_that_is_public():
+    pages = "".join(page.read_text("utf-8") for page in DOCS.glob("reference/*.md"))
+    modules = {f"coneopf{suffix}" for suffix in MODULES}
+    classes = {f"coneopf.{path}.{n}" for path, names in RETURNED.items() for n in names.split()}
+    assert set(re.findall(r"^::: (\S+)", pages, re.M)) == modules | classes
+
+
+def test_docstrings_explain_every_argument_and_field():
+    missing = []
+    for name, value, needed in documented():
+        words = set(re.findall(r"\w+", value.__doc__ or ""))
+        if not words or (name != "Joint.solve" and needed - words):  # which refers to Model.solve
+            missing.append((name, sorted(needed - words)))
+    assert missing == []
 
 
 if __name__ == "__main__":

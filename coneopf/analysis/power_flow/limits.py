@@ -13,7 +13,22 @@ from coneopf.results.physical import PHYSICAL_TOL
 
 
 class Violation(NamedTuple):
-    """A limit that the power flow passes. `row` and `scenario` count from 0."""
+    """A violation is a limit that a power flow passes.
+
+    Attributes:
+        name: The name of the limit.
+        element: The label of the element.
+        row: Its position, from 0.
+        value: The value that it reaches.
+        limit: The value that it should keep to.
+        unit: The unit of both.
+        scenario: The scenario from 0, or None.
+        period: The period from 0, or None.
+        outage: The outage after which it happens, or None.
+
+    Examples:
+        >>> passed = [(v.element, v.value - v.limit) for v in sol.power_flow().violations]
+    """
 
     name: str
     element: str

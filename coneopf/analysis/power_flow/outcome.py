@@ -24,11 +24,17 @@ UNITS = {
 
 
 class PowerFlow(Results):
-    """`flow.bus.vm` or `flow["bus.vm"]`; `flow.units` lists every result.
+    """A power flow's results are `flow.bus.vm` or `flow["bus.vm"]`. `units` lists them.
+
+    `violations` has a `Violation` for each limit that is passed. `network` is the solution's, and
+    `formulation` names the equations.
 
     `bus.p_slack` is what each island's slack bus supplies beyond the solution's dispatch. With
     scenarios, results have a leading scenario axis, `converged` means that all of them did, and
     `iterations` and `mismatch` (in per unit) are the worst. Without convergence values are nan.
+
+    Examples:
+        >>> sol.power_flow().bus.vm.shape
     """
 
     def __init__(self, point: Point, outcomes: list["CopyFlow"]) -> None:
@@ -49,6 +55,7 @@ class PowerFlow(Results):
 
     @property
     def units(self) -> dict[str, str]:
+        """This maps the name of every result to its unit."""
         return dict(UNITS)
 
     @property

@@ -157,7 +157,17 @@ def _badness(solved: ProblemResult) -> tuple[bool, float]:
 
 @dataclass(frozen=True, eq=False)
 class Validation:
-    """`violated` marks the samples in which some limit breaks. `interval` is Clopper-Pearson's."""
+    """`Solution.validate` returns this count of the samples in which some limit breaks.
+
+    Attributes:
+        probability: Their share of all samples.
+        interval: Its Clopper-Pearson confidence interval.
+        violated: A mask that marks them.
+        causes: A `Breach` for each limit that breaks.
+
+    Examples:
+        >>> model.solve_robust([20, 30], [40, 50]).validate([[25, 35], [35, 45]]).violated.tolist()
+    """
 
     probability: float
     interval: tuple[float, float]

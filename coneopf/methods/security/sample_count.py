@@ -11,7 +11,7 @@ RULES = ("exact", "eq8", "eq10")
 def samples_needed(
     epsilon: float, beta: float, farms: int, discard: int = 0, rule: str = "exact"
 ) -> int:
-    """How many samples make a box hold 1 - epsilon of the wind, with confidence 1 - beta.
+    """Return how many samples make a box hold 1 - epsilon of the wind, with confidence 1 - beta.
 
     "eq8" and "eq10" are the explicit, larger counts of Vrakopoulou, Chatzivasileiadis and
     Andersson.
@@ -21,6 +21,16 @@ def samples_needed(
         exact  the least with C(r + d - 1, r) BinomCDF(r + d - 1; N, epsilon) <= beta
         eq8    e / (e - 1) (d - 1 - ln beta) / epsilon, for r = 0 only
         eq10   2 (2 (r + d - 1) - ln beta) / epsilon
+
+    Args:
+        epsilon: The probability that wind may have of falling outside the box.
+        beta: The probability that the samples may have of giving too small a box.
+        farms: The number of wind farms.
+        discard: How many samples may be left outside the box.
+        rule: "exact", "eq8" or "eq10".
+
+    Examples:
+        >>> co.samples_needed(0.1, 1e-3, farms=2)
     """
     from scipy.special import bdtr
 
