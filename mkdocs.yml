@@ -9,6 +9,7 @@ theme:
 
 nav:
   - index.md
+  - Getting started: [tutorial.md, choosing.md]
   - Running studies: [cli.md, studies.md, case-files.md, results.md, api.md]
   - Equipment: [models.md, dc-grids.md, lcc.md, wind.md]
   - Operation and planning: [periods.md, commitment.md, reserves.md, security.md, adequacy.md]

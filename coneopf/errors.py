@@ -12,6 +12,7 @@ class ConeOPFError(Exception):
         ...     co.read("no such case")
         ... except co.ConeOPFError:
         ...     print("refused")
+        refused
     """
 
 
@@ -23,6 +24,7 @@ class InputError(ConeOPFError, ValueError):
         ...     net.set({"gen.pmax": [1, 2]})
         ... except co.InputError:
         ...     print("the case has three generators")
+        the case has three generators
     """
 
 

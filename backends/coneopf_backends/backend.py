@@ -37,6 +37,7 @@ class Attempt(NamedTuple):
 
     Examples:
         >>> Attempt(tol=1e-8, max_iter=None, time_limit=60).time_limit
+        60
     """
 
     tol: float
@@ -47,7 +48,7 @@ class Attempt(NamedTuple):
 class Answer(NamedTuple):
     """An answer is a solver's unchecked claim, which an adapter's `_run` returns.
 
-    Args:
+    Attributes:
         status: What the solver claims.
         x: The primal point, or the ray if it is `unbounded`.
         z: The dual point, or the ray if it is `infeasible`.
@@ -64,7 +65,6 @@ class Answer(NamedTuple):
     z: Floats
     iterations: int
     message: str
-    # Who answered, if the back end handed the program on to another.
     solver: str = ""
 
 
@@ -93,6 +93,7 @@ class Backend(ABC):
 
     Examples:
         >>> backend_class("clarabel")(model.program, Settings(tol=1e-7)).tol
+        1e-07
     """
 
     name: ClassVar[str]
@@ -204,6 +205,7 @@ class Backend(ABC):
 
         Examples:
             >>> print(backend_class("clarabel")(model.program).solve().status)
+            optimal
         """
         if self.program.has_integers:
             return self._solve_mixed(np.zeros(1, dtype=bool))
@@ -301,6 +303,7 @@ class Backend(ABC):
         Examples:
             >>> batch = ProgramBatch(model.program, {}, offsets=np.array([0.0, 100.0]))
             >>> len(backend_class("clarabel")(model.program).solve_batch(batch).objective)
+            2
         """
         result = BatchResult.blank(batch)
         stop = np.zeros(1, dtype=bool) if stop is None else stop

@@ -34,6 +34,7 @@ class ProgramBatch:
         >>> b = Varying(rows, np.outer([1.0, 0.95, 0.9], program.b[rows]))
         >>> batch = ProgramBatch(program, {"b": b}, offsets=np.full(3, program.offset))
         >>> backend_class("clarabel")(program).solve_batch(batch).objective.shape
+        (3,)
     """
 
     program: ConicProgram
@@ -165,6 +166,7 @@ class BatchResult(NamedTuple):
     Examples:
         >>> batch = ProgramBatch(model.program, {}, offsets=np.zeros(2))
         >>> backend_class("clarabel")(model.program).solve_batch(batch).residuals.shape
+        (2, 3)
     """
 
     status: NDArray[Any]

@@ -6,6 +6,7 @@ class BackendError(Exception):
 
     Examples:
         >>> issubclass(ProgramError, BackendError)
+        True
     """
 
 
@@ -18,6 +19,7 @@ class ProgramError(BackendError):
         ...     replace(model.program, scale=0.0).validate()
         ... except ProgramError as error:
         ...     print(error)
+        scale must be positive and finite, and offset finite
     """
 
 
@@ -37,6 +39,7 @@ class SettingsError(BackendError):
         ...     Settings(tol=2)
         ... except SettingsError as error:
         ...     print(error)
+        tol must be a number between 0 and 1, not 2
     """
 
 

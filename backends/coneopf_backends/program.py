@@ -47,6 +47,7 @@ class Cones:
 
     Examples:
         >>> Cones(zero=2, nonneg=1, soc=[3], psd=[2]).rows
+        9
     """
 
     zero: int
@@ -216,6 +217,7 @@ class ConicProgram:
         >>> A, b = csc_array([[-1.0]]), np.array([-2.0])  # x >= 2
         >>> program = ConicProgram(csc_array((1, 1)), np.array([3.0]), A, b, Cones(0, 1, []))
         >>> round(solve(program).objective, 4)
+        6.0
     """
 
     P: Csc
@@ -250,6 +252,7 @@ class ConicProgram:
 
         Examples:
             >>> round(model.program.objective(solve(model.program).x) / sol.objective, 4)
+            1.0
         """
         quadratic = x @ (self.P @ x) - 0.5 * (self.P.diagonal() * x) @ x
         return float(self.scale * (quadratic + self.c @ x) + self.offset)
@@ -259,6 +262,7 @@ class ConicProgram:
 
         Examples:
             >>> list(model.program.values())
+            ['P', 'c', 'A', 'b']
         """
         return {"P": self.P.data, "c": self.c, "A": self.A.data, "b": self.b}
 

@@ -36,6 +36,7 @@ def register_backend(name: str, cls: type[Backend]) -> None:
         ...     name, default_tol = "loose", 1e-5
         >>> register_backend("loose", Loose)
         >>> model.solve("loose").solver
+        'loose'
     """
     if not (isinstance(cls, type) and issubclass(cls, Backend)):
         raise SettingsError(f"a back end must be a subclass of Backend, not {cls!r}")
@@ -49,6 +50,7 @@ def backend_names() -> list[str]:
 
     Examples:
         >>> "clarabel" in backend_names()
+        True
     """
     return list(_backends)
 
@@ -58,6 +60,7 @@ def backend_class(name: str) -> type[Backend]:
 
     Examples:
         >>> backend_class("scs").name
+        'scs'
     """
     if not isinstance(name, str) or name not in _backends:
         raise unknown_name("solver", name, _backends, f"The solvers are {', '.join(_backends)}.")
@@ -87,5 +90,6 @@ def solve(
 
     Examples:
         >>> print(solve(model.program, "clarabel", Settings(tol=1e-7)).status)
+        optimal
     """
     return backend_class(solver)(program, settings).solve()

@@ -17,6 +17,7 @@ class Status(StrEnum):
 
     Examples:
         >>> sol.status == co.Status.OPTIMAL == "optimal"
+        True
     """
 
     OPTIMAL = "optimal"
@@ -30,13 +31,14 @@ class Status(StrEnum):
 class Residuals(NamedTuple):
     """Residuals are relative distances from the optimality conditions, or nan without an iterate.
 
-    Args:
+    Attributes:
         primal: How far the constraints are missed.
         dual: How far the dual constraints are missed.
         gap: How far the primal and dual objectives differ.
 
     Examples:
         >>> print(sol.residuals.primal < 1e-6)
+        True
     """
 
     primal: float
@@ -48,6 +50,7 @@ class Residuals(NamedTuple):
 
         Examples:
             >>> Residuals(1e-9, 1e-9, 1e-5).within(1e-6)
+            False
         """
         return self.primal <= bound and self.dual <= bound and self.gap <= bound
 
@@ -74,6 +77,7 @@ class ConicResult:
 
     Examples:
         >>> solve(model.program).x.shape == model.program.c.shape
+        True
     """
 
     status: Status

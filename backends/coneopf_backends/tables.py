@@ -13,6 +13,7 @@ class Varying(NamedTuple):
 
     Examples:
         >>> Varying(np.array([0, 4]), np.ones((100, 2))).values.shape
+        (100, 2)
     """
 
     positions: Ints

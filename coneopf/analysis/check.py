@@ -30,6 +30,7 @@ class Check:
 
     Examples:
         >>> print(sol.check().mismatch_mw > 0)
+        True
     """
 
     physical: bool

@@ -124,6 +124,7 @@ class CvxpyModel:
             >>> problem = cp.Problem(cp.Minimize(bridge.cost), bridge.constraints)
             >>> cost = problem.solve(solver="CLARABEL")
             >>> print(bridge.solution(problem).status)
+            optimal
         """
         if problem.status is None or self.x.id not in {v.id for v in problem.variables()}:
             raise InputError("give a solved CVXPY problem that holds this model's constraints")

@@ -65,6 +65,7 @@ def compile(
 
     Examples:
         >>> co.compile(net, "soc", periods=day).solve().bus.lmp.shape
+        (3, 8)
     """
     if not isinstance(network, Network):
         raise InputError(f"compile takes a Network from coneopf.read, not {type(network).__name__}")

@@ -38,6 +38,7 @@ class Joint:
         >>> joint = co.Joint(model)
         >>> limit = joint.add(joint.result(model, "gen.pg")[0] <= 150)
         >>> round(joint.solve().solution(model).gen.pg[0])
+        150
     """
 
     def __init__(self, *models: Model) -> None:
@@ -63,6 +64,7 @@ class Joint:
 
         Examples:
             >>> co.Joint(model).result(model, "gen.pg").shape
+            (3,)
         """
         if (key := (self._member(model), name)) not in self._results:
             self._results[key] = self._new(result_shape(self._problems[key[0]], name), *key)
@@ -77,6 +79,7 @@ class Joint:
 
         Examples:
             >>> co.Joint(model).variable((3, 2)).shape
+            (3, 2)
         """
         return self._new(shape, integer=integer)
 
@@ -162,6 +165,7 @@ class Joint:
             >>> limit = joint.add(power <= 10)
             >>> joint.inject(model, 3, power)
             >>> round(float(joint.solve().value(power)))
+            10
         """
         member = self._member(model)
         rows = fed_rows(self._problems[member], bus, balance)
@@ -194,6 +198,7 @@ class Joint:
 
         Examples:
             >>> print(co.Joint(model).solve().status)
+            optimal
         """
         settings = checked_settings(tol, max_iter, time_limit, verbose, options, gap)
         problems, symbols = self._problems, [*self._symbols]
@@ -235,6 +240,7 @@ class JointSolution:
 
     Examples:
         >>> round(co.Joint(model).solve().objective / sol.objective, 4)
+        1.0
     """
 
     def __init__(
@@ -259,6 +265,7 @@ class JointSolution:
             >>> joint = co.Joint(model)
             >>> total = joint.result(model, "gen.pg").sum()
             >>> round(float(joint.solve().value(total)))
+            335
         """
         known = Expression.of(self._joint, expression)
         return self._solved.joint.value(self._solved.result.x, known, self._joint._symbols)
@@ -275,6 +282,7 @@ class JointSolution:
             >>> joint = co.Joint(model)
             >>> limit = joint.add(joint.result(model, "gen.pg")[0] <= 150)
             >>> print(joint.solve().dual(limit) > 0)
+            True
         """
         duals = self._solved.joint.dual(self._solved.result.z, constraint)
         return duals[..., 0] if constraint.kind == "cone" else duals
@@ -290,6 +298,7 @@ class JointSolution:
 
         Examples:
             >>> co.Joint(model).solve().solution(model).bus.lmp.shape
+            (8,)
         """
         return Solution(self._solved, self._joint._member(model), self._relaxed)
 
@@ -300,13 +309,11 @@ class JointSolution:
 
         `tol`, `solver` and `max_solves` are as there.
 
-        exact = joint.solve().recover()
-        exact.value(battery), exact.solution(model).bus.vm
-
         Examples:
             >>> relaxed = co.compile(net, "soc")
             >>> exact = co.Joint(relaxed).solve().recover(solver="clarabel")
             >>> exact.solution(relaxed).check().physical
+            True
         """
         return JointSolution(
             self._joint, *recovered(self._solved, self._relaxed, tol, solver, max_solves)

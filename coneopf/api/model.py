@@ -52,6 +52,7 @@ class Model:
 
     Examples:
         >>> print(co.compile(net, "soc").solve().status)
+        optimal
     """
 
     def __init__(self, problem: Problem, scenarios: Scenarios | None) -> None:
@@ -82,8 +83,7 @@ class Model:
 
     @property
     def names(self) -> dict[str, list[str]]:
-        """These are the names that `columns` and `rows` take, under the keys "columns" and "rows".
-        """
+        """These are the names that `columns` and `rows` take, under those two keys."""
         return {side: names(self._listed, side) for side in SIDES}
 
     def columns(self, name: str) -> Positions:
@@ -94,6 +94,7 @@ class Model:
 
         Examples:
             >>> model.columns("gen.pg").unit
+            'MW'
         """
         return locate(self._listed, "columns", name)
 
@@ -106,6 +107,7 @@ class Model:
 
         Examples:
             >>> model.rows("bus.p_balance").index.shape
+            (8,)
         """
         return locate(self._listed, "rows", name)
 
@@ -123,6 +125,7 @@ class Model:
             >>> from coneopf_backends import solve
             >>> found = solve(model.program)
             >>> print(model.solution_from(found.x, found.z).status)
+            optimal
         """
         given = JointResult.of(
             JointProblem((self._listed,)), checked_answer(self.program, x, z, tol)
@@ -134,6 +137,7 @@ class Model:
 
         Examples:
             >>> model.to_cvxpy()["gen.pg"].shape
+            (3,)
         """
         return CvxpyModel(self._listed)
 
@@ -151,6 +155,7 @@ class Model:
         Examples:
             >>> model.update({"bus.pd": 1.1 * net.bus.pd})
             >>> print(model.solve().objective > sol.objective)
+            True
         """
         if not isinstance(changes, Mapping):
             raise InputError('changes must be a mapping such as {"bus.pd": values}')
@@ -228,6 +233,7 @@ class Model:
 
         Examples:
             >>> print(model.solve("highs", time_limit=60).status)
+            optimal
         """
         settings = checked_settings(tol, max_iter, time_limit, verbose, options, gap)
         plan = Plan(gap, workers, executor, checkpoint, progress, cvar, cvar_weight)
@@ -308,6 +314,7 @@ class Model:
         Examples:
             >>> rolled = co.compile(net, "dc", periods=day).solve_rolling(window=2, lookahead=1)
             >>> rolled.gen.pg.shape, len(rolled.windows)
+            ((3, 3), 2)
         """
         if not self.periods:
             raise InputError("solve_rolling needs a model with periods")
@@ -342,6 +349,7 @@ class Model:
 
         Examples:
             >>> print(model.solve_robust([20, 30], [40, 50]).status)
+            optimal
         """
         from coneopf.methods.security import chance
 
@@ -378,6 +386,7 @@ class Model:
         Examples:
             >>> wind = np.random.default_rng(0).uniform([20, 30], [40, 50], (200, 2))
             >>> print(model.solve_chance(wind, epsilon=0.1, beta=1e-3).status)
+            optimal
         """
         from coneopf.methods.security import chance
 
@@ -430,6 +439,7 @@ class Model:
 
         Examples:
             >>> model.solve_many(loads, keep=["bus.lmp"]).bus.lmp.shape
+            (20, 8)
         """
         from coneopf.methods.monte_carlo import solve_many  # keeps start-up short
 

@@ -28,6 +28,7 @@ class RollingSolution(Solution):
 
     Examples:
         >>> co.compile(net, "dc", periods=day).solve_rolling(window=2).finished
+        3
     """
 
     def __init__(self, rolled: Rolled) -> None:

@@ -111,6 +111,7 @@ class Solution(Results):
 
     Examples:
         >>> sol.bus.lmp.shape, sol.units["bus.lmp"]
+        ((8,), '$/MWh')
     """
 
     def __init__(
@@ -188,6 +189,7 @@ class Solution(Results):
         Examples:
             >>> two = co.compile(net, "dc", scenarios=co.Scenarios(loads)).solve()
             >>> two.gen.pg.shape, two.expected("gen.pg").shape
+            ((20, 3), (3,))
         """
         values = self[name]
         by_scenario = values.ndim == 2 + bool(self._copies.hours)
@@ -233,6 +235,7 @@ class Solution(Results):
 
         Examples:
             >>> np.allclose(sol.gradient("bus.pd"), sol.bus.lmp, rtol=1e-4)
+            True
         """
         self._require_one_program("gradient")
         return cuts.gradient(self._solved, column)
@@ -259,6 +262,7 @@ class Solution(Results):
 
         Examples:
             >>> sol.jacobian("gen.pg", "bus.pd").shape
+            (3, 8)
         """
         self._require_one_program("jacobian")
         self._problem.require_continuous("jacobian")
@@ -291,6 +295,7 @@ class Solution(Results):
         Examples:
             >>> at_least = sol.cut(["bus.pd"])({"bus.pd": 1.1 * net.bus.pd})
             >>> print(at_least > sol.objective)
+            True
         """
         self._require_one_program("cut")
         if self._solved.method is Method.RECOVERY or self._solved.setting is not Setting.ALONE:
@@ -325,6 +330,7 @@ class Solution(Results):
 
         Examples:
             >>> co.compile(net, "soc").solve().recover(solver="clarabel").check().physical
+            True
         """
         exact, relaxed = recovered(self._whole, self._relaxed, tol, solver, max_solves)
         return Solution(exact, self._member, relaxed)
@@ -349,6 +355,7 @@ class Solution(Results):
             >>> options = {"first_stage": {"gen.pg": [0]}, "shed_cost": 1000}
             >>> plan = co.compile(net, "dc", scenarios=co.Scenarios(loads), **options).solve()
             >>> plan.evaluate(co.Scenarios(co.sample_loads(net, 5, seed=1))).cost.shape
+            (5,)
         """
         from coneopf.methods.stochastic_value import evaluate
 
@@ -367,6 +374,7 @@ class Solution(Results):
             >>> wind = co.Scenarios({"wind.available": [[0, 0], [60, 80]]})
             >>> plan = co.compile(net, "dc", scenarios=wind, **options).solve()
             >>> print(plan.stochastic_value().evpi > 0)
+            True
         """
         from coneopf.methods.stochastic_value import stochastic_value
 
@@ -383,6 +391,7 @@ class Solution(Results):
         Examples:
             >>> wind = np.random.default_rng(0).uniform([20, 30], [40, 50], (200, 2))
             >>> print(model.solve_robust([20, 30], [40, 50]).validate(wind).probability)
+            0.0
         """
         from coneopf.methods.security.chance import validate
 
@@ -397,6 +406,7 @@ class Solution(Results):
         Examples:
             >>> overloaded = co.compile(net.set({"bus.pd": 3 * net.bus.pd}), "dc").solve()
             >>> print(overloaded.status, sol.diagnose().cause)
+            infeasible none
             >>> needed = overloaded.diagnose().concessions
         """
         return self._diagnosis
@@ -414,6 +424,7 @@ class Solution(Results):
 
         Examples:
             >>> co.compile(net).solve().power_flow().converged
+            True
         """
         return power_flow(self._point, tol, max_iter)
 
@@ -442,6 +453,7 @@ class Solution(Results):
         Examples:
             >>> flows = co.compile(net).solve().power_flow_many(loads)
             >>> flows.probability("branch.loading", above=100, strict=True).shape
+            (10,)
         """
         from coneopf.analysis.power_flow.many import power_flow_many
 
@@ -486,6 +498,7 @@ class Solution(Results):
 
         Examples:
             >>> np.allclose(sum(sol.price_components().values()), sol.bus.lmp)
+            True
         """
         problem, by_copy = self._problem, price_components(self._point).items()
         parts = {name: shaped(problem, over_outages(problem, values)) for name, values in by_copy}
@@ -506,6 +519,7 @@ class Solution(Results):
 
         Examples:
             >>> sol.check().physical  # "dc" only approximates them
+            False
         """
         if not self._has_point:
             return no_point(self.status)

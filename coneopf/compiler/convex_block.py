@@ -107,6 +107,7 @@ class ConvexBlock:
 
         Examples:
             >>> block.per_unit("MW")
+            0.01
         """
         return 1 / self.base_mva if unit in POWER_UNITS else np.pi / 180 if unit == "deg" else 1.0
 

@@ -102,6 +102,7 @@ class Device:
         >>> schema = Schema("pump", (reference("bus", "bus"), Column("pmax", "MW"), STATUS))
         >>> register_device(Device("pump", stamp, schema))
         >>> co.compile(co.read("demo").add("pump", bus=3, pmax=5)).solve().pump.p.shape
+        (1,)
     """
 
     name: str
@@ -134,6 +135,7 @@ def register_device(device: Device) -> None:
         >>> schema = Schema("pump", (reference("bus", "bus"), Column("p", "MW"), STATUS))
         >>> register_device(Device("pump", lambda block: None, schema))
         >>> "pump" in co.read("demo").add("pump", bus=3, p=5).tables
+        True
     """
     if device.name in DEVICES:
         raise InputError(f"a device named {device.name!r} is already registered")

@@ -24,6 +24,7 @@ class Positions:
 
     Examples:
         >>> model.columns("gen.pg").factor
+        100.0
     """
 
     index: Ints

@@ -36,6 +36,7 @@ class Outage:
         >>> secure = co.compile(net, "dc", contingencies={"branch": [5]}).solve()
         >>> (outage,) = secure.security.outages
         >>> outage.kind, outage.row
+        ('branch', 5)
     """
 
     kind: str

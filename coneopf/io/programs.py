@@ -56,8 +56,9 @@ def load_program(path: str | os.PathLike[str]) -> ConicProgram:
         path: The file, such as one that `Model.export` wrote.
 
     Examples:
-        >>> model.export("demo.cbf")
-        >>> co.load_program("demo.cbf").c.shape == model.program.c.shape
+        >>> model.export("demo.npz")
+        >>> co.load_program("demo.npz").c.shape == model.program.c.shape
+        True
     """
     path = Path(path)
     kind = format_of(path)

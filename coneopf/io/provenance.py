@@ -39,6 +39,7 @@ def provenance(
     Examples:
         >>> from coneopf.output import provenance
         >>> provenance(seed=1)["seed"]
+        1
     """
     paths = dict.fromkeys(map(Path, [inputs] if isinstance(inputs, str | PathLike) else inputs))
     versions = {name: number for name in _PACKAGES if (number := package_version(name))}

@@ -48,6 +48,7 @@ class Concession:
     Examples:
         >>> overloaded = co.compile(net.set({"branch.rate_a": 10}), "dc").solve()
         >>> "branch.rate_a" in {change.column for change in overloaded.diagnose().concessions}
+        True
     """
 
     column: str
@@ -93,6 +94,7 @@ class Diagnosis:
 
     Examples:
         >>> sol.diagnose().cause
+        'none'
     """
 
     cause: Cause

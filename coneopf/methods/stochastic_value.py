@@ -50,6 +50,7 @@ class Evaluation:
         >>> two = co.compile(net, "dc", scenarios=wind, first_stage={"gen.pg": [0]}, shed_cost=1000)
         >>> plan = two.solve()
         >>> round(plan.evaluate(wind).mean / plan.objective, 4)
+        1.0
     """
 
     mean: float
@@ -82,6 +83,7 @@ class StochasticValue:
         >>> two = co.compile(net, "dc", scenarios=wind, first_stage={"gen.pg": [0]}, shed_cost=1000)
         >>> value = two.solve().stochastic_value()
         >>> print(value.wait_and_see < value.stochastic)
+        True
     """
 
     wait_and_see: float

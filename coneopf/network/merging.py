@@ -26,6 +26,7 @@ def merge_samples(*sources: Source) -> Columns | Iterator[Columns]:
     Examples:
         >>> outages = co.sample_outages(net.set({"gen.outage_rate": 0.05}), 20)
         >>> sorted(co.merge_samples(outages, loads))
+        ['bus.pd', 'bus.qd', 'gen.status']
     """
     if not sources:
         raise InputError("there are no samples to merge")

@@ -49,6 +49,7 @@ class Network:
 
     Examples:
         >>> net.gen.pmax.tolist()
+        [320.0, 120.0, 160.0]
     """
 
     _tables: _Tables
@@ -83,6 +84,7 @@ class Network:
             >>> gen = {"bus": [1], "pmax": [80], "c1": [20]}
             >>> tiny = co.Network.from_tables({"bus": bus, "gen": gen})
             >>> round(co.compile(tiny, "dc").solve().objective)
+            1000
         """
         place = f"{source}: " if source else ""
         if not (isinstance(base_mva, int | float | np.number) and 0 < base_mva < np.inf):
@@ -135,6 +137,7 @@ class Network:
 
         Examples:
             >>> net.set({"gen.pmin": 0}).gen.pmin.tolist()
+            [0.0, 0.0, 0.0]
         """
         if not isinstance(changes, Mapping):
             raise InputError('changes must be a mapping such as {"bus.pd": values}')
@@ -156,6 +159,7 @@ class Network:
 
         Examples:
             >>> net.add("wind", bus=5, rating=50, available=20).wind.bus.tolist()
+            [7, 8, 5]
         """
         old = self._tables[table]
         if not columns:
@@ -177,6 +181,7 @@ class Network:
 
         Examples:
             >>> net.label("bus", 2)
+            'bus 3'
         """
         return validation.label(self._tables[table], int(row))
 

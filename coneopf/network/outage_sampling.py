@@ -59,6 +59,7 @@ def sample_outages(
 
     Examples:
         >>> co.sample_outages(net.set({"gen.outage_rate": 0.05}), 1000)["gen.status"].shape
+        (1000, 3)
     """
     require_count("count", count)
     if not (periods is None or isinstance(periods, Periods)):

@@ -31,6 +31,7 @@ class Periods:
 
     Examples:
         >>> len(co.Periods({"wind.available": [[10, 20], [30, 40]]}, hours=[8, 16]))
+        2
     """
 
     def __init__(self, columns: Mapping[str, ArrayLike], hours: ArrayLike = 1.0) -> None:

@@ -87,6 +87,7 @@ class Scenarios:
 
     Examples:
         >>> len(co.Scenarios({"wind.available": [[10, 20], [30, 40]]}, probability=[0.3, 0.7]))
+        2
     """
 
     def __init__(

@@ -55,6 +55,7 @@ def sample_loads(
 
     Examples:
         >>> co.sample_loads(net, 100, sigma=0.1)["bus.pd"].shape
+        (100, 8)
     """
     require_count("count", count)
     buses = len(network.bus)

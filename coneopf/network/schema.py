@@ -71,6 +71,7 @@ def reference(name: str, table: str) -> Column:
 
     Examples:
         >>> reference("from_bus", "bus").refers_to
+        'bus'
     """
     return Column(name, kind="integer", refers_to=table)
 
@@ -92,6 +93,7 @@ def limits(
 
     Examples:
         >>> [column.limit for column in limits("pmin", "pmax", "MW")]
+        ['lower', 'upper']
     """
     return (
         Column(low, unit, default[0], limit="lower"),

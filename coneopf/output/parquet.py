@@ -75,6 +75,7 @@ def solve_to_parquet(
     Examples:
         >>> from coneopf.output import solve_to_parquet
         >>> solve_to_parquet(model, loads, "parts", keep=["gen.pg"]).gen.pg.shape
+        (20, 3)
     """
     if solve_many_options.get("differentiable"):
         raise InputError(

@@ -51,6 +51,7 @@ class Results(ABC):
 
         Examples:
             >>> "bus.lmp" in sol.keys()
+            True
         """
         return list(self.units)
 
@@ -72,6 +73,7 @@ class Results(ABC):
 
         Examples:
             >>> len(sol.frame("bus")), len(runs.frame("bus"))
+            (8, 160)
         """
         pandas, results = import_extra("pandas", "pandas"), ResultTable(self, table)
         if not results.keys():

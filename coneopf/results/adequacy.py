@@ -34,6 +34,7 @@ class LossOfLoad(Generic[Figure]):
     Examples:
         >>> report = co.compile(net, "dc", shed_cost=1e4).solve_many(loads).adequacy()
         >>> len(report.bus.lolp), report.bus.lole
+        (8, None)
     """
 
     lolp: Figure
@@ -75,6 +76,7 @@ class Adequacy(LossOfLoad[Estimate]):
 
     Examples:
         >>> co.compile(net, "dc", shed_cost=1e4).solve_many(loads).adequacy().shedding
+        0
     """
 
     bus: LossOfLoad[Estimates]

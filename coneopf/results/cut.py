@@ -21,6 +21,7 @@ class Cut:
 
     Examples:
         >>> sol.cut("bus.pd").slope["bus.pd"].shape
+        (8,)
     """
 
     value: Array

@@ -15,6 +15,7 @@ class Estimate(float):
 
     Examples:
         >>> co.compile(net, "dc", shed_cost=1e4).solve_many(loads).adequacy().lolp
+        0 (0 to 0.1684)
     """
 
     low: float
@@ -53,6 +54,7 @@ class Estimates(NDArrayOperatorsMixin):
 
     Examples:
         >>> co.compile(net, "dc", shed_cost=1e4).solve_many(loads).adequacy().bus.shed.high.shape
+        (8,)
     """
 
     value: Array

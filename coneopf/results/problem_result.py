@@ -50,6 +50,7 @@ class Iteration(NamedTuple):
         >>> two = co.compile(net, "dc", scenarios=wind, first_stage={"gen.pg": [0]}, shed_cost=1000)
         >>> last = two.solve("clarabel", method="benders").history[-1]
         >>> print(last.upper - last.lower < 1e-3 * last.upper)
+        True
     """
 
     lower: float

@@ -92,6 +92,7 @@ class Runs(Results):
 
     Examples:
         >>> runs.objective.shape, runs["bus.lmp"].shape
+        ((20,), (20, 8))
     """
 
     _in_memory = True
@@ -164,6 +165,7 @@ class Runs(Results):
 
         Examples:
             >>> model.solve_many(loads, keep=["cut:bus.pd"]).cut().slope["bus.pd"].shape
+            (20, 8)
         """
         slope = {name.removeprefix(CUT): self[name] for name in self._units if name.startswith(CUT)}
         if not slope:
@@ -190,6 +192,7 @@ class Runs(Results):
             >>> runs = model.solve_many(loads, differentiable=True)
             >>> of_squares = runs.backward({"gen.pg": 2 * runs["gen.pg"]})
             >>> of_squares["bus.pd"].shape
+            (20, 8)
         """
         if not self._backward:
             raise InputError("backward needs the runs of solve_many with differentiable=True")
@@ -232,6 +235,7 @@ class Runs(Results):
 
         Examples:
             >>> runs.mean("gen.pg").shape
+            (3,)
         """
         return np.asarray(self._counted(name).mean(axis=0))
 
@@ -244,6 +248,7 @@ class Runs(Results):
 
         Examples:
             >>> runs.quantile("bus.lmp", [0.05, 0.95]).shape
+            (2, 8)
         """
         levels = np.asarray(q, dtype=np.float64)
         if not ((levels >= 0) & (levels <= 1)).all():
@@ -258,6 +263,7 @@ class Runs(Results):
 
         Examples:
             >>> print(runs.standard_error() < 0.05 * runs.mean())
+            True
         """
         self._require_optimal(2)
         return self._moments(name).standard_error
@@ -284,7 +290,9 @@ class Runs(Results):
 
         Examples:
             >>> runs.probability("branch.loading", above=100).shape  # how often each line is full
+            (10,)
             >>> print(runs.probability("branch.loading", above=100, strict=True).max())
+            0.0
         """
         if above is None and below is None:
             raise InputError("give the limit as `above`, `below` or both")
@@ -315,6 +323,7 @@ class Runs(Results):
             >>> outages = co.sample_outages(net.set({"gen.outage_rate": 0.2}), 20)
             >>> report = co.compile(net, "dc", shed_cost=1e4).solve_many(outages).adequacy()
             >>> report.lolp.low < report.lolp < report.lolp.high
+            True
         """
         confidence = share("confidence", confidence)
         threshold = None if threshold is None else positive("threshold", threshold)

@@ -27,6 +27,7 @@ class Breach(NamedTuple):
     Examples:
         >>> priced = co.compile(net, "dc", contingencies="n-1", violation_cost=1).solve()
         >>> print(priced.security.violations[0].amount > 0)
+        True
     """
 
     outage: Outage
@@ -71,6 +72,7 @@ class Security:
     Examples:
         >>> secure = co.compile(net, "dc", periods=day, contingencies={"branch": [0, 5]}).solve()
         >>> secure.security.binding.shape
+        (3, 2)
     """
 
     outages: list[Outage]

@@ -26,6 +26,7 @@ class Window:
     Examples:
         >>> first = co.compile(net, "dc", periods=day).solve_rolling(2, lookahead=1).windows[0]
         >>> first.start, first.stop, first.end
+        (0, 2, 3)
     """
 
     start: int

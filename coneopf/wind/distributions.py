@@ -16,6 +16,7 @@ class Bins(NamedTuple):
 
     Examples:
         >>> co.wind.Weibull(2, 8).bins(width=5, count=3).speed.tolist()
+        [2.5, 7.5, 12.5]
     """
 
     speed: Array
@@ -33,6 +34,7 @@ class Weibull:
 
     Examples:
         >>> print(co.wind.Weibull(2, 8, calm=0.1).exceedance(0))
+        0.9
     """
 
     shape: float
@@ -53,6 +55,7 @@ class Weibull:
 
         Examples:
             >>> co.wind.Weibull.rayleigh(8).shape
+            2.0
         """
         return cls(2.0, scale)
 
@@ -61,6 +64,7 @@ class Weibull:
 
         Examples:
             >>> co.wind.Weibull(2, 8).exceedance([4, 8]).round(2).tolist()
+            [0.78, 0.37]
         """
         with np.errstate(over="ignore"):
             reduced = (nonnegative_array("speed", speed) / self.scale) ** self.shape
@@ -71,6 +75,7 @@ class Weibull:
 
         Examples:
             >>> co.wind.Weibull(2, 8).density([4, 8]).round(3).tolist()
+            [0.097, 0.092]
         """
         with np.errstate(divide="ignore"):
             rise = (nonnegative_array("speed", speed) / self.scale) ** (self.shape - 1)
@@ -81,6 +86,7 @@ class Weibull:
 
         Examples:
             >>> print(co.wind.Weibull(2, 8).speed_exceeded(0.5).round(2))
+            6.66
         """
         probability = nonnegative_array("probability", probability)
         if (probability > 1).any():
@@ -97,6 +103,7 @@ class Weibull:
 
         Examples:
             >>> print(co.wind.Weibull(2, 8).bins(width=1, count=30).probability.sum().round(4))
+            1.0
         """
         width = positive("width", width)
         require_count("count", count)

@@ -27,6 +27,7 @@ class Farm:
     Examples:
         >>> curve = co.wind.PowerCurve.linear(3, 12, 25, rating=2)
         >>> print(co.wind.Farm({curve: 20}, co.wind.Weibull(2, 8), loss=0.15)(15))
+        34.0
     """
 
     def __init__(
@@ -64,6 +65,7 @@ class Farm:
             >>> curve = co.wind.PowerCurve.linear(3, 12, 25, rating=2)
             >>> farm = co.wind.Farm({curve: 20}, co.wind.Weibull(2, 8))
             >>> len(farm.states(3))
+            3
         """
         require_count("count", count)
         points = count * max(_QUADRATURE_POINTS // count, 1)

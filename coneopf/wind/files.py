@@ -59,6 +59,7 @@ def read_speeds(
         >>> from pathlib import Path
         >>> _ = Path("mast.csv").write_text("hour,wind speed\n1,7.5\n2,NA\n3,9.0\n")
         >>> co.wind.read_speeds("mast.csv").tolist()
+        [7.5, nan, 9.0]
     """
     is_speed, what = _wanted(column, _SPEED_NAMES)
     table = read_table(path, is_speed, what, decimal)
@@ -94,6 +95,7 @@ def read_power_curve(
         >>> from pathlib import Path
         >>> _ = Path("curve.csv").write_text("speed,power\n3,0\n12,2000\n25,2000\n")
         >>> co.wind.read_power_curve("curve.csv", unit="kW").rating
+        2.0
     """
     if turbine is None:
         is_speed, what = _wanted(None, _SPEED_NAMES)

@@ -31,6 +31,7 @@ class Fit:
     Examples:
         >>> found = co.wind.fit([0, 4.2, 6.5, np.nan, 7.1, 9.8])
         >>> found.count, found.gaps, found.calms
+        (4, 1, 1)
     """
 
     distribution: Weibull
@@ -55,6 +56,7 @@ def fit(speeds: ArrayLike, family: str = "weibull", *, calm_speed: float = 0.0) 
     Examples:
         >>> speeds = 8 * np.random.default_rng(0).weibull(2, 5000)
         >>> round(co.wind.fit(speeds).distribution.scale)
+        8
     """
     from scipy.special import gamma  # slow to import
 

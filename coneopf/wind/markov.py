@@ -30,6 +30,7 @@ class MarkovChain:
     Examples:
         >>> series = np.random.default_rng(0).uniform(0, 60, (500, 2))
         >>> co.wind.MarkovChain(series, levels=3).states
+        9
     """
 
     def __init__(self, series: ArrayLike, levels: int = 10) -> None:
@@ -67,6 +68,7 @@ class MarkovChain:
             >>> series = np.random.default_rng(0).uniform(0, 60, (500, 2))
             >>> chain = co.wind.MarkovChain(series, levels=3)
             >>> chain.sample([30, 40], count=100).shape
+            (100, 2)
         """
         require_count("steps", steps)
         return self._rows[next(islice(self._walk(present, count, seed), steps - 1, None))]
@@ -85,6 +87,7 @@ class MarkovChain:
             >>> series = np.random.default_rng(0).uniform(0, 60, (500, 2))
             >>> chain = co.wind.MarkovChain(series, levels=3)
             >>> chain.trajectories([30, 40], count=100, steps=24).shape
+            (100, 24, 2)
         """
         require_count("steps", steps)
         rows = np.column_stack(list(islice(self._walk(present, count, seed), steps)))

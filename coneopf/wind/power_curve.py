@@ -21,6 +21,7 @@ class PowerCurve:
 
     Examples:
         >>> co.wind.PowerCurve([3, 12, 25], [0, 2, 2])([7.5, 30]).tolist()
+        [1.0, 0.0]
     """
 
     def __init__(self, speed: ArrayLike, power: ArrayLike) -> None:
@@ -44,6 +45,7 @@ class PowerCurve:
 
         Examples:
             >>> print(co.wind.PowerCurve.linear(3, 12, 25, rating=2)(7.5))
+            1.0
         """
         cut_in = positive("cut_in", cut_in, or_zero=True)
         rated_speed, cut_out = positive("rated_speed", rated_speed), positive("cut_out", cut_out)

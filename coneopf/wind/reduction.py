@@ -27,6 +27,7 @@ class Reduction:
 
     Examples:
         >>> sorted(co.wind.reduce(co.Scenarios(loads), 5).mean_error)
+        ['bus.pd', 'bus.qd']
     """
 
     scenarios: Scenarios
@@ -50,6 +51,7 @@ def reduce(scenarios: Scenarios, count: int, *, seed: int | None = 0) -> Reducti
 
     Examples:
         >>> len(co.wind.reduce(co.Scenarios(loads), 5).scenarios)
+        5
     """
     if not isinstance(scenarios, Scenarios):
         raise InputError(f"reduce takes coneopf.Scenarios, not {type(scenarios).__name__}")

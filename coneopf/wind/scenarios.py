@@ -42,6 +42,7 @@ def sample(
         >>> curve = co.wind.PowerCurve.linear(3, 12, 25, rating=2)
         >>> farm = co.wind.Farm({curve: 20}, co.wind.Weibull(2, 8))
         >>> co.wind.sample([farm, farm], 100, correlation=0.7).columns["wind.available"].shape
+        (100, 2)
     """
     if not (isinstance(farms, Sequence) and farms and all(isinstance(f, Farm) for f in farms)):
         raise InputError("farms must be a list with a Farm for each of the network's wind rows")
@@ -82,6 +83,7 @@ def tree(parts: Sequence[Scenarios]) -> Scenarios:
         >>> curve = co.wind.PowerCurve.linear(3, 12, 25, rating=2)
         >>> farm = co.wind.Farm({curve: 20}, co.wind.Weibull(2, 8))
         >>> len(co.wind.tree([farm.states(3), farm.states(4)]))
+        12
     """
     if not (isinstance(parts, Sequence) and parts and all(isinstance(p, Scenarios) for p in parts)):
         raise InputError("tree takes a list of Scenarios, such as farm.states(3) for each farm")

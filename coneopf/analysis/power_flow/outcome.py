@@ -35,6 +35,7 @@ class PowerFlow(Results):
 
     Examples:
         >>> sol.power_flow().bus.vm.shape
+        (8,)
     """
 
     def __init__(self, point: Point, outcomes: list["CopyFlow"]) -> None:

@@ -167,6 +167,7 @@ class Validation:
 
     Examples:
         >>> model.solve_robust([20, 30], [40, 50]).validate([[25, 35], [35, 45]]).violated.tolist()
+        [False, False]
     """
 
     probability: float

@@ -31,6 +31,7 @@ def samples_needed(
 
     Examples:
         >>> co.samples_needed(0.1, 1e-3, farms=2)
+        126
     """
     from scipy.special import bdtr
 
