@@ -94,7 +94,7 @@ def _lines(states: States, table: str) -> Iterator[Line]:
 
 def _surplus(states: States, table: str, start: Array, end: Array) -> Array:
     def earned(price: Array, sent: Array, returned: Array) -> Array:
-        return np.nan_to_num(-price[..., start] * sent - price[..., end] * returned)
+        return np.asarray(np.nan_to_num(-price[..., start] * sent - price[..., end] * returned))
 
     names = f"{_LINES[table]}.lmp", f"{table}.p_from", f"{table}.p_to"
     if all(name in states for name in names):

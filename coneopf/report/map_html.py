@@ -93,7 +93,7 @@ def _lines(content: MapContent, chosen: Array) -> Iterator[str]:
 
 
 def _tenths(points: Array) -> Array:
-    return np.rint(points * 10).astype(int)
+    return np.asarray(np.rint(points * 10), dtype=int)
 
 
 def _line(steps: str, colour: str, width: float, table: str) -> str:

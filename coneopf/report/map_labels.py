@@ -70,4 +70,5 @@ def _short(name: str) -> str:
 def _box(label: Label, points: Array, bus_size: float) -> Array:
     width = sum(_SMALL_LETTER if c.islower() or c == " " else _LETTER for c in label.text)
     half = np.array([width, _LINE]) / 2
-    return np.r_[points[label.bus] + SIDES[label.side] * (half + bus_size / 2 + 2), half]
+    centre = points[label.bus] + SIDES[label.side] * (half + bus_size / 2 + 2)
+    return np.concatenate([centre, half])

@@ -22,8 +22,8 @@ def by_topology(count: int, edges: Array) -> Array:
     if count < 3:
         return np.column_stack([np.arange(count, dtype=float), np.zeros(count)])
     graph = _graph(count, edges)
-    pivots = np.linspace(0, count - 1, count if count <= _MOST_PAIRED else _PIVOTS).round()
-    pivots = pivots.astype(int)
+    spread = np.linspace(0, count - 1, count if count <= _MOST_PAIRED else _PIVOTS)
+    pivots = spread.round().astype(int)
     hops = shortest_path(graph, unweighted=True, indices=pivots).T
     apart = np.isinf(hops)
     hops[apart] = 0.6 * hops[~apart].max() + 1  # islands stay near

@@ -30,7 +30,7 @@ def warnings(result: Solution | Runs) -> Iterator[str]:
     elif is_unfinished(result) and isinstance(result, RollingSolution) and result.finished:
         yield (
             f"The horizon is not finished. Every figure is of {period_range(0, result.finished)} "
-            f"alone, out of {len(result._copies.hours)}."
+            f"alone, out of {result._copies.periods}."
         )
     elif result._has_point and result.status != "optimal":
         yield f"The status is {result.status}, so the figures are not those of a proven optimum."
@@ -41,7 +41,7 @@ def warnings(result: Solution | Runs) -> Iterator[str]:
 
 
 def is_unfinished(result: Solution | Runs) -> bool:
-    return isinstance(result, RollingSolution) and result.finished < len(result._copies.hours)
+    return isinstance(result, RollingSolution) and result.finished < result._copies.periods
 
 
 def trust_cards(result: Solution | Runs) -> Iterator[Card]:
@@ -52,7 +52,7 @@ def trust_cards(result: Solution | Runs) -> Iterator[Card]:
         return
     detail = ""
     if isinstance(result, RollingSolution):
-        detail = f"{result.finished:,} of {len(result._copies.hours):,} periods, window by window"
+        detail = f"{result.finished:,} of {result._copies.periods:,} periods, window by window"
     elif result._has_point and np.isfinite(result.gap):
         detail = f"gap of {_percent(result.gap)} to the lower bound"
     yield Card("Status", status, detail, status != "optimal")

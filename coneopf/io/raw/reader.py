@@ -117,7 +117,7 @@ def _ac_grid(path: Path, ledger: Ledger) -> Network:
 
 def _coordinates(ledger: Ledger, ids: Array) -> dict[str, Array]:
     """A bus is where the substation of its nodes is. The format's default of 0, 0 is no place."""
-    places = {}
+    places: dict[int, tuple[float, float]] = {}
     for head, *parts in ledger.raw.sections["substation"]:
         nodes = takewhile(lambda line: line.text(0) != "0", parts)
         try:
