@@ -5,7 +5,13 @@ from scipy import sparse
 
 import coneopf as co
 from coneopf.network.schema import SCHEMAS
-from tests.compiler.variations import DISPATCH_VARIATIONS, HYBRID_VARIATIONS, VARIATIONS, samples
+from tests.compiler.variations import (
+    DISPATCH_VARIATIONS,
+    HYBRID_VARIATIONS,
+    SCHEDULING_VARIATIONS,
+    VARIATIONS,
+    samples,
+)
 from tests.networks import FORMULATIONS, everything, one_bus, ring, solve
 
 every_formulation = pytest.mark.parametrize("formulation", FORMULATIONS)
@@ -14,7 +20,7 @@ NET = everything()
 
 def test_every_column_that_may_vary_is_varied():
     columns = ((table, c) for table, schema in SCHEMAS.items() for c in schema.columns)
-    varied = {*VARIATIONS, *HYBRID_VARIATIONS, *DISPATCH_VARIATIONS}
+    varied = {*VARIATIONS, *HYBRID_VARIATIONS, *DISPATCH_VARIATIONS, *SCHEDULING_VARIATIONS}
     assert varied == {f"{t}.{c.name}" for t, c in columns if c.modelled > c.structural}
 
 

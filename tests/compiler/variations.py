@@ -122,6 +122,27 @@ HYBRID_VARIATIONS = {
     "svc.bmax": [-5, INF],
     "svc.status": [0],
 }
+SCHEDULING_VARIATIONS = {
+    "gen.commitment": [[NAN, NAN, 1]],
+    "gen.startup_cost": [90],
+    "gen.shutdown_cost": [70],
+    "gen.min_up": [4],
+    "gen.min_down": [4],
+    "gen.initial_hours": [[5, 5, 1], NAN],
+    "gen.ramp_startup": [[40, 12, 12]],
+    "gen.ramp_shutdown": [[40, 12, 12]],
+    "gen.reserve_up_max": [2],
+    "gen.reserve_down_max": [2],
+    "gen.reserve_up_cost": [4],
+    "gen.reserve_down_cost": [4],
+    "storage.reserve_up_max": [1],
+    "storage.reserve_down_max": [1],
+    "storage.reserve_up_cost": [0.5],
+    "storage.reserve_down_cost": [0.5],
+    "storage.reserve_hours": [3],
+    "reserve.requirement": [0, [35, 5]],
+    "reserve.shortfall_cost": [0.5],
+}
 DISPATCH_VARIATIONS = {
     "gen.ramp_up": [5, INF],
     "gen.ramp_down": [0, INF],

@@ -12,10 +12,17 @@ from coneopf.network.schema import SCHEMAS
 from coneopf_backends import Settings, backend_class, solve
 from coneopf_backends.lanes import linked
 from coneopf_backends.lanes.links import Links, needed_rows
-from tests.networks import dispatch, everything, hybrid
+from tests.networks import dispatch, everything, hybrid, ring
 
 ALONE = {"fallback": False}
-BUILDERS = [everything, hybrid, dispatch]
+
+
+def with_reserves():
+    net = ring().set({"gen.reserve_up_cost": [3, 1], "gen.reserve_down_cost": [1, 2]})
+    return net.add("reserve", direction=["up", "down"], requirement=20, shortfall_cost=80)
+
+
+BUILDERS = [everything, hybrid, dispatch, with_reserves]
 
 
 def coupled(seed, formulation, periods, scenarios, outages=False):

@@ -133,7 +133,7 @@ def test_zoom_magnifies_the_middle_and_pointing_still_works(tab, tmp_path):
             width, abs=9
         )
         assert names.count() > named
-        page.wait_for_function("document.getAnimations().length === 0")
+        page.evaluate("Promise.all(document.getAnimations().map(a => a.finished))")
         name = str(sol.network.bus.name[9])
         assert pointed_at(page, name) == [name, f"Price {sol.bus.lmp[9]:.2f} $/MWh"]
         assert_whole(page)
