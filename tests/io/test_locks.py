@@ -49,7 +49,7 @@ def parquet(tmp_path):
 
 def checkpoint(tmp_path):
     model = co.compile(one_bus(), "dc", scenarios=co.Scenarios({"bus.pd": [10, 20]}))
-    hook = "coneopf.methods.benders.checkpoint.replacing"
+    hook = "coneopf.io.checkpoints.replacing"
     return lambda: model.solve(method="benders", checkpoint=tmp_path / "run.npz"), hook
 
 
