@@ -1,6 +1,5 @@
 """The whole `coneopf solve` process against a CVXPY script, and the first run's compile time."""
 
-import compileall
 import os
 import subprocess
 import sys
@@ -10,13 +9,14 @@ from pathlib import Path
 import numpy as np
 
 import coneopf as co
-import coneopf_backends
 from bench import cvxpy_model
 from bench.common import race, show, timed
 
 
 def run(*arguments, **environment):
+    """Bytecode is cached, since not every installer compiles it."""
     command = [sys.executable, *map(str, arguments)]
+    environment["PYTHONDONTWRITEBYTECODE"] = ""
     subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
 
 
@@ -32,12 +32,6 @@ def compare(case, folder):
     return {"case": case, "coneopf s": ours, "CVXPY script s": theirs, "ratio": theirs / ours}
 
 
-def compile_bytecode():
-    """pip does this on a normal install, as it did for CVXPY, but not on an editable one."""
-    for package in (co, coneopf_backends):
-        compileall.compile_dir(package.__path__[0], quiet=1)
-
-
 def first_run(*options):
     """The seconds of a solve that finds no compiled kernel."""
     with tempfile.TemporaryDirectory() as empty:
@@ -46,7 +40,6 @@ def first_run(*options):
 
 
 if __name__ == "__main__":
-    compile_bytecode()
     with tempfile.TemporaryDirectory() as folder:
         cases = ["case30_ieee", "case118_ieee", "case1354_pegase"]
         show("Whole process, warm cache", [compare(case, folder) for case in cases])

@@ -196,7 +196,6 @@ def compiling(_):
 def starting(_):
     from bench import startup
 
-    startup.compile_bytecode()
     with tempfile.TemporaryDirectory() as folder:
         for case in ("case30_ieee", "case1354_pegase"):
             row = startup.compare(case, folder)

@@ -127,3 +127,9 @@ def test_running_out_of_memory_is_an_error_like_any_other(run, monkeypatch):
     assert code == 2
     assert err.startswith("coneopf: error: out of memory")
     assert run("solve", "demo", "--json").json["message"].startswith("out of memory")
+
+
+def test_starting_imports_nothing_slow():
+    code = "import sys, coneopf.cli; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"scipy.optimize", "scipy.stats", "matplotlib", "pandas", "highspy"} & set(loaded)

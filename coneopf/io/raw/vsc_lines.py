@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-from scipy.optimize import fixed_point
-
 from coneopf.io.raw.link_rows import AcBus, LinkRows, not_negative, positive
 from coneopf.io.raw.records import Line, Record
 
@@ -46,6 +44,8 @@ def add_vsc_line(rows: LinkRows, record: Record) -> bool:
 
 
 def _add_pair(rows: LinkRows, first: Line, stations: list[_Station]) -> None:
+    from scipy.optimize import fixed_point  # slow to import
+
     slack, ordered = sorted(stations, key=lambda station: station.control)
     if slack.control == ordered.control:
         raise first.error("one converter must hold the DC voltage (TYPE 1), and one the power (2)")
