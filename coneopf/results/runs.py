@@ -126,7 +126,7 @@ class Runs(Results):
         }
         self._units = units
         self._results = {
-            name: np.concatenate([part.results.pop(name) for part in parts])
+            name: _joined([part.results.pop(name) for part in parts])
             for name in list(parts[0].results)
         }
 
@@ -378,3 +378,8 @@ class Runs(Results):
         if 1 < self.optimal.sum() < len(self):
             lines.append("Means and other summaries count the optimal samples only.")
         return "\n".join(lines)
+
+
+def _joined(arrays: list[Array]) -> Array:
+    """A lone array is not copied."""
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)

@@ -45,11 +45,16 @@ def distinct(problem: Problem, samples: Samples) -> tuple[Samples, Array | None]
 def with_repeats(parts: Sequence[ChunkResults], original: Array) -> ChunkResults:
     """The answers to all samples. The parts are emptied on the way, as `Runs` does it."""
     fields = {n: np.concatenate([getattr(part, n) for part in parts])[original] for n in FIELDS}
-    results = {
-        name: np.concatenate([part.results.pop(name) for part in parts])[original]
-        for name in list(parts[0].results)
-    }
     starts = np.cumsum([0, *map(len, parts)]).tolist()
+    order = np.argsort(original, kind="stable")
+    by_part = np.split(order, np.searchsorted(original[order], starts[1:-1]))
+    results = {
+        name: np.empty((len(original), *values.shape[1:]), values.dtype)
+        for name, values in parts[0].results.items()
+    }
+    for start, part, samples in zip(starts, parts, by_part, strict=False):
+        for name, values in results.items():
+            values[samples] = part.results.pop(name)[original[samples] - start]
     causes = {
         start + sample: cause
         for start, part in zip(starts, parts, strict=False)
