@@ -2,8 +2,9 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -36,20 +37,44 @@ def as_stored(value: Any) -> Any:
     raise InputError(f"a {type(value).__name__} cannot be stored as JSON; give its arrays instead")
 
 
-def json_text(document: Mapping[str, object], indent: int | None = None) -> str:
-    return json.dumps(as_stored(document), allow_nan=False, indent=indent)
+def json_text(value: object, indent: int | None = None) -> str:
+    return json.dumps(as_stored(value), allow_nan=False, indent=indent)
 
 
 def write_json(path: Path, document: Mapping[str, object]) -> None:
-    text = json_text(document, indent=1)
     with replacing(path) as file:
-        file.write(text.encode() + b"\n")
+        file.writelines(piece.encode() for piece in _pieces(document, "\n"))
+        file.write(b"\n")
 
 
-def read_json(path: Path) -> dict[str, Any]:
-    """Empty if the file is missing or holds no JSON object."""
+def _pieces(value: object, margin: str) -> Iterator[str]:
+    """Arrays go a row at a time, since a year's results would take gigabytes as one text."""
+    if isinstance(value, Mapping) and value:
+        brackets, items = "{}", [(f"{json.dumps(str(key))}: ", value[key]) for key in value]
+    elif isinstance(value, np.ndarray) and value.ndim > 1 and len(value):
+        brackets, items = "[]", [("", row) for row in value]
+    else:
+        yield json_text(value, None if isinstance(value, np.ndarray) else 1).replace("\n", margin)
+        return
+    for place, (label, item) in enumerate(items):
+        yield f"{',' if place else brackets[0]}{margin} {label}"
+        yield from _pieces(item, margin + " ")
+    yield margin + brackets[1]
+
+
+def _entries_before(path: Path, key: str) -> bytes:
+    with path.open("rb") as file:
+        start = f" {json.dumps(key)}:".encode()
+        head = b"".join(takewhile(lambda line: not line.startswith(start), file)).rstrip()
+    return head[:-1] + b"}" if head.endswith(b",") else head
+
+
+def read_json(path: Path, before: str = "") -> dict[str, Any]:
+    """Empty if the file is missing or holds no JSON object. Reading may stop at key `before`."""
     try:
-        document = json.loads(path.read_bytes()) if path.is_file() else {}
+        if not path.is_file():
+            return {}
+        document = json.loads(_entries_before(path, before) if before else path.read_bytes())
     except (OSError, ValueError, RecursionError):
         return {}
     return document if isinstance(document, dict) else {}

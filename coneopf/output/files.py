@@ -99,7 +99,7 @@ def require_result(result: object) -> None:
 
 def _earlier_tables(folder: Path) -> list[Path]:
     """Left in place, they would pass for part of the new result."""
-    earlier = read_json(folder / DOCUMENT)
+    earlier = read_json(folder / DOCUMENT, before="findings")
     listed = earlier.get("files") if earlier.get("format") == FORMAT else None
     return [
         path for path in folder.glob("*.csv") if isinstance(listed, list) and path.name in listed
