@@ -107,6 +107,13 @@ def sentences(facts: Facts) -> Iterator[str]:
         if (short := states.total(np.where(short > energy.dust(states), short, 0.0))).any():
             name = element_names(states.network, "reserve")[short.argmax()]
             yield f"Reserves fall short by {_energy(states, short.sum())}, most of all {name}."
+    if "storage.simultaneous" in states:
+        both = states["storage.simultaneous"]
+        if total := states.total(np.where(both > energy.dust(states), both, 0.0)).sum():
+            yield (
+                f"Storage charges and discharges {_energy(states, total)} at once, which a real "
+                "store may be unable to do."
+            )
     if isinstance(states.result, Solution):
         yield from _outages(states, states.result)
     if facts.congested:

@@ -8,6 +8,7 @@ import numpy as np
 from coneopf.api.rolling import RollingSolution
 from coneopf.api.solution import Solution
 from coneopf.devices.commitment import has_commitment
+from coneopf.display import counted
 from coneopf.output.documents import headline
 from coneopf.report import markup
 from coneopf.report.markup import Card, amount
@@ -77,8 +78,8 @@ def trust_table(result: Solution | Runs) -> str:
 
 def _of_solution(solution: Solution) -> Iterator[tuple[str, str]]:
     status, message = str(solution.status), solution.message
-    yield "Status", message if message.startswith(status) else f"{status}: {message}"
-    effort = f"{solution.iterations:,} iterations, {solution.solve_time:.3g} s"
+    yield "Status", message if message.lower().startswith(status) else f"{status}: {message}"
+    effort = f"{counted(solution.iterations, 'iteration')}, {solution.solve_time:.3g} s"
     yield "Solver", f"{solution.solver}; {effort}"
     if not solution._has_point:
         return

@@ -8,6 +8,7 @@ from coneopf.api.solution import Solution
 from coneopf.errors import UnavailableError
 from coneopf.io.locks import locked_folder
 from coneopf.output import provenance, write_results
+from coneopf.report.names import with_names
 from coneopf.results.runs import Runs
 from coneopf.study_file.definition import Study
 from coneopf.study_file.document import within
@@ -53,7 +54,7 @@ def run_study(study: Study, folder: Path, overwrite: bool = False) -> Outcome:
 def _solve(job: Job, target: Target, notes: list[str]) -> Outcome:
     progress = [target.folder / job.progress] if job.progress else []
     if any(path.exists() for path in progress):
-        notes.append(f"{job.progress} held saved progress; what was of this study was used.")
+        notes.append(f"Any saved progress of this study in '{job.progress}' was reused.")
     outcome = Outcome(result := job.solve(target), notes, job.scenario_names)
     outcome.files += filter(Path.exists, progress)
     if job.adequacy and isinstance(result, Runs):
@@ -67,7 +68,9 @@ def _solve(job: Job, target: Target, notes: list[str]) -> Outcome:
 
 
 def _write_report(outcome: Outcome, study: Study, target: Target) -> None:
-    fits = (report.plot_wind_fit(*site, name) for name, site in study.fits.items())
+    network = outcome.result.network
+    sites = zip(study.fits.values(), with_names(network, study.fits), strict=True)
+    fits = (report.plot_wind_fit(*site, name) for site, name in sites)
     try:
         report.write_report(
             outcome.result,
@@ -75,7 +78,7 @@ def _write_report(outcome: Outcome, study: Study, target: Target) -> None:
             title=study.title,
             provenance=target.provenance,
             findings=outcome.findings,
-            notes=outcome.notes,
+            notes=with_names(network, outcome.notes),
             figures=fits,
             overwrite=True,
             scenario_names=outcome.scenario_names,

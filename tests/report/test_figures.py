@@ -16,6 +16,7 @@ from coneopf.report.names import element_names, with_names
 from coneopf.report.outages import worst_outages
 from coneopf.report.prices import duration, mean_price
 from coneopf.report.timeline import Timeline
+from tests.networks import one_bus
 
 # Coal at 10 $/MWh, sun and wind reach the town over 100 MW of line. Gas there costs 50 $/MWh.
 NET = co.Network.from_tables(
@@ -217,3 +218,11 @@ def test_a_year_is_drawn_as_daily_means():
 def test_amounts_are_short_but_small_ones_do_not_vanish():
     values = [1234567.8, 999.99, 100, 12.345678, 0.00012, -1e-12, np.nan]
     assert list(map(amount, values)) == ["1,234,568", "1,000", "100", "12.35", "0.00012", "0", "-"]
+
+
+def test_storage_that_burns_a_surplus_is_pointed_out(page):
+    # To absorb 10 MW and end as it began, it takes 20 MW and gives back the 10 that it stored.
+    store = {"bus": 1, "pmin": -50, "pmax": 50, "emax": 10, "eta_charge": 0.5}
+    net, hours = one_bus(50, pmin=60).add("storage", **store), co.Periods({"bus.pd": [[50], [50]]})
+    assert "charges and discharges 20 MWh at once" in page(solved(net, periods=hours))
+    assert "a real store" not in page(solved(net.set({"gen.pmin": 0}), periods=hours))

@@ -1,6 +1,7 @@
 """Reports as Chromium shows them. With REQUIRE_BROWSER set, a missing browser is a failure."""
 
 import os
+import re
 import shutil
 from contextlib import contextmanager
 
@@ -96,6 +97,7 @@ def assert_whole(page):
 def test_each_kind_of_study(tab, kind, tmp_path):
     result = run_study(Study(EXAMPLES / kind / "study.toml"), tmp_path).result
     with opened(tab, tmp_path / "report.html") as page:
+        assert not re.search(r"\w row \d", page.locator("body").inner_text())
         assert_whole(page)
         if "bus.lmp" in result or "branch.loading" in result:
             assert page.locator(TIPS).count() == 0
