@@ -63,9 +63,10 @@ def _pieces(value: object, margin: str) -> Iterator[str]:
 
 
 def _entries_before(path: Path, key: str) -> bytes:
+    start = f" {json.dumps(key)}:".encode()
     with path.open("rb") as file:
-        start = f" {json.dumps(key)}:".encode()
-        head = b"".join(takewhile(lambda line: not line.startswith(start), file)).rstrip()
+        lines = list(takewhile(lambda line: not line.startswith(start), file))
+    head = b"".join(lines).rstrip()
     return head[:-1] + b"}" if head.endswith(b",") else head
 
 
