@@ -59,6 +59,7 @@ def rolling(folder):
     from bench import planning
 
     net, run, days = planning.rolling_network(folder), Namespace(folder=folder), 14
+    planning.apart(planning.roll, "auto", net, slice(days), run)  # caches the kernels
     theirs, ours, year = (
         planning.apart(planning.roll, tool, net, slice(count), run)
         for tool, count in (("pypsa", days), ("auto", days), ("auto", planning.YEAR))

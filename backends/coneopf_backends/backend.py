@@ -177,8 +177,8 @@ class Backend(ABC):
 
         The new values need new arrays, since one that was seen before is taken to be unchanged.
         Clarabel, lanes and IPOPT take any value in place. SCS and HiGHS do so for `b` and `c`, and
-        MOSEK also for `A`. The others are set up anew. Lanes, SCS and HiGHS start from their last
-        answer.
+        MOSEK also for `A`. ECOS and QOCO are set up anew. Lanes, SCS and HiGHS start from their
+        last answer.
 
         Args:
             program: The program with the new values.
@@ -223,14 +223,7 @@ class Backend(ABC):
             self._pricing = tried[-1]
         if len(results) == 1:
             return results[0]
-        best = min(reversed(results), key=_badness)
-        return replace(
-            best,
-            iterations=sum(result.iterations for result in results),
-            setup_time=sum(result.setup_time for result in results),
-            solve_time=sum(result.solve_time for result in results),
-            message=f"{best.message}; solved again with prices scaled to the objective",
-        )
+        return _best_of(results, "solved again with prices scaled to the objective")
 
     def _solve_mixed(self, stop: Bools) -> ConicResult:
         solvers = Solvers(self.name, self._branch, self._solve_continuous, self.searches_quadratic)
@@ -287,8 +280,7 @@ class Backend(ABC):
             # Solvers keep their first scaling across updates, and new values may not suit it.
             self._set_up(self._first_attempt)
             self._updated = False
-            result = self._solve_checked()
-            return replace(result, message=f"{result.message}; set up afresh after an update")
+            return _best_of([result, self._solve_checked()], "set up afresh after an update")
         return result
 
     def solve_batch(self, batch: ProgramBatch, stop: Bools | None = None) -> BatchResult:
@@ -408,3 +400,15 @@ def _badness(verdict: _Verdict | ConicResult) -> tuple[int, float]:
     if verdict.status is Status.INACCURATE:
         return 1, max(verdict.residuals)
     return {Status.LIMIT: 2, Status.FAILED: 3}.get(verdict.status, 0), 0.0
+
+
+def _best_of(attempts: list[ConicResult], remark: str) -> ConicResult:
+    """The last of the best, with the iterations and times of all."""
+    best = min(reversed(attempts), key=_badness)
+    return replace(
+        best,
+        iterations=sum(result.iterations for result in attempts),
+        setup_time=sum(result.setup_time for result in attempts),
+        solve_time=sum(result.solve_time for result in attempts),
+        message=f"{best.message}; {remark}",
+    )

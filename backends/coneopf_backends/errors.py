@@ -2,7 +2,7 @@
 
 
 class BackendError(Exception):
-    """Every error that this package raises is of this class.
+    """Every error about how a back end is called is of this class.
 
     Examples:
         >>> issubclass(ProgramError, BackendError)

@@ -13,7 +13,8 @@ class Status(StrEnum):
 
     `OPTIMAL`, `INFEASIBLE` and `UNBOUNDED` have been checked against the program. `INACCURATE` is a
     point that misses the tolerance, `LIMIT` means that a limit or Ctrl-C ended the solve, and
-    `FAILED` that the solver gave no usable answer.
+    `FAILED` that the solver gave no usable answer. With integer columns, `INFEASIBLE` may rest on
+    the search alone, and then has no ray.
 
     Examples:
         >>> sol.status == co.Status.OPTIMAL == "optimal"
@@ -66,6 +67,7 @@ class ConicResult:
     Times are in seconds; `setup_time` covers the set-up and updates since the previous solve.
 
     With integer columns, `z` and `residuals` are those of the program with the integers fixed.
+    A search that found none gives nan, and `iterations` counts its nodes.
 
     Attributes:
         iterations: How many iterations all attempts took.

@@ -49,10 +49,8 @@ def compile(
         scenarios: Outcomes with probabilities. The objective is then their expected value.
         periods: Profiles over time. The objective is then a total, in $ or MWh.
         first_stage: What all scenarios share in each period, as ["gen.pg"] or {"gen.pg": rows}.
-        shed_cost: Prices per MW at which load may be shed and surplus spilled. Spill takes the
-            price of shedding unless it has its own; infinity forbids either.
-        spill_cost: Prices per MW at which load may be shed and surplus spilled. Spill takes the
-            price of shedding unless it has its own; infinity forbids either.
+        shed_cost: The price per MW at which load may be shed. Infinity forbids it.
+        spill_cost: The same for a surplus that is spilled; by default `shed_cost`.
         tie_break: A small price, such as 0.01 $/MWh, on abs(z) times squared current. It closes
             cones that free wind or zero resistance leave slack, and is reported apart from the
             objective.

@@ -206,7 +206,7 @@ class Joint:
         if not integers:
             warn_unused("without integer variables", gap=gap != DEFAULT_GAP, relax=relax)
         elif relax:
-            problems = tuple(problem.with_options(relax=True) for problem in problems)
+            problems = tuple(problem.without_integers() for problem in problems)
             symbols = [run._replace(integer=False) for run in symbols]
         else:
             for problem in problems:
@@ -220,7 +220,8 @@ class Joint:
         )
         joint = JointProblem(problems, additions)
         solve = policy.Rounds(policy.for_joint(solver, settings, joint.held))
-        return JointSolution(self, solve_securely(joint, solve, progress=None))
+        answer = JointSolution(self, solve_securely(joint, solve, progress=None))
+        return answer._marked(integers and relax)
 
     def _member(self, model: Model) -> int:
         if model not in self._models:
@@ -252,8 +253,12 @@ class JointSolution:
         self.objective = solved.objective if exact else solved.result.objective
         self.bound = solved.result.bound
         self.gap = (self.objective - self.bound) / (abs(self.objective) or 1.0)
-        if solved.joint.members[0].block.options.relax:
+
+    def _marked(self, integers_relaxed: bool) -> "JointSolution":
+        self._integers_relaxed = integers_relaxed
+        if integers_relaxed:
             self.message += "; integer variables were relaxed"
+        return self
 
     def value(self, expression: Expression) -> Array:
         """Return the value of an expression at the optimum.
@@ -315,9 +320,8 @@ class JointSolution:
             >>> exact.solution(relaxed).check().physical
             True
         """
-        return JointSolution(
-            self._joint, *recovered(self._solved, self._relaxed, tol, solver, max_solves)
-        )
+        exact = recovered(self._solved, self._relaxed, tol, solver, max_solves)
+        return JointSolution(self._joint, *exact)._marked(self._integers_relaxed)
 
     def __repr__(self) -> str:
         return f"<JointSolution: {self.status}, {self.objective:.8g}>"

@@ -237,7 +237,8 @@ class Model:
         """
         settings = checked_settings(tol, max_iter, time_limit, verbose, options, gap)
         plan = Plan(gap, workers, executor, checkpoint, progress, cvar, cvar_weight)
-        problem = self._relaxed_if(relax)
+        warn_unused("without integer variables", relax=relax and not self._problem.has_integers)
+        problem = self._problem.without_integers() if relax else self._problem
         joint = JointProblem((problem,))
         if method == "benders":
             from coneopf.methods.benders.search import decompose  # keeps start-up short
@@ -271,10 +272,6 @@ class Model:
         self._solver = native = kept if kept == wanted else wanted
         solve = policy.Rounds(native)
         return Solution(solve_securely(joint, solve, method == "extensive", progress))
-
-    def _relaxed_if(self, relax: bool) -> Problem:
-        warn_unused("without integer variables", relax=relax and not self._problem.has_integers)
-        return self._problem.without_integers() if relax else self._problem
 
     def solve_rolling(
         self,
@@ -421,7 +418,8 @@ class Model:
         Args:
             samples: Columns of shape (samples, rows), or an iterable that yields such mappings. A
                 column may have the model's axes between: (samples, scenarios, periods, rows).
-            solver: "auto" takes "lanes" unless there are only a few small convex samples.
+            solver: "auto" takes "lanes" unless there are only a few small convex samples. With
+                integer variables or "sdp" it chooses as `solve` does.
             tol: The solver's relative tolerance; by default its own.
             workers: The number of threads.
             keep: The results to keep; by default all but shadow prices and the check's figures.
@@ -444,10 +442,10 @@ class Model:
         from coneopf.methods.monte_carlo import solve_many  # keeps start-up short
 
         settings = checked_settings(tol, max_iter, time_limit, options=options, gap=gap)
-        idle_gap = gap != DEFAULT_GAP and not self._problem.has_integers
-        warn_unused("without integer variables", gap=idle_gap)
+        if not self._problem.has_integers:
+            warn_unused("without integer variables", gap=gap != DEFAULT_GAP, relax=relax)
         return solve_many(
-            self._relaxed_if(relax),
+            self._problem.without_integers() if relax else self._problem,
             samples,
             solver,
             settings,

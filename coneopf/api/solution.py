@@ -166,7 +166,7 @@ class Solution(Results):
             _refuse_special(self._solved, "after_outages")
         if not block.options.copies.variants:
             raise InputError(
-                "this needs a model with contingencies, under loop or soc: distribution factors "
+                "this needs a model with contingencies, and not under dc: distribution factors "
                 "keep no copy of the network"
             )
         values = block.inputs.column(name) if self._is_input(name) else self._point[name]

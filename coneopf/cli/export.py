@@ -26,9 +26,10 @@ def run(arguments: argparse.Namespace) -> Report:
     model, axes = compile_model(arguments)
     model.export(path, overwrite=arguments.force)
     rows, columns = model.program.A.shape
+    notes = [*model.network.notes, *axes.notes]
     if not arguments.json:
         wrote = f"Wrote {path}: a program of {columns} columns and {rows} rows"
-        return Report(paragraphs(notes_text(axes.notes), wrote))
+        return Report(paragraphs(notes_text(notes), wrote))
     document = {
         "path": str(path),
         "format": kind,
@@ -37,6 +38,6 @@ def run(arguments: argparse.Namespace) -> Report:
         "formulation": arguments.formulation,
         "columns": columns,
         "rows": rows,
-        "notes": axes.notes,
+        "notes": notes,
     }
     return Report(as_json(document))

@@ -68,7 +68,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--solver",
         choices=("auto", *backend_names()),
         default="auto",
-        help="(default: auto, which is clarabel for a small convex problem, and else lanes)",
+        help="(default: auto, which chooses by the problem's kind and size)",
     )
     add("--tol", type=float, help="the solver's tolerance")
     add("--max-iter", type=int, metavar="N", help="stop after this many iterations")

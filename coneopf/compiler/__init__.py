@@ -1,1 +1,1 @@
-"""From tables to a conic program: devices stamp one block, and tiling copies it."""
+"""From tables to a conic program: devices stamp one block."""

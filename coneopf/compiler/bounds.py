@@ -4,8 +4,9 @@
 function of `KnownBounds`, which is called only if the variable is still unbounded.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -54,3 +55,18 @@ class KnownBounds:
 
 # A variable and (low, high) for each of its rows, or a function that derives them from the others'.
 VariableBounds = tuple[str, Range | Callable[[KnownBounds], Range]]
+
+
+def by_voltage(
+    block: Block, buses: str, names: Iterable[str], limits: Callable[[str, Array], Range]
+) -> Iterator[VariableBounds]:
+    """The bounds that `limits` gives each variable, from the highest voltage of each bus."""
+
+    def derived(name: str, known: KnownBounds) -> Range:
+        return limits(name, np.sqrt(known[f"{buses}.w"][1]))
+
+    for name in names:
+        if block.options.elastic:  # voltages may pass their limits
+            yield name, partial(derived, name)
+        else:
+            yield name, limits(name, np.abs(block.table(buses).vmax))

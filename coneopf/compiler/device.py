@@ -37,7 +37,6 @@ class Output:
 
     unit: str
     compute: Callable[[Any], Array]
-    # False for one that is given when asked for by name, but left out of lists and files.
     listed: bool = True
 
 
@@ -80,7 +79,7 @@ class Device:
     `q_fictitious`, `p_mismatch` and `q_mismatch`.
 
     Args:
-        name: A name that no other device has.
+        name: A name that no other device has. Its table, if it has one, has the same name.
         schema: Its table, if it has one.
         outputs: Further results, each an `Output`, by name.
         verify: A function that raises an error for what is wrong only in a finished network.
@@ -110,15 +109,10 @@ class Device:
     schema: Schema | None = None
     outputs: Mapping[str, Output] = field(default_factory=dict)
     exact: Callable[[Any], Iterable[Injection]] | None = None
-    # Raises an error for what is wrong only in a finished network, and not while it is built.
     verify: Callable[[Block], None] | None = None
-    # By variable. Without one, a variable in MW is held after an outage, and any other is free.
     roles: Mapping[str, Role] = field(default_factory=dict)
-    # The further changes that an outage brings, from the table before and after it.
     consequences: Callable[[TableView, TableView], Iterable[Change]] | None = None
-    # Ranges of its variables that hold an optimum, but that no chain of single rows implies.
     bounds: Callable[[Block], Iterable[VariableBounds]] | None = None
-    # The input columns by which the later windows of a rolling horizon go on from this one.
     carry: Callable[[Handover], Iterable[Carry]] | None = None
 
 
@@ -139,6 +133,10 @@ def register_device(device: Device) -> None:
     """
     if device.name in DEVICES:
         raise InputError(f"a device named {device.name!r} is already registered")
+    if device.schema and device.schema.name != device.name:
+        raise InputError(
+            f"the device {device.name!r} must have the name of its table, {device.schema.name!r}"
+        )
     DEVICES[device.name] = device
     if device.schema:
         SCHEMAS[device.schema.name] = device.schema

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
+from coneopf.arguments import as_numbers
 from coneopf.errors import InputError
 from coneopf.network.schema import Array
 
@@ -131,10 +132,7 @@ class Constraint:
 def numbers(value: Any) -> Array:
     if isinstance(value, Expression):
         raise InputError("a product of expressions is not linear; see square_cost and cone")
-    try:
-        array = np.asarray(value, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"expected numbers, not {value!r}") from error
+    array = as_numbers("an expression", value, copy=False)
     if not np.isfinite(array).all():
         raise InputError("the numbers in an expression must be finite")
     return array

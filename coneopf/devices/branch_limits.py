@@ -1,9 +1,9 @@
 """Ratings and angle limits of branches, and the cuts that tighten `soc`.
 
-Under dc a rating always limits abs(p). Under loop and soc, angle limits are half-planes on the
-voltage product. Where their range is 180 degrees or wider, each applies on its own, and only within
-90 degrees of the shift. Under soc, parallel branches share one voltage product, and each branch
-with a narrower range gets two lifted cuts.
+Under dc a rating always limits abs(p). Otherwise angle limits are half-planes on the voltage
+product. Where their range is 180 degrees or wider, each applies on its own, and only within 90
+degrees of the shift. Under soc and sdp, parallel branches share one voltage product, and each
+branch with a narrower range gets two lifted cuts.
 """
 
 import numpy as np

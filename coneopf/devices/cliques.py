@@ -10,13 +10,12 @@ converters, links and storage keep their own relaxations.
 """
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
 from coneopf.compiler.affine import Affine, constant
 from coneopf.compiler.block import Block, Range
-from coneopf.compiler.bounds import KnownBounds, VariableBounds
+from coneopf.compiler.bounds import VariableBounds, by_voltage
 from coneopf.compiler.device import Device
 from coneopf.devices.phase_shifter import shifting
 from coneopf.devices.tap_changer import adjustable, ratio
@@ -89,14 +88,7 @@ def _bounds(block: Block) -> Iterator[VariableBounds]:
         most = np.where(block.named[name].where, vmax[..., first] * vmax[..., second], 0.0)
         return -most, most
 
-    def derived(name: str, known: KnownBounds) -> Range:
-        return limits(name, np.sqrt(known["bus.w"][1]))
-
-    for name in (REAL, IMAG):
-        if block.options.elastic:  # voltages may pass their limits
-            yield name, partial(derived, name)
-        else:
-            yield name, limits(name, np.abs(block.table("bus").vmax))
+    yield from by_voltage(block, "bus", (REAL, IMAG), limits)
 
 
 DEVICE = Device("cliques", stamp, bounds=_bounds)

@@ -1,7 +1,7 @@
 """Phase shifters: a branch's shift may move continuously from shift_min to shift_max.
 
-The shift may be a first stage, and is held after an outage. soc has no bus angles, so its shift
-means nothing until recovery.
+The shift may be a first stage, and is held after an outage. soc and sdp have no bus angles, so
+their shift means nothing until recovery.
 """
 
 from collections.abc import Iterator

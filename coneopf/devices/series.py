@@ -1,14 +1,13 @@
 """A series impedance in branch-flow form, which never divides by r or x."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from coneopf.compiler.affine import Affine, Value
 from coneopf.compiler.block import Block, Range
-from coneopf.compiler.bounds import KnownBounds, VariableBounds
+from coneopf.compiler.bounds import VariableBounds, by_voltage
 from coneopf.network.schema import Array
 
 
@@ -53,14 +52,7 @@ def series_bounds(
         most = current * (current if name == l else vs)
         return -most, most
 
-    def derived(name: str, known: KnownBounds) -> Range:
-        return limits(name, np.sqrt(known[f"{buses}.w"][1]))
-
-    for name in (l, *flows):
-        if block.options.elastic:  # voltages may pass their limits
-            yield name, partial(derived, name)
-        else:
-            yield name, limits(name, np.abs(block.table(buses).vmax))
+    yield from by_voltage(block, buses, (l, *flows), limits)
 
 
 def limit_current(block: Block, column: str, l: Affine, on: Array) -> None:

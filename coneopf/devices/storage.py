@@ -84,9 +84,7 @@ def stamp(block: Block) -> None:
         given, store.initial / block.base_mva, 0.0
     )
     block.zero("storage.state", before - drawn * clock.hours - energy, always)
-    if block.needs("storage.final", pinned := clock.is_last & ~np.isnan(store.final)):
-        target = np.where(pinned, store.final / block.base_mva, 0.0)
-        block.zero("storage.final", energy - target, pinned)
+    block.equal_where_set("storage.final", energy, store.final / block.base_mva, clock.is_last)
     block.loss("storage.p_loss", drawn - delivered, on)
 
 

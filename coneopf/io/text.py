@@ -33,7 +33,7 @@ def read_text(path: Path, max_bytes: int | None = None) -> str:
     if too_large or len(content) > limit:
         raise InputError(f"{path}: the file is larger than {limit // 1_000_000} MB")
     if content.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")):
-        raise InputError(f"{path} is a binary MAT-file; write it as a .m file with savecase")
+        raise InputError(f"{path} is a binary MAT-file; to read it as a case, name it *.mat")
     text = str(from_bytes(content, cp_isolation=_ENCODINGS, **_NOT_PROSE).best())
     if "\0" in text:
         raise InputError(f"{path} is a binary file, not text")

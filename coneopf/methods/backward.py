@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coneopf.analysis.cuts import require_gradient
 from coneopf.analysis.jacobian import Products, require_differentiable, require_result
 from coneopf.compiler.point import Point, result_units
 from coneopf.compose.problem import Problem
 from coneopf.errors import InputError, unknown
-from coneopf.network.samples import changeable
 from coneopf.network.schema import Array
 from coneopf.results.runs import ChunkResults
 from coneopf.results.tabular import table_of
@@ -33,8 +33,7 @@ def require_backward(problem: Problem, samples: Any, executor: Any) -> None:
     if executor is not None:
         raise InputError("differentiable=True keeps the answers in this process: use no executor")
     for name in samples:
-        if changeable(name).kind != "number":
-            raise InputError(f"{name} is not continuous, so it has no gradient")
+        require_gradient(problem, name)
 
 
 class Tape:

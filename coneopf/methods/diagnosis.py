@@ -84,8 +84,8 @@ class Diagnosis:
     limits, sloped reactive limits, wind farms and SVCs never give way.
 
     For the cause "network" they are those that `soc` needs, and other formulations may need more.
-    An exact solution gets those of `ac` if some are found. For "security" there are none; see
-    `Solution.security`.
+    An exact solution gets those of `ac` if some are found. For "security" they are the largest
+    breaches after an outage, and `Solution.security` lists them all.
 
     Attributes:
         cause: What is at fault, such as "network". It is "none" if the model is feasible.

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 from coneopf.network.network import Network
 from coneopf.network.table import stated_columns
 
-# Cases were hashed before these columns were read from them, and no result depends on them.
+# No result depends on these columns, and stored hashes leave them out.
 # A problem that does use one must add it to its own fingerprint.
 _NOT_HASHED = frozenset(("bus.x", "bus.y", "gen.name", "gen.type", "gen.fuel"))
 # The same holds for these, unless a generator is committable.
 _SWITCHING_COSTS = frozenset(("gen.startup_cost", "gen.shutdown_cost"))
-# Of the built-in tables, only buses had names when the first cases were hashed.
-_NAMED_LATER = "branch wind pool storage hvdc lcc dc_branch dc_gen vsc statcom svc"
-_NOT_HASHED |= {f"{table}.name" for table in _NAMED_LATER.split()}
+# Of the built-in tables' names, stored hashes include only those of buses.
+_NAMED_TABLES = "branch wind pool storage hvdc lcc dc_branch dc_gen vsc statcom svc"
+_NOT_HASHED |= {f"{table}.name" for table in _NAMED_TABLES.split()}
 
 
 def fingerprint(named: Mapping[str, ArrayLike]) -> str:

@@ -10,7 +10,7 @@ from coneopf.arguments import require_count
 from coneopf.errors import InputError
 from coneopf.network.network import Network
 from coneopf.network.periods import Periods, crossed
-from coneopf.network.samples import generator
+from coneopf.network.samples import generator, whole_or_chunks
 from coneopf.network.schema import OUTAGE_RATE, SCHEMAS, Array
 
 # Random numbers that are held at a time.
@@ -75,10 +75,7 @@ def sample_outages(
     def draw(size: int) -> dict[str, Array]:
         return {name: statuses.draw(size) for name, statuses in draws.items()}
 
-    if chunk_size is None:
-        return draw(count)
-    require_count("chunk_size", chunk_size)
-    return (draw(min(chunk_size, count - start)) for start in range(0, count, chunk_size))
+    return whole_or_chunks(draw, count, chunk_size)
 
 
 def rated_tables(network: Network) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coneopf.arguments import as_numbers
+from coneopf.arguments import as_numbers, require_count
 from coneopf.errors import InputError
 from coneopf.network import validation
 from coneopf.network.network import Network
@@ -23,7 +23,10 @@ def changeable(name: str) -> Column:
     if column.structural:
         raise InputError(f"{name} shapes the model and cannot change; use Network.set and compile")
     if not column.modelled:
-        raise InputError(f"{name} is only carried along from the case; changing it has no effect")
+        raise InputError(
+            f"{name} is not an input of a compiled model, so changing it here has no effect; "
+            "if the study uses it, use Network.set and compile"
+        )
     return column
 
 
@@ -164,3 +167,12 @@ def _square_root(correlation: Array, size: int) -> Array:
             f"no variables can have this correlation: an eigenvalue is {values[0]:.3g}"
         )
     return np.asarray(vectors * np.sqrt(np.maximum(values, 0.0)) @ vectors.T)
+
+
+def whole_or_chunks(
+    draw: Callable[[int], dict[str, Array]], count: int, chunk_size: int | None
+) -> dict[str, Array] | Iterator[dict[str, Array]]:
+    if chunk_size is None:
+        return draw(count)
+    require_count("chunk_size", chunk_size)
+    return (draw(min(chunk_size, count - start)) for start in range(0, count, chunk_size))

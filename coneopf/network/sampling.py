@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from coneopf.arguments import as_numbers, require_count
 from coneopf.errors import InputError
 from coneopf.network.network import Network
-from coneopf.network.samples import CorrelatedNormal
+from coneopf.network.samples import CorrelatedNormal, whole_or_chunks
 from coneopf.network.schema import Array
 from coneopf.network.table import fit_rows
 
@@ -68,7 +68,4 @@ def sample_loads(
         factor = np.maximum(1.0 + spread * normal.draw(size), 0.0)
         return {"bus.pd": network.bus.pd * factor, "bus.qd": network.bus.qd * factor}
 
-    if chunk_size is None:
-        return draw(count)
-    require_count("chunk_size", chunk_size)
-    return (draw(min(chunk_size, count - start)) for start in range(0, count, chunk_size))
+    return whole_or_chunks(draw, count, chunk_size)

@@ -45,15 +45,10 @@ class Column:
     kind: Literal["number", "integer", "text"] = "number"
     minimum: float = -np.inf
     maximum: float = np.inf
-    # Holds ids of that table, or row positions from 0 if it has no ids.
     refers_to: str | None = None
-    # A limit has a shadow price, and may be infinite on its own side.
     limit: Literal["lower", "upper"] | None = None
-    # False for a value that is only carried along, such as a case file's last dispatch.
     modelled: bool = True
-    # True if nan is allowed, and means that the value is not set.
     optional: bool = False
-    # True for a choice that shapes the block, and so cannot change once it is compiled.
     fixed: bool = False
 
     @property
@@ -120,13 +115,13 @@ def rating(name: str, unit: str) -> Column:
 ID = Column("id", kind="integer")
 NAME = Column("name", default="", kind="text", modelled=False)
 STATUS = Column("status", default=1, kind="integer")
-# The probability that a row is out of service. Only `sample_outages` reads it.
+# The probability that a row is out of service. No stamp reads it.
 OUTAGE_RATE = Column("outage_rate", default=0.0, minimum=0.0, maximum=1.0, modelled=False)
 
 
 @dataclass(frozen=True)
 class Schema:
-    """A schema declares one table. A table with a `status` gains the column `outage_rate`.
+    """A schema declares one table.
 
     A table with a `status` gains the column `outage_rate`.
 
@@ -147,9 +142,7 @@ class Schema:
     columns: tuple[Column, ...]
     ranges: tuple[tuple[str, str], ...] = ()
     rules: Rules | None = None
-    # Which rows are switched on, if `status` does not say.
     switched_on: Callable[[Any], Array] | None = None
-    # Its rows are details of another table's rows, not equipment of their own.
     detail: bool = False
 
     def __post_init__(self) -> None:

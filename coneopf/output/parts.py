@@ -86,7 +86,7 @@ class StoredRuns(Runs):
         units: dict[str, str],
         parts: dict[PartFile, ChunkResults],
         interrupted: bool,
-        peaks: PeakLoads | None = None,
+        peaks: PeakLoads,
     ) -> None:
         nothing = ChunkResults.unsolved(0, (), problem)
         super().__init__(problem, units, [nothing, *parts.values()], interrupted, peaks=peaks)

@@ -37,7 +37,7 @@ def sheets(result: Solution | Runs, by_sample: bool = True) -> dict[str, Callabl
 def is_sheet(file_name: str) -> bool:
     """Whether some result would be written under this name."""
     stem, _, suffix = file_name.casefold().rpartition(".")
-    known = ("samples", "outages", "violations", "windows", "adequacy", *SCHEMAS)
+    known = ("samples", "outages", "violations", "adequacy", *SCHEMAS)
     if stem.endswith("_adequacy"):
         return suffix == "csv" and stem.removesuffix("_adequacy") in _PLACES
     return suffix == "csv" and stem.removesuffix("_summary") in known

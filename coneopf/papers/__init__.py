@@ -1,4 +1,4 @@
-"""Published studies, computed with the public API alone. Each module holds one paper.
+"""Published studies, computed with the public API alone.
 
 To add one, write a module that defines a `Paper`, whose function returns `Table`s of `Row`s, and
 list it in `PAPERS`. Assumed data go in the tables' notes. A second function, `reproduce_large`,

@@ -49,7 +49,7 @@ _GAP_NOTES = (
     "Not reproduced: 1e, and dc's 1b and 1f. The paper does not say how it evaluates them.",
 )
 _TIME_NOTE = (
-    "Computed: wall time to compile and solve on this machine, with Clarabel. Published: CPU time "
+    "Computed: wall time to compile and solve here, with the default solver. Published: CPU time "
     "of GAMS and MOSEK on another machine, so only the ratio of loop to dc compares."
 )
 

@@ -15,6 +15,8 @@ from coneopf.results.runs import Runs
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7"
 GREY, PALE_BLUE = "#999999", "#9ecae1"
+# The percent from which a line counts as full, as in `Runs.probability`.
+FULL_LOADING = 99.99
 
 
 def new_figure(height: float = 4.0) -> Any:

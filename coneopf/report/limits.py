@@ -7,12 +7,10 @@ import numpy as np
 
 from coneopf.api.solution import Solution
 from coneopf.network.schema import SCHEMAS, Array
-from coneopf.report.canvas import extremes
+from coneopf.report.canvas import FULL_LOADING, extremes
 from coneopf.report.names import element_names, noun
 from coneopf.report.states import States
 
-# The loading from which a line counts as full, as in `Runs.probability`.
-_FULL = 99.99
 # Shadow prices up to these, by the objective and for each MW, are a solver's own error.
 _LEAST_PRICE = {"cost": 1e-2, "loss": 1e-4}
 _LINES = {"branch": "bus", "dc_branch": "dc_bus"}
@@ -71,7 +69,7 @@ def ranked_lines(states: States) -> list[Line]:
 
 def _lines(states: States, table: str) -> Iterator[Line]:
     network, result, loading = states.network, states.result, f"{table}.loading"
-    full = states.mean_of(lambda values: values >= _FULL, loading)
+    full = states.mean_of(lambda values: values >= FULL_LOADING, loading)
     rating = states.given(f"{table}.rate_a")
     rating = np.where(np.isfinite(rating), rating, 0.0)
     rent = np.full(rating.shape[-1], np.nan)

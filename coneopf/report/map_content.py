@@ -48,8 +48,7 @@ BANDS = (
 )
 _UNKNOWN, _LIGHT, _DC = range(3)
 FULL = len(BANDS) - 1
-# Percent. A solver ends near a limit, not on it.
-_BAND_STARTS = (70, 90, 99.9)
+_BAND_STARTS = (70, 90, canvas.FULL_LOADING)  # percent
 PRICE_COLOURS = ("#f4fbd0", "#c7e9b4", "#7fcdbb", "#41b6c4", "#1d91c0", "#225ea8", "#0c2c84")
 NO_PRICE = "#bdbdbd"
 _MOST_NAMED = 150

@@ -28,7 +28,7 @@ def warnings(result: Solution | Runs) -> Iterator[str]:
             )
         if result.interrupted:
             yield "The run was interrupted before every sample was solved."
-    elif is_unfinished(result) and isinstance(result, RollingSolution) and result.finished:
+    elif isinstance(result, RollingSolution) and 0 < result.finished < result._copies.periods:
         yield (
             f"The horizon is not finished. Every figure is of {period_range(0, result.finished)} "
             f"alone, out of {result._copies.periods}."
@@ -39,10 +39,6 @@ def warnings(result: Solution | Runs) -> Iterator[str]:
         yield "The study found no operating point."
     if result._problem.block.options.relax:
         yield "Integer variables were relaxed, so units may be partly on."
-
-
-def is_unfinished(result: Solution | Runs) -> bool:
-    return isinstance(result, RollingSolution) and result.finished < result._copies.periods
 
 
 def trust_cards(result: Solution | Runs) -> Iterator[Card]:

@@ -1,1 +1,1 @@
-"""Reading a solved point: the exactness check and printed summaries."""
+"""Answers by name, and statistics over samples."""

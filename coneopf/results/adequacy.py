@@ -56,8 +56,9 @@ class Adequacy(LossOfLoad[Estimate]):
     to Gaffke's interval for a bounded mean. Its upper end allows for one more sample that loses all
     load, so it is above 0 even if nothing was shed.
 
-    Figures by bus are not unique. The simplex method, which "auto" takes for linear costs under
-    "dc", puts a shortage on few buses. "lanes" spreads it over all that could bear it.
+    Figures by bus are not unique. The simplex method, which "auto" takes for sampled outages with
+    linear costs under "dc", puts a shortage on few buses. "lanes" spreads it over all that could
+    bear it.
 
     Attributes:
         lolp: The probability of shedding, as an `Estimate`. With periods it is a mean over time.
@@ -83,10 +84,8 @@ class Adequacy(LossOfLoad[Estimate]):
     dc_bus: LossOfLoad[Estimates] | None
     period: LossOfLoad[Estimates] | None
     samples: int
-    # How many solved samples shed load at some time.
     shedding: int
     unsolved: int
-    # How many samples ended with each status.
     statuses: dict[str, int]
     confidence: float
     threshold: float

@@ -66,7 +66,7 @@ class Security:
         left_out: By kind, how much equipment in service "n-1" does not cover.
         box: With uncertain wind, the lowest and highest MW of each farm.
         samples: The samples of wind in MW.
-        discarded: Those that were left outside the box.
+        discarded: The positions of those that were left outside the box.
         costs: The objective before each of those was discarded.
 
     Examples:
@@ -80,14 +80,11 @@ class Security:
     rounds: int
     violations: list[Breach]
     settings: dict[str, Array]
-    # Under wind uncertainty: the lowest and highest MW of each farm, the samples in MW, those
-    # left outside, and the objective before each of those was discarded.
     box: tuple[Array, Array] | None = None
     samples: Array | None = field(default=None, repr=False)
     discarded: list[int] = field(default_factory=list)
     costs: list[float] = field(default_factory=list)
     binding: Array = field(default_factory=lambda: np.zeros(0, dtype=bool), repr=False)
-    # By kind, how much equipment in service "n-1" does not cover.
     left_out: dict[str, int] = field(default_factory=dict)
     _axes: tuple[str, ...] = field(default=(), repr=False)
 

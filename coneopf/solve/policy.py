@@ -154,7 +154,8 @@ def for_subproblems(name: str, settings: Settings, like: ConicProgram) -> tuple[
     """One for the batch, and one for what it leaves, which the caller may not need solved."""
     if like.has_integers:
         return for_batch(name, settings, like=like), for_batch("auto", settings, like=like)
-    return without_fallback(for_batch(name, settings)), for_program("auto", Settings(settings.tol))
+    batch = without_fallback(for_batch(name, settings, like=like))
+    return batch, for_program("auto", Settings(settings.tol))
 
 
 def without_fallback(solver: Solver) -> Solver:

@@ -50,9 +50,9 @@ def read_profiles(
 
 def assumed_hours(profiles: Series | None, key: str) -> tuple[float, str]:
     """The length of a period where `key` does not give it, and the note that says so."""
-    if profiles is None or profiles.per_day in (None, _HOURS_IN_A_DAY):
+    if profiles is None or profiles.per_day is None or profiles.per_day == _HOURS_IN_A_DAY:
         return 1.0, f"Each period lasts one hour, as {key} is not given."
-    hours = _HOURS_IN_A_DAY / (profiles.per_day or _HOURS_IN_A_DAY)
+    hours = _HOURS_IN_A_DAY / profiles.per_day
     return hours, f"Each period lasts {hours:.4g} hours, as a day has {profiles.per_day} of them."
 
 

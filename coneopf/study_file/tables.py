@@ -183,9 +183,7 @@ class Tables:
             require_periods("hours", len(hours), count)
         return Periods({}, np.broadcast_to(hours, count))
 
-    def _require_fit(self, section: str, series: Series, periods: Periods | None) -> None:
-        if periods is None:
-            return
+    def _require_fit(self, section: str, series: Series, periods: Periods) -> None:
         noun = "sample" if section == "samples" else "scenario"
         for name in _shared(series.columns, periods.columns):
             raise InputError(

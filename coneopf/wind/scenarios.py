@@ -88,7 +88,7 @@ def tree(parts: Sequence[Scenarios]) -> Scenarios:
     if not (isinstance(parts, Sequence) and parts and all(isinstance(p, Scenarios) for p in parts)):
         raise InputError("tree takes a list of Scenarios, such as farm.states(3) for each farm")
     count = math.prod(map(len, parts))
-    width = sum(values.shape[1] for part in parts for values in part.columns.values())
+    width = sum(values[0].size for part in parts for values in part.columns.values())
     if count * width > MAX_TREE_VALUES:
         size = f"{count:,}" if count < 10**15 else f"{Decimal(count):.2e}"
         raise InputError(
@@ -103,4 +103,5 @@ def tree(parts: Sequence[Scenarios]) -> Scenarios:
         probability *= part.probability[state]
         for name, values in part.columns.items():
             columns.setdefault(name, []).append(values[state])
-    return Scenarios({name: np.hstack(values) for name, values in columns.items()}, probability)
+    joined = {name: np.concatenate(values, axis=-1) for name, values in columns.items()}
+    return Scenarios(joined, probability)

@@ -147,3 +147,13 @@ def test_only_what_changed_is_passed_on():
     backend.update(replace(LP.program, A=LP.program.A.copy(), c=LP.program.c.copy()))
     backend.update(replace(LP.program, b=2 * LP.program.b))
     assert backend.updates == [["b"]]
+
+
+def test_a_worse_retry_after_an_update_keeps_the_first_point():
+    backend = Scripted([RIGHT, off_by(1e-3, Status.INACCURATE), off_by(np.nan, Status.FAILED)])
+    backend.solve()
+    backend.update(replace(LP.program, b=LP.program.b.copy()))
+    result = backend.solve()
+    assert "set up afresh" in result.message
+    assert (result.status, result.iterations) == (Status.INACCURATE, 20)
+    assert result.x == pytest.approx(LP.x + 1e-3)

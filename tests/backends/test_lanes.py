@@ -124,7 +124,9 @@ def test_warm_starts_save_iterations():
     assert warm.iterations.mean() < 0.8 * cold.iterations.mean()
 
 
-@pytest.mark.parametrize("option", [{"screen": 1}, {"warm_start": "no"}, {"max_iter": 0}])
+@pytest.mark.parametrize(
+    "option", [{"screen": 1}, {"warm_start": "no"}, {"max_iter": 0}, {"workers": 0}]
+)
 def test_bad_options(option):
     with pytest.raises(SettingsError, match=next(iter(option))):
         Lanes(CALM[0], Settings(options=option))

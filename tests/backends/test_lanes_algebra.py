@@ -17,7 +17,6 @@ from coneopf_backends.lanes.vector import (
     lane_array,
     maximum,
     pointers,
-    repeat,
     sqrt,
 )
 
@@ -35,7 +34,7 @@ def test_vector_arithmetic():
         v[2] = (a + b) * shared[0] - a / b
         v[3] = sqrt(absolute(-a)) + 1
         v[4] = maximum(a, b)
-        v[5] = repeat(shared[1])
+        v[5] = 0.0 * a + shared[1]
         v[5] -= 2.0 / b
 
     v = lane_array(6)

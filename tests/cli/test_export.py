@@ -6,6 +6,7 @@ import pytest
 import coneopf as co
 from coneopf.io.programs import load_program
 from coneopf_backends import solve
+from tests.io.test_dialects import CASE
 
 
 @pytest.mark.parametrize("suffix", ["cbf", "cbf.gz", "npz"])
@@ -42,3 +43,10 @@ def test_bad_output(run, tmp_path, name, reason):
     outcome = run("export", "demo", tmp_path / name)
     assert (outcome.code, list(tmp_path.iterdir())) == (2, [])
     assert reason in outcome.err
+
+
+def test_says_what_the_reader_left_out(run, tmp_path):
+    case = tmp_path / "case.m"
+    case.write_text(CASE + "mpc.reserves = [1 2];\n")
+    assert "Not used: reserves" in run("export", case, tmp_path / "a.cbf").out
+    assert "Not used: reserves" in str(run("export", case, tmp_path / "b.cbf", "--json").json)

@@ -140,3 +140,14 @@ def test_outside_device_and_back_end():
 def test_a_square_cost_of_zero_has_a_gradient():
     sol = co.compile(co.read("demo").set({"gen.c2": 0.0})).solve()
     assert sol.gradient("gen.c2") == pytest.approx(sol.gen.pg**2, abs=1e-6)
+
+
+def test_a_device_is_named_as_its_table():
+    with pytest.raises(co.InputError, match="'mine' must have the name of its table, 'gen'"):
+        extend.register_device(extend.Device("mine", print, extend.Schema("gen", ())))
+
+
+@pytest.mark.parametrize("factor", [np.array([1j]), np.ma.masked_all(1), 10**400])
+def test_an_expression_takes_real_numbers_only(factor):
+    with pytest.raises(co.InputError, match="expression"):
+        co.Joint(co.compile(NET)).variable() * factor

@@ -86,7 +86,7 @@ def test_bad_sources(source, message):
     ("content", "message"),
     [
         (b"PK\x03\x04\x00\x00\xff", "binary file"),
-        (b"MATLAB 5.0 MAT-file\x00", "savecase"),
+        (b"MATLAB 5.0 MAT-file\x00", "binary MAT-file; to read it as a case"),
         (b"", "not a MATPOWER case"),
         (b"%" * 101, "larger than"),
     ],

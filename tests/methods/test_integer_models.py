@@ -147,3 +147,20 @@ def test_the_benchmark_leaves_integers_to_the_solvers_that_take_them(tmp_path, m
     }
     assert [end["status"] for end in ends.values()] == ["optimal", "optimal", "not run"]
     assert ends["scip"]["objective"] == pytest.approx(1000)
+
+
+def test_a_joint_relaxes_only_the_models_that_have_integers():
+    joint = co.Joint(model := co.compile(ring(), "dc"))
+    joint.add(joint.variable(integer=True) == 0.5)
+    found = joint.solve(relax=True)
+    assert "integer variables were relaxed" in found.message
+    assert "relaxed" not in str(found.solution(model))
+
+
+def test_an_idle_relax_warns_at_the_callers_line():
+    model = co.compile(ring(), "dc")
+    with pytest.warns(UserWarning, match="relax has no effect") as single:
+        model.solve(relax=True)
+    with pytest.warns(UserWarning, match="relax has no effect") as batch:
+        model.solve_many({"bus.pd": [ring().bus.pd]}, relax=True)
+    assert single[0].filename == batch[0].filename == __file__

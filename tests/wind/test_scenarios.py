@@ -88,3 +88,10 @@ def test_many_farms_go_to_their_nearest_scenario():
     found = reduce(scenarios, 7)
     distances = np.linalg.norm(scenarios[NAME][:, None] - found.scenarios[NAME], axis=2)
     assert found.distance[NAME] == pytest.approx(distances.min(axis=1).mean())
+
+
+def test_a_tree_joins_farms_and_not_periods():
+    days = np.arange(6.0).reshape(2, 3, 1)
+    both = tree([Scenarios({NAME: days}), Scenarios({NAME: days + 10})])
+    assert both[NAME].shape == (4, 3, 2)
+    assert both[NAME][1].tolist() == [[0, 13], [1, 14], [2, 15]]

@@ -49,7 +49,7 @@ class LanesBackend(Backend):
                 raise unknown_name("lanes option", name, _OPTIONS)
             if type(value) is not _OPTIONS[name]:
                 raise SettingsError(
-                    f"lanes option {name}={value!r}: not a {_OPTIONS[name].__name__}"
+                    f"lanes option {name}={value!r}: must be of type {_OPTIONS[name].__name__}"
                 )
         self._plain = replace(
             self.settings,
@@ -60,7 +60,8 @@ class LanesBackend(Backend):
         warm, screen, thorough = (
             options.get(n, True) for n in ("warm_start", "screen", "fallback")
         )
-        workers = options.get("workers", 1)
+        if (workers := options.get("workers", 1)) < 1:
+            raise SettingsError(f"lanes option workers={workers}: must be at least 1")
         # Duals differ from one pricing to another, so each has anchors of its own.
         self._planners: dict[Pricing, Planner] = defaultdict(
             lambda: Planner(warm, screen, thorough, workers, self.settings.verbose)

@@ -55,7 +55,7 @@ class Schur:
         self._places, self._sums = by_lane(places, width), by_lane(at, width)
         self._sources = by_lane(at[: len(linked)], width)
 
-    def factorise(self, K: Floats, signs_known: bool, damping: float = 0.0) -> float:
+    def factorise(self, K: Floats, signs_known: bool, damping: float) -> float:
         """From the blocks' partial factors. Returns how many pivots have the wrong sign."""
         _sum(K, self._places, self._system.K)
         self._system.K[self._factor.column[:-1]] += damping

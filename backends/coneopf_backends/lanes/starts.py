@@ -102,7 +102,7 @@ class Anchors:
 
     points: Starts
     centres: ProgramBatch
-    # The mean squared distance from a sample to its anchor, when they were chosen.
+    # The median squared distance from a sample to its anchor, when they were chosen.
     reach: float
 
     def nearest(self, batch: ProgramBatch) -> tuple[Ints, bool]:

@@ -84,7 +84,7 @@ def _repeat(context: Any, builder: Any, source: Any, target: Any, value: Any) ->
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
 
 
-def _lanewise(emit: Callable[..., Any], binary: bool = True, least: Any = types.float64) -> Any:
+def _lanewise(emit: Callable[..., Any], binary: bool = True) -> Any:
     """An intrinsic that hands its arguments to `emit`: as vectors, unless none of them is one."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -93,10 +93,10 @@ def _lanewise(emit: Callable[..., Any], binary: bool = True, least: Any = types.
         return emit(builder, *(cast(builder, source, result, value) for source, value in pairs))
 
     def of_one(context: Any, a: Any) -> Any:
-        return (a if a == _VECTOR else least)(a), generate
+        return (a if a == _VECTOR else types.float64)(a), generate
 
     def of_two(context: Any, a: Any, b: Any) -> Any:
-        return (_VECTOR if _VECTOR in (a, b) else least)(a, b), generate
+        return (_VECTOR if _VECTOR in (a, b) else types.float64)(a, b), generate
 
     return intrinsic(of_two if binary else of_one)
 
@@ -123,7 +123,6 @@ maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">
 minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 # 1 where a < b, and otherwise 0.
 less = _lanewise(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered("<", a, b), a.type))
-repeat = _lanewise(lambda builder, a: a, binary=False, least=_VECTOR)
 
 
 def _define_operator(instruction: str, *operators: Any) -> None:

@@ -43,7 +43,7 @@ class FlowSolver:
         branch, buses = held.network.inputs()["branch"], len(held.network.bus)
         f, t = branch.rows_of("from_bus"), branch.rows_of("to_bus")
         self._lead = lead = reference_nodes(f, t, ties, held.network.bus.type == REFERENCE)
-        self._ties, self._ac = ties, AcSolver(f, t, lead)
+        self._ac = AcSolver(f, t, lead)
         self._balance = Balance(f, t, np.flatnonzero(ties), lead, held.options.ratings)
         self._objective = Objective(held)
         self._start_at(held["bus.vm"], held["bus.va"])

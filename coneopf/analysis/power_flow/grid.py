@@ -1,4 +1,4 @@
-"""One scenario's admittances and Jacobian."""
+"""The admittances and Jacobian of one copy of the network."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ from coneopf.network.topology import reference_nodes
 
 
 class Grid:
-    """One scenario's AC network, in per unit.
+    """The AC network in one scenario, period and outage, in per unit.
 
     Buses that branches without impedance join are one node. Admittances, voltages and the
     Jacobian are by node.
@@ -54,7 +54,7 @@ class Grid:
         )
 
     def at(self, values: Array) -> Array:
-        """This scenario's row of values that may have a scenario axis."""
+        """This copy's row of values that may have a row for each."""
         return np.asarray(values[self.scenario] if values.ndim == 2 else values)
 
     def has(self, buses: Array) -> Array:

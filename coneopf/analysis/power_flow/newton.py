@@ -16,7 +16,7 @@ from coneopf.devices.islands import totals
 from coneopf.network.schema import SCHEMAS, Array
 
 
-def power_flow(point: Point, tol: float = 1e-10, max_iter: int = 30) -> PowerFlow:
+def power_flow(point: Point, tol: float, max_iter: int) -> PowerFlow:
     """Solve the exact AC equations to `tol` per unit, or to rounding. No limit is enforced.
 
     Generators hold their active power and their bus's voltage; `dc` has no voltages, so there they

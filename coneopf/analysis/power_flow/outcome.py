@@ -30,8 +30,9 @@ class PowerFlow(Results):
     `formulation` names the equations.
 
     `bus.p_slack` is what each island's slack bus supplies beyond the solution's dispatch. With
-    scenarios, results have a leading scenario axis, `converged` means that all of them did, and
-    `iterations` and `mismatch` (in per unit) are the worst. Without convergence values are nan.
+    scenarios, periods or outages, results have a leading axis for each. Then `converged` means that
+    all of them did, and `iterations` and `mismatch` (in per unit) are the worst. Without
+    convergence values are nan.
 
     Examples:
         >>> sol.power_flow().bus.vm.shape

@@ -9,6 +9,7 @@ import numpy as np
 from coneopf.compiler.layout import Kind
 from coneopf.compiler.options import Options
 from coneopf.compiler.point import Point
+from coneopf.compose.outages import in_state
 from coneopf.compose.problem import Problem
 from coneopf.devices.bus import P_BALANCE, Q_BALANCE
 from coneopf.devices.commitment import is_decided, schedule
@@ -66,7 +67,7 @@ class SetPoints:
         return self.point.block.options
 
     def __getitem__(self, name: str) -> Array:
-        return _in_copy(self.point[name], self.copy)
+        return in_state(self.point[name], self.copy)
 
     def sampled(self, inputs: Inputs, name: str) -> Array:
         """A column that is also a result: the samples' values, or else the solution's."""
@@ -92,13 +93,13 @@ class HeldStates:
     def __getitem__(self, state: int) -> SetPoints:
         block = self._point.block
         copy = state * block.options.copies.per_state
-        own = {name: _in_copy(values, state) for name, values in self._varying.items()}
+        own = {name: in_state(values, state) for name, values in self._varying.items()}
         return SetPoints(
             self._point,
             copy,
             block.network.set(own) if own else block.network,
-            [held._replace(power=_in_copy(held.power, copy)) for held in self._injections],
-            [(device, _in_copy(values, copy)) for device, values in self._costs],
+            [held._replace(power=in_state(held.power, copy)) for held in self._injections],
+            [(device, in_state(values, copy)) for device, values in self._costs],
         )
 
     def column(self, name: str) -> Column:
@@ -124,7 +125,3 @@ def _held_injections(point: Point) -> Iterator[HeldInjection]:
             if balance in (P_BALANCE, Q_BALANCE, DC_BALANCE):
                 power = np.broadcast_to(point.evaluate(expression), (*point.leading, len(rows)))
                 yield HeldInjection(device, balance, rows, power * point.base_mva)
-
-
-def _in_copy(values: Array, copy: int) -> Array:
-    return np.asarray(values[copy] if values.ndim == 2 else values)

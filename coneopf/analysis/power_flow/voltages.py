@@ -18,7 +18,7 @@ class Voltages:
     def __init__(self, held: SetPoints, controls: Controls, lead: Array, start: Array) -> None:
         inputs, size = controls.inputs, len(lead)
         gen, vsc, self._running = inputs["gen"], inputs["vsc"], controls.on("gen")
-        self._gen, self._qg, self._size = gen, held["gen.qg"], size
+        self._gen, self._qg = gen, held["gen.qg"]
         self._node, station = lead[gen.rows_of("bus")], lead[vsc.rows_of("bus")]
         solved = np.where(held["bus.vm"] > 0, held["bus.vm"], 1.0)
         own_vg = "gen.vg" in inputs.varying or not held.options.ac

@@ -2,14 +2,11 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from coneopf.io.matlab.values import EvaluationError, check_size, scalar, shape_text
-
-Array = NDArray[Any]
+from coneopf.network.schema import Array
 
 _CONSTANTS = {
     "pi": math.pi,

@@ -15,7 +15,6 @@ LEAST_VOLTAGE = 0.5
 class Bridges:
     """The bridges of one converter, in series. The angle is alpha, or an inverter's gamma."""
 
-    bus: AcBus
     rectifier: bool
     angle_min: float
     constant_angle: bool
@@ -34,7 +33,6 @@ class Bridges:
         if not 0 <= (least := line.real(3)) < 90:
             raise line.error(f"the least firing angle must be from 0 to 90 degrees, not {least:g}")
         return cls(
-            bus,
             rectifier,
             math.radians(least),
             line.real(2) == least,

@@ -17,7 +17,6 @@ class AcBus(NamedTuple):
     vm: float
     va: float
     vmin: float
-    vmax: float
     kv: float
 
     @property
@@ -50,7 +49,7 @@ class LinkRows:
         number, bus = abs(line.integer(position)), self.network.bus
         if (row := self._row_of.get(number)) is None:
             raise line.error(f"there is no bus {number}")
-        vm, *rest = (float(bus[name][row]) for name in ("vm", "va", "vmin", "vmax", "base_kv"))
+        vm, *rest = (float(bus[name][row]) for name in ("vm", "va", "vmin", "base_kv"))
         return AcBus(number, bool(bus.type[row] != ISOLATED), vm if vm > 0 else 1.0, *rest)
 
     def note(self, first: Line, text: str) -> None:

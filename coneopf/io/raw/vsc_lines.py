@@ -6,7 +6,6 @@ from typing import NamedTuple
 from coneopf.io.raw.link_rows import AcBus, LinkRows, not_negative, positive
 from coneopf.io.raw.records import Line, Record
 
-_HOLDS_VOLTAGE, _HOLDS_POWER = 1, 2
 _POWER_FACTOR = 2
 
 

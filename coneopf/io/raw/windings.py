@@ -17,7 +17,7 @@ from coneopf.network.schema import Array
 
 _ID, _TYPE, _AREA, _BASE_KV, _ZONE, _VMAX, _VMIN = 0, 1, 6, 9, 10, 11, 12
 _ZCOD = 21
-# RAW does not limit a star point's voltage. This much room keeps the bounds finite but idle.
+# This much room keeps a star point's bounds finite but idle.
 _VOLTAGE_ROOM = 2.0
 _ROUNDING = 1e-12
 

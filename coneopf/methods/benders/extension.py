@@ -32,7 +32,6 @@ class Extension:
             program.offset,
         )
 
-    def strip(self, program: ConicProgram, x: Array, z: Array) -> tuple[Array, Array]:
-        """x and z of the program as it was before."""
-        linear = program.cones.linear
-        return x[: len(program.c)], np.delete(z, np.arange(len(self.b)) + linear)
+    def strip(self, program: ConicProgram, z: Array) -> Array:
+        """The duals of the program as it was before."""
+        return np.delete(z, np.arange(len(self.b)) + program.cones.linear)

@@ -128,7 +128,7 @@ class Master:
             cuts = means.joined(cuts.pick(cuts.group == FEASIBILITY))
         extension = self._extension(first, cuts)
         result = solve(extension.apply(first))
-        return extension.strip(first, result.x, result.z)[1] * repriced.pricing.unit
+        return extension.strip(first, result.z) * repriced.pricing.unit
 
     def _cut_duals(self, first: ConicProgram, result: ConicResult) -> Array:
         """A cut that was left out has 0."""

@@ -33,7 +33,6 @@ class Costs(NamedTuple):
     upper: Array
     lower: Array
     slope: Array
-    iterations: Array
     residuals: Array
     # The recourse and its duals; without columns unless they were asked for.
     y: Array
@@ -124,4 +123,4 @@ class _Job:
             upper[sample], (lower[sample], slope[sample]) = np.inf, cut
         columns = slice(None) if task.whole else slice(0)
         y, duals = result.x[:, columns].copy(), result.z[:, columns].copy()
-        return Costs(upper, lower, slope, result.iterations, result.residuals, y, duals)
+        return Costs(upper, lower, slope, result.residuals, y, duals)
