@@ -152,7 +152,7 @@ def test_only_what_changed_is_passed_on():
 def test_a_worse_retry_after_an_update_keeps_the_first_point():
     backend = Scripted([RIGHT, off_by(1e-3, Status.INACCURATE), off_by(np.nan, Status.FAILED)])
     backend.solve()
-    backend.update(replace(LP.program, b=LP.program.b.copy()))
+    backend.update(replace(LP.program, b=LP.program.b + 1e-9))
     result = backend.solve()
     assert "set up afresh" in result.message
     assert (result.status, result.iterations) == (Status.INACCURATE, 20)
