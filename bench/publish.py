@@ -52,7 +52,7 @@ def chart(rows, path):
     colours = [RACES[row.table][1] for row in raced]
     bars = axes.barh(labels, [ratio - 1 for ratio in ratios], left=1, color=colours)
     axes.bar_label(bars, [speed_up(row) for row in raced], padding=3)
-    axes.set(xscale="log", xlim=(min(1, 0.7 * min(ratios)), 1.6 * max(ratios)))
+    axes.set(xscale="log", xlim=(min(1, 0.5 * min(ratios)), 1.6 * max(ratios)))
     axes.set(xlabel="Times as fast as the peer", ylim=(len(raced) - 0.4, -0.6))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.spines[["top", "right"]].set_visible(False)
