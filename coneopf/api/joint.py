@@ -220,8 +220,8 @@ class Joint:
         )
         joint = JointProblem(problems, additions)
         solve = policy.Rounds(policy.for_joint(solver, settings, joint.held))
-        answer = JointSolution(self, solve_securely(joint, solve, progress=None))
-        return answer._marked(integers and relax)
+        solved = solve_securely(joint, solve, progress=None)
+        return JointSolution(self, solved, integers_relaxed=integers and relax)
 
     def _member(self, model: Model) -> int:
         if model not in self._models:
@@ -245,7 +245,12 @@ class JointSolution:
     """
 
     def __init__(
-        self, joint: Joint, solved: JointResult, relaxed: JointResult | None = None
+        self,
+        joint: Joint,
+        solved: JointResult,
+        relaxed: JointResult | None = None,
+        *,
+        integers_relaxed: bool,
     ) -> None:
         self._joint, self._solved, self._relaxed = joint, solved, relaxed
         self.status, self.message = solved.result.status, solved.result.message
@@ -253,12 +258,9 @@ class JointSolution:
         self.objective = solved.objective if exact else solved.result.objective
         self.bound = solved.result.bound
         self.gap = (self.objective - self.bound) / (abs(self.objective) or 1.0)
-
-    def _marked(self, integers_relaxed: bool) -> "JointSolution":
         self._integers_relaxed = integers_relaxed
         if integers_relaxed:
             self.message += "; integer variables were relaxed"
-        return self
 
     def value(self, expression: Expression) -> Array:
         """Return the value of an expression at the optimum.
@@ -321,7 +323,7 @@ class JointSolution:
             True
         """
         exact = recovered(self._solved, self._relaxed, tol, solver, max_solves)
-        return JointSolution(self._joint, *exact)._marked(self._integers_relaxed)
+        return JointSolution(self._joint, *exact, integers_relaxed=self._integers_relaxed)
 
     def __repr__(self) -> str:
         return f"<JointSolution: {self.status}, {self.objective:.8g}>"
